@@ -1,0 +1,3 @@
+from sewer_ray.cli.app import main
+
+main()

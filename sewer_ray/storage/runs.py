@@ -1,0 +1,104 @@
+"""The run folder: claiming it, its manifest, and the rule for resuming."""
+
+import contextlib
+import datetime
+import importlib.metadata
+import json
+import platform
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from sewer_ray.errors import InputError
+from sewer_ray.storage.folder import PARTIAL_SUFFIX, Folder
+from sewer_ray.storage.formats import stamp, unstamp
+from sewer_ray.storage.lock import LOCK_NAME, exclusive
+from sewer_ray.version import __version__
+
+MANIFEST = "manifest.json"
+RESULTS = "results.json"
+
+_RECORDED_PACKAGES = ("ray", "torch", "gymnasium", "numba", "numpy", "scipy", "pyarrow")
+
+
+@contextlib.contextmanager
+def open_run(out: str, command: str, settings: Mapping[str, Any]) -> Iterator[Folder]:
+    """Claim `out` for a new run, or for resuming one that had the same command and settings.
+
+    `settings` is plain JSON: all that decides the results, seeds included, and nothing that
+    only decides where they are computed.
+    """
+    folder = Folder(out)
+    wanted = {"command": command, "settings": json.loads(json.dumps(settings))}
+    with contextlib.ExitStack() as stack:
+        try:
+            _check_reusable(folder, wanted)  # First, so that a refusal leaves nothing behind.
+            stack.enter_context(exclusive(folder))
+            _check_reusable(folder, wanted)
+        except OSError as error:
+            raise InputError(
+                f"--out {out} cannot be used: {error.strerror or error}. "
+                "Give a folder that you can write to."
+            ) from None
+        if not folder.exists(MANIFEST):
+            folder.write_json(MANIFEST, stamp("manifest", wanted | _provenance()))
+        for name in folder.names(recursive=True):
+            if name.endswith(PARTIAL_SUFFIX) and not name.startswith(LOCK_NAME):
+                folder.delete(name)  # Left by a run that was killed as it wrote.
+        yield folder
+
+
+def read_manifest(folder: Folder) -> dict[str, Any]:
+    if not folder.exists(MANIFEST):
+        raise InputError(f"{folder} has no {MANIFEST}. Give the --out folder of an earlier run.")
+    return unstamp("manifest", folder.read_json(MANIFEST), folder.locate(MANIFEST))
+
+
+def write_results(folder: Folder, results: Mapping[str, Any]) -> None:
+    """Store what the report is built from. Its presence marks the work as finished."""
+    folder.write_json(RESULTS, stamp("results", results))
+
+
+def read_results(folder: Folder) -> dict[str, Any]:
+    if not folder.exists(RESULTS):
+        raise InputError(f"{folder} has no results yet. Run its command again to finish it.")
+    return unstamp("results", folder.read_json(RESULTS), folder.locate(RESULTS))
+
+
+def _check_reusable(folder: Folder, wanted: Mapping[str, Any]) -> None:
+    if folder.exists(MANIFEST):
+        stored = read_manifest(folder)
+        if stored["command"] != wanted["command"]:
+            changes = [f"it was made by `{stored['command']}`"]
+        else:
+            changes = list(_differences(stored["settings"], wanted["settings"], ""))
+        if changes:
+            raise InputError(
+                f"{folder} holds a run with other settings: {'; '.join(changes[:5])}. "
+                "Repeat its settings to resume it, or choose another --out."
+            )
+    elif any(
+        not name.startswith(".") and not name.endswith(PARTIAL_SUFFIX) for name in folder.names()
+    ):
+        raise InputError(f"{folder} holds files that are not a run's. Choose a new or empty --out.")
+
+
+def _differences(stored: Any, wanted: Any, path: str) -> Iterator[str]:
+    if isinstance(stored, dict) and isinstance(wanted, dict):
+        for key in stored | wanted:
+            yield from _differences(stored.get(key), wanted.get(key), f"{path}.{key}".lstrip("."))
+    elif stored != wanted:
+        yield f"{path} was {_brief(stored)} and is now {_brief(wanted)}"
+
+
+def _brief(value: Any) -> str:
+    text = "unset" if value is None else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= 60 else f"{text[:60]}…"
+
+
+def _provenance() -> dict[str, Any]:
+    versions = {name: importlib.metadata.version(name) for name in _RECORDED_PACKAGES}
+    return {
+        "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        "versions": {"sewer-ray": __version__, "python": platform.python_version(), **versions},
+        "platform": f"{platform.system()} {platform.machine()}",
+    }
