@@ -1,0 +1,77 @@
+"""Model files, and the three bundled models of Breda's concrete pipes."""
+
+import functools
+from collections.abc import Mapping
+from pathlib import Path
+
+from pydantic import Field
+
+from sewer_ray.degradation.hazards import FAMILIES
+from sewer_ray.degradation.model import Model
+from sewer_ray.errors import InputError
+from sewer_ray.settings import dump_yaml, read_yaml, suggestion, validate
+from sewer_ray.storage.folder import is_uri
+from sewer_ray.storage.formats import stamp, unstamp
+
+BUNDLED = tuple(FAMILIES)
+
+_SUFFIXES = (".yaml", ".yml")
+
+
+class ModelFile(Model):
+    """The model for all pipes, and optionally one for each cohort."""
+
+    cohorts: dict[str, Model] = Field(default_factory=dict)
+
+    @property
+    def pooled(self) -> Model:
+        return Model(**{key: getattr(self, key) for key in Model.model_fields})
+
+
+def load_model(source: str | Model) -> Model:
+    """Open a bundled model by name, a model file, or one cohort as `model.yaml:COHORT`."""
+    if isinstance(source, Model):
+        return source
+    location, cohort = _split_cohort(str(source))
+    stored = load_model_file(location)
+    if cohort is None:
+        return stored.pooled
+    for name, model in stored.cohorts.items():
+        if name.casefold() == cohort.casefold():
+            return model
+    known = ", ".join(stored.cohorts) or "none, so leave out the colon"
+    raise InputError(f"{location} has no cohort {cohort}. Its cohorts are: {known}.")
+
+
+def load_model_file(source: str) -> ModelFile:
+    if source.lower() in BUNDLED:
+        return _bundled(source.lower())
+    if not is_uri(source) and not Path(source).expanduser().exists():
+        raise InputError(
+            f"The model {source} is neither a file nor one of {', '.join(BUNDLED)}."
+            + suggestion(source, BUNDLED)
+        )
+    return validate(ModelFile, unstamp("model", read_yaml(source), source, optional=True), source)
+
+
+def dump_model(model: Model, cohorts: Mapping[str, Model] | None = None) -> bytes:
+    content = model.model_dump(mode="json", exclude_defaults=True)
+    if cohorts:
+        content["cohorts"] = {
+            name: each.model_dump(mode="json", exclude_defaults=True)
+            for name, each in cohorts.items()
+        }
+    return dump_yaml(stamp("model", content))
+
+
+@functools.cache
+def _bundled(name: str) -> ModelFile:
+    return load_model_file(str(Path(__file__).parent / "breda" / f"{name}.yaml"))
+
+
+def _split_cohort(source: str) -> tuple[str, str | None]:
+    for suffix in _SUFFIXES:
+        location, found, cohort = source.partition(f"{suffix}:")
+        if found:
+            return location + suffix, cohort
+    return source, None

@@ -1,0 +1,66 @@
+"""A multi-state degradation model: where a new segment starts, and how fast it moves on."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from sewer_ray.degradation.hazards import Family, Hazard
+from sewer_ray.settings import Settings
+
+STATES = ("1", "2", "3", "4", "5", "F")
+FAILED = 5
+EDGES = ("1-2", "2-3", "3-4", "4-5", "1-F", "2-F", "3-F", "4-F", "5-F")
+
+# Published probabilities are rounded to about three digits.
+_SUM_TOLERANCE = 0.005
+
+
+class Model(Settings):
+    """Severities 1 to 5 and F. A segment moves up one severity at a time, or fails."""
+
+    name: str = Field(default="model", max_length=200)
+    description: str = ""
+    family: Family
+    """The family of the severity edges. Failure edges may be borrowed from another."""
+    initial: tuple[Annotated[float, Field(ge=0, le=1)], ...]
+    """S⁰: the chance of each state for a new segment."""
+    hazards: dict[str, Hazard]
+
+    @field_validator("initial")
+    @classmethod
+    def _is_a_distribution(cls, initial: tuple[float, ...]) -> tuple[float, ...]:
+        if len(initial) != len(STATES):
+            raise ValueError("Give six probabilities, for severities 1 to 5 and F")
+        if abs(sum(initial) - 1) > _SUM_TOLERANCE:
+            raise ValueError(f"These sum to {sum(initial):.4g}; make them sum to one")
+        if not any(initial[:FAILED]):
+            raise ValueError("Every new segment is failed; give some severity a chance")
+        return initial
+
+    @field_validator("hazards")
+    @classmethod
+    def _has_every_edge(cls, hazards: dict[str, Hazard]) -> dict[str, Hazard]:
+        given = {edge.strip().upper(): hazard for edge, hazard in hazards.items()}
+        faults = [f"{edge} is missing" for edge in EDGES if edge not in given]
+        faults += [f"{edge} is not an edge" for edge in given if edge not in EDGES]
+        if faults or len(given) != len(hazards):
+            raise ValueError("; ".join([*faults, f"give each of {', '.join(EDGES)} once"]))
+        return {edge: given[edge] for edge in EDGES}
+
+    def __hash__(self) -> int:
+        return hash((self.initial, *self.hazards.values()))
+
+    @property
+    def new_segment(self) -> np.ndarray:
+        """S⁰, normalised."""
+        return np.array(self.initial) / sum(self.initial)
+
+    def generator_between(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """∫ Q(t) dt for arrays of ages: hazards off the diagonal, and rows that sum to zero."""
+        total = np.zeros((*np.shape(start), len(STATES), len(STATES)))
+        for edge, hazard in self.hazards.items():
+            source, integral = STATES.index(edge[0]), hazard.between(start, end)
+            total[..., source, STATES.index(edge[2])] = integral
+            total[..., source, source] -= integral
+        return total
