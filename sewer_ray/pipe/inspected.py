@@ -1,0 +1,148 @@
+"""Pipes whose counts stay hidden until a survey or a repair reveals them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sewer_ray.degradation.kolmogorov import state_probabilities
+from sewer_ray.degradation.model import FAILED, Model
+from sewer_ray.pipe import belief, kernel, observation
+from sewer_ray.pipe.batch import Pipes
+from sewer_ray.pipe.belief import SEVERITIES
+from sewer_ray.pipe.scenario import Action, Inspection, Scenario, given_unfailed
+
+COST_PARTS = (*kernel.COST_PARTS, "survey")
+
+
+class InspectedPipes(Pipes):
+    """`Pipes` with the owner's belief beside the truth.
+
+    An action is 0 to 2, plus `observation.SURVEY` to survey at the end of the step. Policies get
+    `observe` or `expected`, which use the belief and whether a pipe has failed, never `counts`.
+    """
+
+    _STATE = (*Pipes._STATE, "groups", "rows", "at_grade", "since_seen", "in_view")
+
+    def __init__(
+        self, scenario: Scenario, models: Sequence[Model], streams: np.ndarray, **sizes: Any
+    ) -> None:
+        super().__init__(scenario, models, streams, **sizes)
+        self.survey_costs = (scenario.inspection or Inspection()).survey(self.length_m)
+        self.groups = np.zeros((len(self), SEVERITIES), np.int32)
+        self.rows = np.zeros((len(self), SEVERITIES, SEVERITIES))
+        self.at_grade = np.zeros(len(self))
+        self.since_seen = np.zeros(len(self), np.int32)
+        """In steps; the age, for a pipe that was never seen."""
+        self.in_view = np.zeros(len(self), bool)
+        """Surveyed at the end of the last step, so a repair needs no survey of its own."""
+        self._new_belief = given_unfailed(self.new_segment)
+
+    def reset(self, ages: ArrayLike | None = None, rows: np.ndarray | None = None) -> None:
+        """Start pipes that are known by their age alone."""
+        rows = np.arange(len(self)) if rows is None else rows
+        super().reset(ages, rows)
+        self._know_only(rows, given_unfailed(self.start_chances(rows)))
+
+    def place(self, ages: ArrayLike, counts: ArrayLike) -> None:
+        """Put every pipe in a given state, as if just surveyed."""
+        super().place(ages, counts)
+        self._see(np.arange(len(self)), self.counts)
+
+    def recall(self, pipes: np.ndarray, seen_at: np.ndarray, worst_grades: np.ndarray) -> None:
+        """After `reset`, condition the listed pipes on a worst grade, 1 to 5, seen at an age.
+
+        `seen_at` is in steps and no later than the pipe's age. Follow with `redraw`.
+        """
+        if len(pipes) == 0:
+            return
+        step_years, steps = self.scenario.step_years, int(seen_at.max()) + 1
+        curves = np.array([state_probabilities(m, step_years, steps) for m in self.models])
+        # A grade that the model rules out was seen all the same.
+        chances = curves[self.model_index[pipes], seen_at, :SEVERITIES].clip(1e-12)
+        severity = np.arange(1, SEVERITIES + 1)
+        at, below = severity == worst_grades[:, None], chances * (severity < worst_grades[:, None])
+        at_chance, below_chance = chances[at], below.sum(axis=1)
+        self.rows[pipes, 0] = below / below_chance.clip(1e-300)[:, None]
+        self.rows[pipes, 1] = at
+        self.at_grade[pipes] = at_chance / (at_chance + below_chance)
+        self.since_seen[pipes] = self.ages[pipes] - seen_at
+        ages = self.ages.copy()
+        ages[pipes] = seen_at
+        while len(behind := pipes[ages[pipes] < self.ages[pipes]]):
+            belief.advance(behind, ages, self.model_index, self.matrices, *self._belief)
+            ages[behind] += 1
+
+    def redraw(self) -> None:
+        """Draw all hidden counts from the beliefs: one of the networks that the owner may have."""
+        belief.draw(*self._belief, self.counts, self.streams)
+
+    def step(self, actions: np.ndarray) -> np.ndarray:
+        """Take one decision per pipe. Returns euros, with a column for each of `COST_PARTS`."""
+        surveyed, work = np.divmod(actions, observation.SURVEY)
+        repaired, replaced = work == Action.MAINTAIN, work == Action.REPLACE
+        surveys = surveyed + (repaired & ~self.in_view)
+        if repaired.any():
+            rows = np.flatnonzero(repaired)
+            self._see(rows, self.counts)
+            self.groups[rows, 1] += self.groups[rows, 2:].sum(axis=1)
+            self.groups[rows, 2:] = 0
+        aging = np.flatnonzero(~replaced & (surveyed == 0))
+        belief.advance(aging, self.ages, self.model_index, self.matrices, *self._belief)
+        self.since_seen += 1
+        self.in_view[:] = False
+
+        costs = super().step(work)
+
+        if replaced.any():
+            rows = np.flatnonzero(replaced)
+            self._know_only(rows, self._new_belief[self.model_index[rows]])
+        self._see(np.flatnonzero(surveyed), self.counts)
+        return np.column_stack([costs, surveys * self.survey_costs])
+
+    def failure_chances(self, actions: np.ndarray) -> np.ndarray:
+        """From the hidden counts: for the simulator's use, not a policy's."""
+        return super().failure_chances(actions % observation.SURVEY)
+
+    def expected(self) -> tuple[np.ndarray, np.ndarray]:
+        """Believed counts at severities 1 to 5, and the chance of failing if left for a step."""
+        return belief.summarise(self.ages, self.model_index, self.matrices, *self._belief)
+
+    def observe(self, prognosis: np.ndarray | None = None) -> np.ndarray:
+        """The 9 numbers per pipe. A failed pipe shows as all F, and nothing more."""
+        counts, failure_chance = self.expected()
+        failed = self.failed
+        seen = np.empty((len(self), observation.INSPECTED_SIZE), np.float32)
+        seen[:, observation.AGE] = self.ages * self.scenario.step_years
+        shares = seen[:, observation.SHARES]
+        shares[:, :FAILED] = counts * (~failed / self.segments)[:, None]
+        shares[:, FAILED] = failed
+        seen[:, observation.SINCE_SEEN] = self.since_seen * self.scenario.step_years
+        seen[:, observation.FAILURE_CHANCE] = np.maximum(failure_chance, failed)
+        return seen
+
+    @property
+    def _belief(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.groups, self.rows, self.at_grade
+
+    def _see(self, rows: np.ndarray, counts: np.ndarray) -> None:
+        belief.reveal(rows, counts, *self._belief)
+        self.since_seen[rows] = 0
+        self.in_view[rows] = True
+
+    def _know_only(self, rows: np.ndarray, chances: np.ndarray) -> None:
+        self.groups[rows] = 0
+        self.groups[rows, 0] = self.segments[rows]
+        self.rows[rows, 0] = chances[:, :SEVERITIES]
+        self.at_grade[rows] = 0
+        self.since_seen[rows] = self.ages[rows]
+        self.in_view[rows] = False
+
+
+def make_pipes(
+    scenario: Scenario, models: Sequence[Model], streams: np.ndarray, **sizes: Any
+) -> Pipes:
+    """The simulator that the scenario asks for."""
+    kind = Pipes if scenario.inspection is None else InspectedPipes
+    return kind(scenario, models, streams, **sizes)

@@ -1,0 +1,189 @@
+"""The rules of one decision, compiled and batched over pipes.
+
+A pipe is its age in steps and its count of segments in each of six states. Segments are
+independent, so the number that leave a state is binomial and each leaver picks where it goes.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numba.extending import register_jitable
+
+from sewer_ray.degradation.model import FAILED
+from sewer_ray.pipe.scenario import Action
+from sewer_ray.pipe.streams import STRIDE, uniform
+
+COST_PARTS = ("maintenance", "replacement", "failure")
+
+# Slots of a decision's random numbers. Each state has a range wider than the longest pipe.
+_STATE_SLOTS = 1 << 15
+_LEAVER_SLOTS = 1 << 10
+_DRAW_SLOTS = 6 * _STATE_SLOTS
+FREE_SLOT = 16 * _STATE_SLOTS
+"""Slots from here up are not the kernel's, and are free for its callers."""
+
+_MAINTAIN, _REPLACE = int(Action.MAINTAIN), int(Action.REPLACE)
+_BINOMIAL_BLOCK = 512  # 0.5 to this power is still far from underflow.
+
+
+@register_jitable
+def repair_cost(severity3: Any, severity4: Any, severity5: Any, prices: Any) -> Any:
+    """The price of maintenance for counts or arrays of them; `prices` is `Costs.repair_prices`."""
+    return prices[0] + prices[1] * severity3 + prices[2] * severity4 + prices[3] * severity5
+
+
+@njit(inline="always", error_model="numpy")
+def _invert_binomial(trials: int, chance: float, drawn: float) -> int:
+    mass = (1.0 - chance) ** trials
+    odds = chance / (1.0 - chance)
+    hits = 0
+    while drawn >= mass and hits < trials:
+        drawn -= mass
+        mass *= odds * (trials - hits) / (hits + 1)
+        hits += 1
+    return hits
+
+
+@njit(cache=True, error_model="numpy")
+def binomial(trials: int, chance: float, stream: int, slot: int) -> int:
+    """By inversion, so that nearby counts give nearby results for the same random number."""
+    rarer = max(0.0, min(chance, 1.0 - chance))
+    hits = 0
+    for first in range(0, trials, _BINOMIAL_BLOCK):
+        block = min(_BINOMIAL_BLOCK, trials - first)
+        hits += _invert_binomial(block, rarer, uniform(stream, slot + first // _BINOMIAL_BLOCK))
+    return hits if chance <= 0.5 else trials - hits
+
+
+@njit(cache=True, error_model="numpy")
+def add_segments(counts: np.ndarray, segments: int, chances: np.ndarray, stream: int) -> None:
+    """Add a Multinomial(segments, chances) draw to one pipe's counts."""
+    left = 1.0
+    for state in range(len(chances) - 1, 0, -1):
+        share = chances[state] / left if left > chances[state] else 1.0
+        drawn = binomial(segments, share, stream, _DRAW_SLOTS + state * _STATE_SLOTS)
+        counts[state] += drawn
+        segments -= drawn
+        left -= chances[state]
+    counts[0] += segments
+
+
+@njit(cache=True)
+def draw_counts(
+    rows: np.ndarray,
+    chances: np.ndarray,
+    segments: np.ndarray,
+    counts: np.ndarray,
+    streams: np.ndarray,
+) -> None:
+    """Draw the counts of the pipes in `rows`, each from its own row of `chances`."""
+    for index, pipe in enumerate(rows):
+        counts[pipe] = 0
+        add_segments(counts[pipe], segments[pipe], chances[index], streams[pipe])
+        streams[pipe] += STRIDE
+
+
+@njit(cache=True, error_model="numpy")
+def step(
+    actions: np.ndarray,
+    ages: np.ndarray,
+    counts: np.ndarray,
+    streams: np.ndarray,
+    models: np.ndarray,
+    segments: np.ndarray,
+    replacement_costs: np.ndarray,
+    matrices: np.ndarray,
+    new_segment: np.ndarray,
+    repair_prices: tuple[float, float, float, float],
+    failure_cost: float,
+    costs: np.ndarray,
+) -> int:
+    """Take one decision for each pipe in place, fill `costs`, and return the greatest age."""
+    oldest = 0
+    for pipe in range(len(actions)):
+        stream, model, age = streams[pipe], models[pipe], ages[pipe]
+        streams[pipe] = stream + STRIDE
+        costs[pipe, 0] = costs[pipe, 1] = 0.0
+        costs[pipe, 2] = failure_cost if counts[pipe, FAILED] > 0 else 0.0
+
+        if actions[pipe] == _REPLACE:
+            costs[pipe, 1] = replacement_costs[pipe]
+            ages[pipe] = 0
+            counts[pipe] = 0
+            add_segments(counts[pipe], segments[pipe], new_segment[model], stream)
+            continue
+        if actions[pipe] == _MAINTAIN:
+            costs[pipe, 0] = repair_cost(
+                counts[pipe, 2], counts[pipe, 3], counts[pipe, 4], repair_prices
+            )
+            for state in range(2, FAILED):
+                counts[pipe, 1] += counts[pipe, state]
+                counts[pipe, state] = 0
+
+        # Worst state first, so that a segment that has just moved is not moved again.
+        for state in range(FAILED - 1, -1, -1):
+            present, slot = counts[pipe, state], state * _STATE_SLOTS
+            leave = 1.0 - matrices[model, age, state, state]
+            if leave <= 0.5 and present <= _BINOMIAL_BLOCK:
+                drawn = uniform(stream, slot)
+                if drawn < 1.0 - present * leave:  # Below (1 − leave)^present: nobody leaves.
+                    continue
+                leavers = _invert_binomial(present, leave, drawn)
+            else:
+                leavers = binomial(present, leave, stream, slot)
+            counts[pipe, state] -= leavers
+            for leaver in range(leavers):
+                drawn = leave * uniform(stream, slot + _LEAVER_SLOTS + leaver)
+                target = state + 1
+                while target < FAILED and drawn >= matrices[model, age, state, target]:
+                    drawn -= matrices[model, age, state, target]
+                    target += 1
+                counts[pipe, target] += 1
+        ages[pipe] = age + 1
+        oldest = max(oldest, age + 1)
+    return oldest
+
+
+@njit(cache=True)
+def failure_chances(
+    actions: np.ndarray,
+    ages: np.ndarray,
+    counts: np.ndarray,
+    models: np.ndarray,
+    segments: np.ndarray,
+    matrices: np.ndarray,
+    new_segment: np.ndarray,
+) -> np.ndarray:
+    """The chance that each pipe is failed at the next decision, if it takes its action now."""
+    chances = np.empty(len(actions))
+    for pipe in range(len(actions)):
+        model = models[pipe]
+        if actions[pipe] == _REPLACE:
+            survival = (1.0 - new_segment[model, FAILED]) ** segments[pipe]
+        else:
+            survival = 0.0 if counts[pipe, FAILED] > 0 else 1.0
+            for state in range(FAILED):
+                source = min(state, 1) if actions[pipe] == _MAINTAIN else state
+                fails = matrices[model, ages[pipe], source, FAILED]
+                survival *= (1.0 - fails) ** counts[pipe, state]
+        chances[pipe] = 1.0 - survival
+    return chances
+
+
+@njit(cache=True, error_model="numpy")
+def observe(
+    ages: np.ndarray,
+    counts: np.ndarray,
+    segments: np.ndarray,
+    step_years: float,
+    prognosis: np.ndarray,
+) -> np.ndarray:
+    observations = np.empty((len(ages), 13), np.float32)
+    for pipe in range(len(ages)):
+        observations[pipe, 0] = ages[pipe] * step_years
+        row = min(ages[pipe], len(prognosis) - 1)
+        for state in range(6):
+            observations[pipe, 1 + state] = counts[pipe, state] / segments[pipe]
+            observations[pipe, 7 + state] = prognosis[row, state]
+    return observations

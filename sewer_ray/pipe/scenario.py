@@ -1,0 +1,147 @@
+"""Geometry, prices and clock of the decision process. Every default is the paper's."""
+
+import math
+from enum import IntEnum
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from sewer_ray.degradation.model import FAILED
+from sewer_ray.errors import InputError
+from sewer_ray.settings import Settings
+
+MAX_SEGMENTS = 10_000
+MAX_AGE_YEARS = 1_000
+
+Objective = Literal["episode", "lifecycle"]
+Euros = Annotated[float, Field(ge=0, le=1e12)]
+
+
+class Action(IntEnum):
+    WAIT = 0
+    MAINTAIN = 1
+    REPLACE = 2
+
+
+class Pipe(Settings):
+    length_m: float = Field(default=40.0, gt=0)
+    diameter_mm: float = Field(default=200.0, gt=0, le=20_000)
+    segment_m: float = Field(default=1.0, gt=0)
+
+    @model_validator(mode="after")
+    def _is_not_too_long(self) -> Self:
+        if self.length_m / self.segment_m > MAX_SEGMENTS:
+            raise ValueError(
+                f"{self.length_m:g} m in segments of {self.segment_m:g} m is past the limit of "
+                f"{MAX_SEGMENTS:,} segments; shorten length_m or lengthen segment_m"
+            )
+        return self
+
+    def segments_in(self, length_m: ArrayLike) -> np.ndarray:
+        """n = ceil(L / ΔL), without letting rounding in the division add a segment."""
+        return np.ceil(np.round(np.divide(length_m, self.segment_m), 9)).clip(1).astype(np.int32)
+
+    @property
+    def segments(self) -> int:
+        return int(self.segments_in(self.length_m))
+
+
+class Costs(Settings):
+    maintenance_fixed: Euros = 500.0
+    maintenance_per_segment: tuple[Euros, Euros, Euros] = (500.0, 700.0, 900.0)
+    """For each segment at severity 3, 4 and 5."""
+    replacement_per_m: tuple[Euros, Euros, Euros] = (450.0, 0.66, 0.0008)
+    """a, b and c of (a + b D + c D²) L, with D in mm and L in m."""
+    failure: Euros = 100_000.0
+    """For each decision taken while a segment is failed."""
+
+    def replacement(self, length_m: Any, diameter_mm: Any) -> Any:
+        base, linear, square = self.replacement_per_m
+        return (base + linear * diameter_mm + square * diameter_mm**2) * length_m
+
+    @property
+    def repair_prices(self) -> tuple[float, float, float, float]:
+        """As `kernel.repair_cost` takes them."""
+        return (self.maintenance_fixed, *self.maintenance_per_segment)
+
+
+class Inspection(Settings):
+    """The price of a camera survey. The paper has none: the default is our assumption."""
+
+    fixed: Euros = 100.0
+    per_m: Euros = 3.0
+
+    def survey(self, length_m: Any) -> Any:
+        return self.fixed + self.per_m * length_m
+
+
+class Scenario(Settings):
+    pipe: Pipe = Pipe()
+    costs: Costs = Costs()
+    step_years: float = Field(default=0.5, ge=0.05, le=10)
+    decisions: int = Field(default=101, ge=1, le=100_000)
+    """In one episode."""
+    max_start_age: float = Field(default=50.0, ge=0, le=MAX_AGE_YEARS)
+    discount: float = Field(default=0.995, gt=0, le=0.9999)
+    """Per decision, in the `lifecycle` objective."""
+    new_pipe: Literal["model", "sound", "pristine"] = "model"
+    start: Literal["model", "in_service"] = "model"
+    inspection: Inspection | None = None
+    """When set, the counts are hidden until a survey is paid for."""
+
+    @property
+    def replacement_cost(self) -> float:
+        return self.costs.replacement(self.pipe.length_m, self.pipe.diameter_mm)
+
+    @property
+    def reward_divisor(self) -> float:
+        dearest_repair = max(self.costs.maintenance_per_segment) * self.pipe.segments
+        return self.costs.failure + max(self.replacement_cost, dearest_repair) or 1.0
+
+    @property
+    def start_ages(self) -> int:
+        """How many ages an episode may start at: 0, Δt, … up to `max_start_age`."""
+        return math.floor(round(self.max_start_age / self.step_years, 9)) + 1
+
+    def horizon(self, objective: Objective) -> tuple[int, float]:
+        """The decisions to simulate and the discount for each.
+
+        `lifecycle` has no end, so it stops at the first hundred with under 0.1% of the weight left.
+        """
+        if objective == "episode":
+            return self.decisions, 1.0
+        return 100 * math.ceil(math.log(0.001) / math.log(self.discount) / 100), self.discount
+
+    def steps_at(self, age_years: float) -> int:
+        """An age in steps. It must lie on the grid."""
+        steps = age_years / self.step_years
+        if not 0 <= age_years <= MAX_AGE_YEARS or abs(steps - round(steps)) > 1e-6:
+            raise InputError(
+                f"The age {age_years:g} is not a multiple of {self.step_years:g} years between "
+                f"0 and {MAX_AGE_YEARS}. Give one that is, or change step_years."
+            )
+        return round(steps)
+
+    def new_segment(self, initial: np.ndarray) -> np.ndarray:
+        """The chance of each state for a segment of a replacement pipe, given the model's S⁰."""
+        if self.new_pipe == "pristine":
+            return np.eye(len(initial))[0]
+        return given_unfailed(initial) if self.new_pipe == "sound" else initial
+
+    def start_segment(self, curve: np.ndarray) -> np.ndarray:
+        """The chance of each state for a segment as an episode starts, given S(age)."""
+        return given_unfailed(curve) if self.start == "in_service" else curve
+
+
+PLANNING = {"new_pipe": "sound", "start": "in_service"}
+"""The settings for a real network: no pipe arrives failed, and all are in service today."""
+
+
+def given_unfailed(chances: np.ndarray) -> np.ndarray:
+    """Condition on no failure, along the last axis. Where none survives, take severity 5."""
+    alive = np.array(chances, dtype=float)
+    alive[..., FAILED] = 0
+    alive[..., FAILED - 1] += alive.sum(axis=-1) == 0
+    return alive / alive.sum(axis=-1, keepdims=True)

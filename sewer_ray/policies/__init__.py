@@ -1,0 +1,1 @@
+"""Rules, networks and tables behind one `act`, and the file that stores any of them."""
