@@ -1,0 +1,48 @@
+"""What commands print: results on standard output, progress and logs on standard error."""
+
+import contextlib
+import json
+import re
+import sys
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from sewer_ray.report.page import Table
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def plain(text: str) -> str:
+    """Users' text must not steer the terminal."""
+    return _CONTROL.sub("\ufffd", text)
+
+
+@contextlib.contextmanager
+def working() -> Iterator[None]:
+    """While work runs, whatever libraries print goes to standard error."""
+    with contextlib.redirect_stdout(sys.stderr):
+        yield
+
+
+def emit(as_json: bool, document: Mapping[str, Any], *blocks: str | Table) -> None:
+    """Print `document` for programs, or else `blocks` for people."""
+    if as_json:
+        print(json.dumps(document, indent=1, allow_nan=False))
+        return
+    from rich import box, console, table
+
+    terminal = console.Console(markup=False, highlight=False, emoji=False)
+    if not terminal.is_terminal:
+        terminal.width = 200
+    for block in blocks:
+        if isinstance(block, str):
+            terminal.print(plain(block), soft_wrap=True)
+            continue
+        drawn = table.Table(box=box.SIMPLE_HEAD)
+        for index, heading in enumerate(block.header):
+            justify: Any = "left" if index < block.labels else "right"
+            drawn.add_column(plain(heading), justify=justify, overflow="fold")
+        for row in block.rows:
+            drawn.add_row(*map(plain, row))
+        terminal.print(plain(block.caption), soft_wrap=True)
+        terminal.print(drawn)

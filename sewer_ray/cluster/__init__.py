@@ -1,0 +1,1 @@
+"""Connecting to Ray, and the pool of evaluator actors."""

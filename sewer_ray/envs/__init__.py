@@ -1,0 +1,1 @@
+"""Gymnasium faces of the simulators. They add no dynamics of their own."""

@@ -1,0 +1,1 @@
+"""HTML reports, built from stored results alone."""

@@ -1,0 +1,33 @@
+"""From a run folder to its `report.html`."""
+
+import importlib
+
+from sewer_ray.errors import InputError
+from sewer_ray.report.page import Page, render
+from sewer_ray.storage.folder import Folder
+from sewer_ray.storage.runs import read_manifest
+
+REPORT = "report.html"
+
+# The module whose `page(folder)` describes each command's results.
+_PAGES = {
+    "run": "comparison",
+    "evaluate": "comparison",
+    "train": "agent",
+    "tune": "search",
+    "fit": "fit",
+    "plan": "plan",
+}
+
+
+def write_report(folder: Folder) -> str:
+    """Build the report and return where it is."""
+    command = read_manifest(folder)["command"]
+    if command not in _PAGES:
+        raise InputError(
+            f"`{command}` made {folder}, and it has no report. To get one for its policy, run "
+            f"sewer-ray evaluate {folder} --model MODEL --out DIR."
+        )
+    page: Page = importlib.import_module(f"sewer_ray.report.{_PAGES[command]}").page(folder)
+    folder.write(REPORT, render(page))
+    return folder.locate(REPORT)

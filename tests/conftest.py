@@ -1,0 +1,56 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from sewer_ray.cluster.connection import connect
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+os.environ.pop("RAY_ADDRESS", None)  # The tests never join someone's cluster.
+
+
+@pytest.fixture(scope="module")
+def local_ray():
+    """A private Ray for one test module. Commands called in this process use it."""
+    with connect():
+        yield
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Run a command in this process: `cli("solve", "--json").json()`."""
+    from sewer_ray.cli.app import main
+
+    def run(*arguments, expect=0):
+        capsys.readouterr()
+        monkeypatch.setattr(sys, "argv", ["sewer-ray", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        done = Finished(arguments, stopped.value.code or 0, *capsys.readouterr())
+        assert done.returncode == expect, done.stderr
+        return done
+
+    return run
+
+
+class Finished(subprocess.CompletedProcess):
+    def json(self):
+        return json.loads(self.stdout)
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """Finds a published data file that is kept beside the checkout, or skips the test."""
+
+    def find(name):
+        path = Path(__file__).parents[2] / "shared" / "data" / name
+        if not path.exists():
+            pytest.skip(f"{name} is not distributed with the project")
+        return path
+
+    return find
