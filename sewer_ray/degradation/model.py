@@ -14,6 +14,8 @@ EDGES = ("1-2", "2-3", "3-4", "4-5", "1-F", "2-F", "3-F", "4-F", "5-F")
 
 # Published probabilities are rounded to about three digits.
 _SUM_TOLERANCE = 0.005
+# An age this many times the oldest inspected one is far past the data.
+_FAR_PAST = 1.25
 
 
 class Model(Settings):
@@ -26,6 +28,14 @@ class Model(Settings):
     initial: tuple[Annotated[float, Field(ge=0, le=1)], ...]
     """S⁰: the chance of each state for a new segment."""
     hazards: dict[str, Hazard]
+    last_observed_age: float | None = Field(default=None, ge=0)
+    """The oldest inspection behind a fitted model, in years. Beyond it, the model extrapolates."""
+    failure_from: str | None = None
+    """The model that lent its failure rates, if the records held no failures."""
+    segment_m: float | None = Field(default=None, gt=0)
+    """The segment length that a fit to worst grades assumed."""
+    cautions: tuple[str, ...] = ()
+    """What the fit found that anyone who uses this model should know."""
 
     @field_validator("initial")
     @classmethod
@@ -55,6 +65,15 @@ class Model(Settings):
     def new_segment(self) -> np.ndarray:
         """S⁰, normalised."""
         return np.array(self.initial) / sum(self.initial)
+
+    def extrapolation_warning(self, age: float) -> str | None:
+        """What to tell a user whose pipes reach `age`, if that is far past the records."""
+        if self.last_observed_age is None or age <= _FAR_PAST * self.last_observed_age:
+            return None
+        return (
+            f"Pipes reach {age:.0f} years, and the inspections behind the model {self.name} end "
+            f"at {self.last_observed_age:.0f}. Results at such ages are extrapolation."
+        )
 
     def generator_between(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """∫ Q(t) dt for arrays of ages: hazards off the diagonal, and rows that sum to zero."""
