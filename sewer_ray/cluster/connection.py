@@ -14,8 +14,8 @@ _REACH_SECONDS = 3.0
 # Batches and results are a few MB; Ray's default would reserve 30% of memory.
 _OBJECT_STORE_BYTES = 500_000_000
 
-# Ray does not give a job without GPUs any, and need not warn that it will stop saying so.
-os.environ.setdefault("RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO", "0")
+# Ray's core prints harmless notices as errors. Real faults still arrive as exceptions.
+os.environ.setdefault("RAY_BACKEND_LOG_LEVEL", "fatal")
 
 
 def check_address(address: str | None) -> str | None:

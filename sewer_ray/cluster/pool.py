@@ -138,6 +138,6 @@ def _tolerate(deaths: int, error: Exception) -> None:
     if deaths >= MAX_ATTEMPTS:
         raise RunError(
             f"Evaluators died {deaths} times over the same work. Check the nodes' memory and that "
-            f"sewer-ray is installed on each, then run the same command to resume. Ray said: {error}"
+            f"sewer-ray is on each, then run the same command to resume. Ray said: {error}"
         )
     log.warning("An evaluator died. Another takes over its work.")

@@ -1,0 +1,1 @@
+"""Scoring policies on one pipe by simulation. `cluster.pool` spreads it over actors."""

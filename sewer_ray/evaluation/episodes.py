@@ -1,0 +1,111 @@
+"""Simulating blocks of episodes. An episode's luck depends on the seed, its age and its number."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pyarrow as pa
+
+from sewer_ray.degradation.model import STATES, Model
+from sewer_ray.pipe import observation
+from sewer_ray.pipe.batch import Pipes
+from sewer_ray.pipe.inspected import COST_PARTS, make_pipes
+from sewer_ray.pipe.scenario import Action, Objective, Scenario
+from sewer_ray.pipe.streams import open_streams
+from sewer_ray.policies.base import Policy
+
+BLOCK_EPISODES = 2048
+ACTION_NAMES = (*(action.name.lower() for action in Action), "survey")
+
+COST_COLUMNS = tuple(f"{part}_cost" for part in COST_PARTS)
+ACTION_COLUMNS = tuple(f"{name}_share" for name in ACTION_NAMES)
+STATE_COLUMNS = tuple(f"severity_{state}_share" for state in STATES)
+
+StartAge = float | Literal["all"]
+"""In years; `all` draws each episode's from the scenario's range."""
+
+# Agents bring their own prognosis, and no other policy reads one.
+_NO_PROGNOSIS = np.zeros((1, len(STATES)), np.float32)
+
+
+@dataclass(frozen=True)
+class Block:
+    age: StartAge
+    first: int
+    count: int
+
+
+def blocks(age: StartAge, episodes: int) -> Iterator[Block]:
+    for first in range(0, episodes, BLOCK_EPISODES):
+        yield Block(age, first, min(BLOCK_EPISODES, episodes - first))
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Policies to be run on the same pipes."""
+
+    policies: Mapping[str, Policy]
+    scenario: Scenario
+    model: Model
+    objective: Objective
+    seed: int
+    purpose: int = 0
+    """Choosing a policy and judging it must not share episodes: give each its own number."""
+
+    def start(self, block: Block) -> Pipes:
+        steps = None if block.age == "all" else self.scenario.steps_at(block.age)
+        members = np.arange(block.first, block.first + block.count)
+        family = 0 if steps is None else steps + 1
+        streams = open_streams(self.seed, self.purpose, family, members=members)
+        pipes = make_pipes(self.scenario, [self.model], streams)
+        pipes.reset(steps)
+        return pipes
+
+    def simulate(self, block: Block) -> pa.Table:
+        """A row for each policy and episode, policy by policy."""
+        return pa.concat_tables(self._run(name, block) for name in self.policies)
+
+    def trace(self, name: str, age: StartAge) -> dict[str, Any]:
+        """The true shares and the action at each decision of a policy's first episode."""
+        pipes, shares, actions, cost = self.start(Block(age, 0, 1)), [], [], 0.0
+        for step in range(self.scenario.decisions):
+            action = self.policies[name].act(pipes.observe(_NO_PROGNOSIS), step)
+            shares.append((pipes.counts[0] / pipes.segments[0]).round(4).tolist())
+            actions.append(int(action[0]))
+            cost += pipes.step(action).sum()
+        return {"policy": name, "age": age, "shares": shares, "actions": actions, "cost": cost}
+
+    def _run(self, name: str, block: Block) -> pa.Table:
+        policy, pipes = self.policies[name], self.start(block)
+        decisions, discount = self.scenario.horizon(self.objective)
+        start_ages, each = pipes.ages * self.scenario.step_years, np.arange(block.count)
+        paid: Any = 0.0
+        taken = np.zeros((block.count, 2, len(Action)))
+        states = np.zeros(pipes.counts.shape, np.int64)
+        for step in range(decisions):
+            actions = policy.act(pipes.observe(_NO_PROGNOSIS), step)
+            states += pipes.counts
+            taken.reshape(-1)[each * 2 * observation.SURVEY + actions] += 1
+            paid = paid + discount**step * pipes.step(actions)
+
+        costs = np.zeros((block.count, len(COST_PARTS)))
+        costs[:, : paid.shape[1]] = paid
+        action_shares = np.column_stack([taken.sum(axis=1), taken[:, 1].sum(axis=1)]) / decisions
+        state_shares = states / (decisions * pipes.segments[:, None])
+        return pa.table(
+            {
+                "policy": pa.repeat(name, block.count),
+                "age": pa.repeat(age_label(block.age), block.count),
+                "episode": block.first + each,
+                "start_age": start_ages,
+                "cost": costs.sum(axis=1),
+                **dict(zip(COST_COLUMNS, costs.T, strict=True)),
+                **dict(zip(ACTION_COLUMNS, action_shares.T, strict=True)),
+                **dict(zip(STATE_COLUMNS, state_shares.T, strict=True)),
+            }
+        )
+
+
+def age_label(age: StartAge) -> str:
+    return age if isinstance(age, str) else f"{age:g}"

@@ -1,0 +1,1 @@
+"""The steps of each command, from checked settings to a finished run folder."""

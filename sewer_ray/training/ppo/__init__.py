@@ -1,0 +1,1 @@
+"""PPO on plain arrays. Nothing here needs Ray or torch."""

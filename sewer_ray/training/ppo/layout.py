@@ -1,0 +1,72 @@
+"""Separate actor and critic networks, held in one flat vector of parameters."""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from sewer_ray.policies.network import ACTIVATIONS, Activation, Network
+from sewer_ray.training.settings import Training
+from sewer_ray.training.task import Task
+
+ACTOR, CRITIC = 0, 1
+
+_HIDDEN_GAIN = 2**0.5
+_OUTPUT_GAINS = (0.01, 1.0)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The vector holds the actor's layers and then the critic's, each as weights then biases."""
+
+    widths: tuple[tuple[int, ...], tuple[int, ...]]
+    activation: Activation
+    initial_logits: tuple[float, ...]
+
+    @classmethod
+    def of(cls, task: Task, training: Training) -> Self:
+        actor = (task.inputs[ACTOR], *training.hidden, len(task.initial_logits))
+        critic = (task.inputs[CRITIC], *training.hidden, 1)
+        return cls((actor, critic), training.activation, task.initial_logits)
+
+    @cached_property
+    def table(self) -> np.ndarray:
+        """For each network and layer: its offset in the vector, its inputs and its outputs."""
+        sizes = np.array([list(itertools.pairwise(widths)) for widths in self.widths])
+        lengths = (sizes[..., 0] + 1) * sizes[..., 1]
+        offsets = lengths.cumsum().reshape(lengths.shape) - lengths
+        return np.dstack([offsets, sizes])
+
+    @property
+    def size(self) -> int:
+        offset, inputs, outputs = self.table[CRITIC, -1]
+        return int(offset + (inputs + 1) * outputs)
+
+    @property
+    def activation_code(self) -> int:
+        return list(ACTIVATIONS).index(self.activation)
+
+    def layers(self, parameters: Any, network: int) -> list[tuple[Any, Any]]:
+        """Views of one network's weights and biases, in a NumPy array or a torch tensor."""
+        layers = []
+        for offset, inputs, outputs in self.table[network].tolist():
+            layer = parameters[offset : offset + (inputs + 1) * outputs].reshape(-1, outputs)
+            layers.append((layer[:-1], layer[-1]))
+        return layers
+
+    def network(self, parameters: np.ndarray, network: int) -> Network:
+        return Network(tuple(self.layers(parameters.copy(), network)), self.activation)
+
+    def initial(self, seed: int) -> np.ndarray:
+        """Orthogonal weights, with Stable-Baselines3's gains."""
+        random = np.random.default_rng(seed)
+        parameters = np.zeros(self.size, np.float32)
+        for network, output_gain in enumerate(_OUTPUT_GAINS):
+            layers = self.layers(parameters, network)
+            for depth, (weights, _) in enumerate(layers, start=1):
+                left, _, right = np.linalg.svd(random.normal(size=weights.shape), False)
+                weights[:] = left @ right * (output_gain if depth == len(layers) else _HIDDEN_GAIN)
+        self.layers(parameters, ACTOR)[-1][1][:] = self.initial_logits
+        return parameters

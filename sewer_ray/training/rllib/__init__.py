@@ -1,0 +1,1 @@
+"""The extension points through which RLlib runs the PPO of `training.ppo`."""

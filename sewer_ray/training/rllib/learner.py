@@ -1,0 +1,95 @@
+"""A Learner that takes a ready batch and runs the whole update without RLlib's connectors."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import torch
+from ray.rllib.core import DEFAULT_MODULE_ID
+from ray.rllib.core.learner.torch.torch_learner import TorchLearner
+
+from sewer_ray.training.ppo.layout import Layout
+from sewer_ray.training.ppo.optimiser import Gradient, Optimiser
+from sewer_ray.training.ppo.rollouts import COLUMNS
+from sewer_ray.training.rllib.module import ActorCritic
+
+UPDATE = "update"
+
+
+class ArrayLearner(TorchLearner):
+    """Gradients are compiled on a CPU and come from autograd on a GPU; Adam is the same."""
+
+    def build(self) -> None:
+        super().build()
+        training = self.config.training_settings
+        self.ppo = Optimiser(Layout.of(self.config.task, training), training, self.config.seed)
+        _load(self.module[DEFAULT_MODULE_ID], self.ppo.parameters)
+
+    def update(
+        self, *, training_data: Any, timesteps: Mapping[str, int], **_: Any
+    ) -> dict[str, Any]:
+        batch = training_data.batch[DEFAULT_MODULE_ID]
+        module, learners = self.module[DEFAULT_MODULE_ID], max(1, self.config.num_learners)
+        if self._device.type == "cpu":
+            gradient = self.ppo.compiled_gradient(batch)
+        else:
+            gradient = torch_gradient(module, self.ppo, batch)
+        if learners > 1:
+            gradient = self._averaged(gradient, learners)
+        # Every learner must take the same number of steps, whatever its share of the batch.
+        training = self.ppo.training
+        rows, minibatch = training.batch // learners, math.ceil(training.minibatch / learners)
+        statistics = self.ppo.update(timesteps[UPDATE], gradient, rows, minibatch)
+        _load(module, self.ppo.parameters)
+        return {"statistics": statistics, "parameters": self.ppo.parameters}
+
+    def compute_loss_for_module(
+        self, *, module_id: str, batch: Mapping[str, torch.Tensor], **_: Any
+    ) -> torch.Tensor:
+        training = self.ppo.training
+        return self.module[module_id].loss(batch, training.clip, training.entropy)[0]
+
+    def configure_optimizers(self) -> None:
+        """`self.ppo` is the optimiser."""
+
+    def _make_modules_ddp_if_necessary(self) -> None:
+        """`_averaged` shares the gradients."""
+
+    def _get_optimizer_state(self) -> dict[str, np.ndarray]:
+        return {
+            "parameters": self.ppo.parameters.copy(),
+            "moments": self.ppo.moments.copy(),
+            "gradient_steps": np.array(self.ppo.gradient_steps),
+        }
+
+    def _set_optimizer_state(self, state: Mapping[str, np.ndarray]) -> None:
+        self.ppo.parameters[:], self.ppo.moments[:] = state["parameters"], state["moments"]
+        self.ppo.gradient_steps = int(state["gradient_steps"])
+        _load(self.module[DEFAULT_MODULE_ID], self.ppo.parameters)
+
+    def _averaged(self, gradient: Gradient, learners: int) -> Gradient:
+        def averaged(rows: np.ndarray, entropy_weight: float, statistics: np.ndarray) -> np.ndarray:
+            total = torch.from_numpy(gradient(rows, entropy_weight, statistics)).to(self._device)
+            torch.distributed.all_reduce(total)
+            return (total / learners).cpu().numpy()
+
+        return averaged
+
+
+def torch_gradient(module: ActorCritic, ppo: Optimiser, batch: Mapping[str, Any]) -> Gradient:
+    columns = {name: torch.tensor(batch[name], device=module.flat.device) for name in COLUMNS}
+
+    def gradient(rows: np.ndarray, entropy_weight: float, statistics: np.ndarray) -> np.ndarray:
+        _load(module, ppo.parameters)
+        chosen = torch.as_tensor(rows, device=module.flat.device)
+        minibatch = {name: column[chosen] for name, column in columns.items()}
+        loss, means = module.loss(minibatch, ppo.training.clip, entropy_weight)
+        statistics += means.cpu().numpy()
+        return torch.autograd.grad(loss, module.flat)[0].cpu().numpy()
+
+    return gradient
+
+
+def _load(module: ActorCritic, parameters: np.ndarray) -> None:
+    module.flat.data.copy_(torch.from_numpy(parameters))

@@ -1,0 +1,58 @@
+"""The networks as an RLModule, and PPO's loss in torch for learners on a GPU."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from ray.rllib.core.columns import Columns
+from ray.rllib.core.rl_module.apis import ValueFunctionAPI
+from ray.rllib.core.rl_module.torch import TorchRLModule
+
+from sewer_ray.training.ppo.compiled import VALUE_WEIGHT
+from sewer_ray.training.ppo.layout import ACTOR, CRITIC, Layout
+
+_FORBIDDEN_LOGIT = -1e9
+
+
+class ActorCritic(TorchRLModule, ValueFunctionAPI):
+    """Both networks as views of one flat parameter, laid out by `model_config["layout"]`."""
+
+    def setup(self) -> None:
+        self.layout: Layout = self.model_config["layout"]
+        self.flat = torch.nn.Parameter(torch.zeros(self.layout.size))
+
+    def _forward(self, batch: Mapping[str, Any], **_: Any) -> dict[str, torch.Tensor]:
+        return {Columns.ACTION_DIST_INPUTS: self._run(ACTOR, batch[Columns.OBS])}
+
+    def compute_values(self, batch: Mapping[str, Any], embeddings: Any = None) -> torch.Tensor:
+        return self._run(CRITIC, batch[Columns.OBS])[:, 0]
+
+    def loss(
+        self, columns: Mapping[str, torch.Tensor], clip: float, entropy_weight: float
+    ) -> tuple[torch.Tensor, torch.Tensor]:
+        """The loss of `compiled.gradient_of_loss` on one minibatch, with its statistics."""
+        logits = self._run(ACTOR, columns["inputs"])
+        log_chances = logits.masked_fill(~columns["allowed"], _FORBIDDEN_LOGIT).log_softmax(1)
+        taken = log_chances.gather(1, columns["actions"].long()[:, None])[:, 0]
+        log_ratio = taken - columns["log_chances"]
+        ratio, advantages = log_ratio.exp(), columns["advantages"]
+        if len(advantages) > 1:
+            advantages = (advantages - advantages.mean()) / (advantages.std() + 1e-8)
+        clipped = ratio.clamp(1 - clip, 1 + clip)
+        terms = (
+            -torch.minimum(ratio * advantages, clipped * advantages),
+            (self._run(CRITIC, columns["inputs"])[:, 0] - columns["returns"]) ** 2,
+            -(log_chances.exp() * log_chances).sum(1),
+            ratio - 1 - log_ratio,
+            (clipped != ratio).float(),
+        )
+        means = torch.stack(terms).mean(1)
+        return means[0] + VALUE_WEIGHT * means[1] - entropy_weight * means[2], means.detach()
+
+    def _run(self, network: int, inputs: torch.Tensor) -> torch.Tensor:
+        values = inputs[:, : self.layout.widths[network][0]]
+        for depth, (weights, bias) in enumerate(self.layout.layers(self.flat, network)):
+            if depth:
+                values = getattr(torch, self.layout.activation)(values)
+            values = values @ weights + bias
+        return values

@@ -1,0 +1,117 @@
+"""PPO's hyper-parameters, the two presets, and where training runs."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from sewer_ray.policies.agent import Inputs
+from sewer_ray.policies.network import Activation
+from sewer_ray.settings import Settings
+
+# The paper gives the decay as 0.05 with no unit; here it is the share left when training ends.
+_EXPONENTIAL_DECAY = 0.05
+
+# The paper's table, with Stable-Baselines3's defaults for what it omits.
+PAPER = {
+    "environments": 1,
+    "steps_per_update": 2080,
+    "minibatch": 104,
+    "epochs": 50,
+    "hidden": (32, 32, 32),
+    "activation": "sigmoid",
+    "learning_rate": 3e-4,
+    "learning_rate_decay": "exponential",
+    "entropy": 0.008,
+    "entropy_decay": "none",
+    "gamma": 0.995,
+    "gae_lambda": 0.95,
+    "inputs": "raw",
+    "failure_cost": "realised",
+    "cost_unit": None,
+    "start_waiting": False,
+    "episode_stretch": 1,
+}
+
+Decay = Literal["none", "linear", "exponential"]
+
+
+class Training(Settings):
+    """The defaults are the `fast` preset. `preset: paper` swaps them for the paper's."""
+
+    preset: Literal["fast", "paper"] = "fast"
+    steps: int = Field(default=5_000_000, ge=1, le=10**12)
+    environments: int = Field(default=1024, ge=1, le=2**20)
+    steps_per_update: int = Field(default=65_536, ge=2, le=2**24)
+    """Over all environments, rounded up to give each the same number."""
+    minibatch: int = Field(default=4096, ge=2)
+    epochs: int = Field(default=2, ge=1, le=1000)
+    hidden: tuple[Annotated[int, Field(ge=1, le=2048)], ...] = Field(
+        default=(64, 64), min_length=1, max_length=8
+    )
+    activation: Activation = "tanh"
+    learning_rate: float = Field(default=3e-3, gt=0)
+    learning_rate_decay: Decay = "linear"
+    entropy: float = Field(default=0.008, ge=0)
+    entropy_decay: Decay = "linear"
+    gamma: float | None = Field(default=None, gt=0, lt=1)
+    """By default the scenario's `discount`."""
+    gae_lambda: float = Field(default=0.95, ge=0, le=1)
+    clip: float = Field(default=0.2, gt=0)
+    inputs: Inputs = "scaled"
+    failure_cost: Literal["expected", "realised"] = "expected"
+    """Charging the expectation a step early keeps the optimum and lowers the variance."""
+    cost_unit: float | None = Field(default=20_000.0, gt=0)
+    """Euros per unit of reward. `null` takes the environment's own divisor."""
+    start_waiting: bool = True
+    """Start from a policy that mostly waits, not one that replaces every third decision."""
+    episode_stretch: int = Field(default=1, ge=1, le=1000)
+    """Training episodes last this many of the scenario's, so that they reach old age."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_from_preset(cls, values: Any) -> Any:
+        is_paper = isinstance(values, dict) and values.get("preset") == "paper"
+        return {**PAPER, **values} if is_paper else values
+
+    @model_validator(mode="after")
+    def _has_a_step_for_each_environment(self) -> Self:
+        if self.environments > self.steps_per_update:
+            raise ValueError(
+                f"{self.environments} environments cannot share {self.steps_per_update} "
+                "steps_per_update; lower the first or raise the second"
+            )
+        return self
+
+    @property
+    def rollout_length(self) -> int:
+        return math.ceil(self.steps_per_update / self.environments)
+
+    @property
+    def batch(self) -> int:
+        return self.rollout_length * self.environments
+
+    @property
+    def updates(self) -> int:
+        return math.ceil(self.steps / self.batch)
+
+    def rates_at(self, update: int) -> tuple[float, float]:
+        """The learning rate and entropy coefficient for an update, counted from 0."""
+        done = min(1.0, update / self.updates)
+        left = {"none": 1.0, "linear": 1 - done, "exponential": _EXPONENTIAL_DECAY**done}
+        return (
+            self.learning_rate * left[self.learning_rate_decay],
+            self.entropy * left[self.entropy_decay],
+        )
+
+
+class Resources(Settings):
+    """Where the work runs. Unset counts are sized from the cluster."""
+
+    runners: int | None = Field(default=None, ge=0)
+    """Remote rollout workers; 0 samples in the driver."""
+    learners: int = Field(default=0, ge=0)
+    """Remote learners; 0 learns in the driver."""
+    gpus: int = Field(default=0, ge=0, le=1)
+    """For each learner. The networks are so small that a CPU is usually faster."""
+    evaluators: int | None = Field(default=None, ge=1)

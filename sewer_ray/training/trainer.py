@@ -1,0 +1,112 @@
+"""Training one pair of networks to the end, with progress, checkpoints and resuming."""
+
+import contextlib
+import logging
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import ray
+
+from sewer_ray.errors import RunError
+from sewer_ray.policies.network import Network
+from sewer_ray.progress import progress
+from sewer_ray.storage.folder import Folder
+from sewer_ray.training.ppo.layout import ACTOR, CRITIC, Layout
+from sewer_ray.training.records import Checkpoint, Curve, read_checkpoint, write_checkpoint
+from sewer_ray.training.settings import Resources, Training
+from sewer_ray.training.sizing import sized
+from sewer_ray.training.task import Task
+
+CHECKPOINT_SECONDS = 10.0
+_CURVE_POINTS = 80
+
+Steer = Callable[[Network, np.ndarray, int], np.ndarray]
+"""From the actor, the mixture of variants and the updates done, to the mixture to go on with."""
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Trained:
+    actor: Network
+    critic: Network
+    """Its output is minus the cost to go, in the task's `cost_unit`."""
+    steps: int
+    seconds: float
+    """Sampling and learning by the wall clock, without starting the workers."""
+    curve: Curve
+
+
+def train(
+    task: Task,
+    training: Training,
+    folder: Folder,
+    *,
+    seed: int,
+    resources: Resources,
+    label: str,
+    steer: Steer | None = None,
+) -> Trained:
+    """Go on from the checkpoint in `folder`, if it has one. Ray must be connected."""
+    saved = read_checkpoint(folder)
+    if saved.steps < training.steps:
+        with running(task, training, seed, sized(resources, training)) as algorithm:
+            if saved.steps:
+                log.info("%s: resuming at %s steps.", label, f"{saved.steps:,}")
+                algorithm.resume(saved.arrays)
+            saved = _iterate(algorithm, saved, folder, label, steer)
+    layout, parameters = Layout.of(task, training), saved.arrays["parameters"]
+    actor, critic = layout.network(parameters, ACTOR), layout.network(parameters, CRITIC)
+    return Trained(actor, critic, saved.steps, saved.seconds, saved.curve)
+
+
+@contextlib.contextmanager
+def running(task: Task, training: Training, seed: int, resources: Resources) -> Iterator[Any]:
+    """A built `ArrayPPO`, stopped when the block ends."""
+    from sewer_ray.training.rllib.algorithm import ArrayPPO, configure  # Seconds of imports.
+
+    logging.getLogger("ray.rllib").setLevel(logging.CRITICAL)
+    algorithm = ArrayPPO(configure(task, training, seed, resources))
+    try:
+        yield algorithm
+    finally:
+        algorithm.stop()
+
+
+def _iterate(
+    algorithm: Any, saved: Checkpoint, folder: Folder, label: str, steer: Steer | None
+) -> Checkpoint:
+    training, latest = algorithm.training, saved
+    stride = math.ceil(training.updates / _CURVE_POINTS)
+    started = time.monotonic() - saved.seconds
+    try:
+        with progress(label, training.steps) as advance:
+            while algorithm.updates < training.updates:
+                algorithm.stop_at = min(algorithm.updates + stride, training.updates)
+                algorithm.train()
+                if algorithm.diverged:
+                    raise RunError(
+                        f"{label} diverged after {algorithm.steps:,} steps. "
+                        "Lower training.learning_rate and choose a new --out."
+                    )
+                if steer:
+                    actor = algorithm.layout.network(algorithm.parameters, ACTOR)
+                    algorithm.mixture = steer(actor, algorithm.mixture, algorithm.updates)
+                row = {"steps": algorithm.steps, "seconds": time.monotonic() - started}
+                latest = Checkpoint(algorithm.snapshot(), [*latest.curve, row | algorithm.latest])
+                if latest.seconds - saved.seconds >= CHECKPOINT_SECONDS:
+                    write_checkpoint(folder, saved := latest)
+                cost = algorithm.latest["cost_per_decision"]
+                advance(latest.steps, f"{latest.steps:,} steps, €{cost:,.0f} per decision")
+    except ray.exceptions.RayError as error:
+        raise RunError(
+            f"{label} lost a learner. Run the same command to resume. Ray said: {error}"
+        ) from None
+    finally:
+        if latest is not saved:
+            write_checkpoint(folder, latest)
+    return latest
