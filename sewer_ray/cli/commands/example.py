@@ -1,0 +1,46 @@
+from typing import Annotated
+
+import typer
+
+from sewer_ray.cli.options import Json, ModelOption, Seed
+from sewer_ray.cli.output import emit, working
+from sewer_ray.cli.record_options import AsOf, read_options
+
+
+def example(
+    out: Annotated[str, typer.Option(metavar="DIR", help="Folder for the files.")] = "example",
+    pipes: Annotated[int, typer.Option(min=1, max=2_000_000, help="How many pipes.")] = 25_727,
+    geojson: Annotated[
+        bool, typer.Option("--geojson", help="Also write the pipes with lines, for a map.")
+    ] = False,
+    model: ModelOption = "gompertz",
+    as_of: AsOf = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Write a synthetic network like Breda's, and inspections of it simulated from a model."""
+    from sewer_ray.records import export, synthetic
+
+    with working():
+        year = int(read_options(as_of=as_of).year)
+        network = synthetic.synthetic_network(seed, pipes, with_lines=geojson, as_of=year)
+        table = synthetic.as_table(network)
+        inspections = synthetic.synthetic_inspections(network, model, seed)
+        files = export.csv_files({"pipes.csv": table, "inspections.csv": inspections})
+        if network.lines:
+            files["pipes.geojson"] = export.geojson_file(table, network.lines)
+        written = export.write_new(out, files)
+    document = {
+        "synthetic": True,
+        "pipes": len(network),
+        "total_length_m": round(network.total_length_m, 2),
+        "inspections": len(inspections),
+        "files": written,
+    }
+    emit(
+        as_json,
+        document,
+        f"A synthetic network of {len(network):,} pipes and {network.total_length_m / 1000:,.0f} "
+        f"km, with {len(inspections):,} inspections graded from 1 (best) to 5 (worst):",
+        *(f"  {name}" for name in written),
+    )

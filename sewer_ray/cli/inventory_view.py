@@ -1,0 +1,76 @@
+"""What `inventory` prints and writes."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from sewer_ray.records.cells import counted
+from sewer_ray.records.export import csv_files, pipe_table, write_new
+from sewer_ray.records.inventory import Inventory
+from sewer_ray.report.page import Table
+
+_SHOWN = 5
+
+
+def document(pipes: Inventory) -> dict[str, Any]:
+    return {
+        "pipes": len(pipes),
+        "total_length_m": round(pipes.total_length_m, 6),
+        "set_aside": len(pipes.set_aside),
+        "as_of": pipes.as_of,
+        "columns": pipes.columns,
+        "notes": pipes.notes,
+        "set_aside_rows": pipes.set_aside.select(["row", "reason"]).to_pylist(),
+        "rows": pipe_table(pipes).to_pylist(),
+    }
+
+
+def write(pipes: Inventory, out: str) -> list[str]:
+    tables = {"pipes.csv": pipe_table(pipes), "set-aside.csv": pipes.set_aside}
+    if len(pipes.inspections_set_aside):
+        tables["set-aside-inspections.csv"] = pipes.inspections_set_aside
+    return write_new(out, csv_files(tables))
+
+
+def blocks(pipes: Inventory, written: list[str]) -> list[str | Table]:
+    aside = len(pipes.set_aside)
+    shown: list[str | Table] = [
+        f"{pipes.source}: {counted(len(pipes), 'pipe')}, {pipes.total_length_m:,.0f} m; "
+        f"{counted(aside, 'row')} set aside.\n",
+        Table("What was read from where", ("Role", "Column", "Values"), _roles(pipes), labels=3),
+    ]
+    if aside:
+        caption = "Set aside" if aside <= _SHOWN else f"The first {_SHOWN} rows set aside"
+        advice = "" if written else " (--out DIR writes them all; --fill fills gaps)"
+        shown.append(Table(caption + advice, ("Row", "Reason"), _reasons(pipes.set_aside), 2))
+    return [*shown, *(f"Note: {note}" for note in pipes.notes), *(f"Wrote {n}" for n in written)]
+
+
+def _roles(pipes: Inventory) -> list[tuple[str, str, str]]:
+    counts = np.bincount(pipes.material_index)
+    materials = [
+        f"{pipes.materials[place][:40] or 'unknown'} {counts[place] / len(pipes):.0%}"
+        for place in np.argsort(-counts, kind="stable")[:_SHOWN]
+    ]
+    ages = f"{_span(pipes.age, 'years')} in {pipes.as_of:g}"
+    values = {
+        "id": ", ".join(text[:40] for text in pipes.ids[:3].to_pylist()) + ", …" * (len(pipes) > 3),
+        "length": _span(pipes.length_m, "m"),
+        "diameter": _span(pipes.diameter_mm, "mm"),
+        "installed": f"aged {ages}",
+        "age": ages,
+        "material": ", ".join(materials) + ", …" * (len(counts) > _SHOWN),
+        "grade": f"known for {counted(np.count_nonzero(pipes.inspected_grade), 'pipe')}",
+    }
+    values["inspections.grade"] = values["grade"]
+    return [(role, name, values.get(role, "")) for role, name in pipes.columns.items()]
+
+
+def _span(values: np.ndarray, unit: str) -> str:
+    low, middle, high = (f"{round(x, 1):,g}" for x in np.percentile(values, (0, 50, 100)))
+    return f"{low} to {high} {unit} (median {middle})"
+
+
+def _reasons(set_aside: pa.Table) -> list[tuple[str, str]]:
+    return [(str(row["row"]), row["reason"]) for row in set_aside.slice(0, _SHOWN).to_pylist()]

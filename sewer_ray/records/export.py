@@ -1,0 +1,61 @@
+"""An inventory as read, written out again."""
+
+import json
+import tempfile
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+
+from sewer_ray.errors import InputError
+from sewer_ray.records.geometry import Lines
+from sewer_ray.records.inventory import Inventory
+from sewer_ray.storage.folder import Folder
+from sewer_ray.storage.tables import write_csv
+
+
+def pipe_table(pipes: Inventory) -> pa.Table:
+    table = {
+        "id": pipes.ids,
+        "length_m": pipes.length_m,
+        "diameter_mm": pipes.diameter_mm,
+        "age": pipes.age.round(3),
+        "material": pa.array(pipes.materials).take(pipes.material_index),
+    }
+    if pipes.inspected_grade.any():
+        never = pipes.inspected_grade == 0
+        table["inspected_age"] = pa.array(pipes.inspected_age.round(3), mask=never)
+        table["inspected_grade"] = pa.array(pipes.inspected_grade, mask=never)
+    if pipes.filled:
+        marks = [np.where(rows, role, "") for role, rows in pipes.filled.items()]
+        table["filled"] = [" ".join(filter(None, roles)) for roles in zip(*marks, strict=True)]
+    return pa.table(table)
+
+
+def csv_files(tables: Mapping[str, pa.Table]) -> dict[str, bytes]:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Folder(scratch)
+        for name, table in tables.items():
+            write_csv(folder, name, table)
+        return {name: folder.read(name) for name in tables}
+
+
+def geojson_file(table: pa.Table, lines: Lines) -> bytes:
+    features = [
+        {"type": "Feature", "properties": row, "geometry": lines.geojson(pipe)}
+        for pipe, row in enumerate(table.to_pylist())
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": features}).encode()
+
+
+def write_new(out: str, files: Mapping[str, bytes]) -> list[str]:
+    """Write all the files, or none if one would replace other content. Returns their places."""
+    folder = Folder(out)
+    for name, content in files.items():
+        if folder.exists(name) and folder.read(name) != content:
+            raise InputError(
+                f"{folder.locate(name)} exists, with other content. Delete it or give a new --out."
+            )
+    for name, content in files.items():
+        folder.write(name, content)
+    return [folder.locate(name) for name in files]

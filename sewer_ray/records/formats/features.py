@@ -1,0 +1,117 @@
+"""GeoJSON, the JSON of ArcGIS services, and plain lists of JSON objects."""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+
+from sewer_ray.errors import InputError
+from sewer_ray.records.cells import quoted
+from sewer_ray.records.geometry import Lines, lines_from_points
+from sewer_ray.records.sheet import Sheet, check_size, column_of
+
+_LONLAT_CODES = ("4326", "84", "4258", "4269", "4283")
+_SEPARATORS = re.compile(r"[\s\x1e]*")
+
+
+class _Course(list[np.ndarray]):
+    """A geometry's lines. Packing them while the file is parsed saves most of the memory."""
+
+    def __str__(self) -> str:
+        return ""
+
+
+def is_json(text: str) -> bool:
+    return bool(re.match(r'[\s\x1e]*(\{\s*["}\'/]|\[\s*[\[\]{]|\{\s*\w+\s*:|/[/*])', text))
+
+
+def read(source: str, text: str) -> Sheet:
+    documents = _parse(source, text)
+    top = documents[0] if len(documents) == 1 else documents
+    about = top if isinstance(top, dict) else {}
+    features = about.get("features", [top] if about.get("type") == "Feature" else top)
+    if not isinstance(features, list) or not features:
+        raise InputError(f"{source} holds no features. Export the pipes as a FeatureCollection.")
+
+    records = []
+    for number, feature in enumerate(features, 1):
+        record = feature
+        if isinstance(feature, dict):
+            record = feature.get("properties", feature.get("attributes", feature)) or {}
+        if not isinstance(record, dict):
+            raise InputError(
+                f"{source}, feature {number}: {quoted(str(record))} is not an object with "
+                "properties. Export the file again."
+            )
+        if "id" in feature and "id" not in record:
+            record.setdefault("fid", feature["id"])
+        records.append(record)
+    names = list(dict.fromkeys(name for record in records for name in record))
+    check_size(source, len(records), len(names))
+    try:
+        columns = [column_of(name, [record.get(name) for record in records]) for name in names]
+    except UnicodeEncodeError as error:
+        raise InputError(
+            f"{source} holds half a character in {error.object[:60]!a}. Export it as UTF-8."
+        ) from None
+
+    courses = (feature.get("geometry") for feature in features)
+    lines = Lines.gather((c if isinstance(c, _Course) else [] for c in courses), _crs(about))
+    sheet = Sheet(source, columns, np.arange(1, len(records) + 1), lines, decimal="point")
+    if re.search(r'"exceededTransferLimit"\s*:\s*true', text[:10_000] + text[-10_000:]):
+        sheet.notes.append("The server cut this download short: the file lacks part of the layer.")
+    return sheet
+
+
+def _parse(source: str, text: str) -> list[Any]:
+    """One document, or one on each line."""
+
+    def build(pairs: list[tuple[str, Any]]) -> Any:
+        members = dict(pairs)
+        if len(members) < len(pairs):
+            key, value = next((pair for pair in pairs if pair[1] != members[pair[0]]), (None, 0))
+            if key is not None:
+                raise InputError(
+                    f"{source}: an object has the key {quoted(key)} twice, as "
+                    f"{quoted(str(value))} and {quoted(str(members[key]))}. Remove one."
+                )
+        if members.get("type") == "LineString":
+            return _Course(lines_from_points([members.get("coordinates")]))
+        if members.get("type") == "MultiLineString" or "paths" in members:
+            return _Course(lines_from_points(members.get("coordinates", members.get("paths"))))
+        return members
+
+    decoder = json.JSONDecoder(object_pairs_hook=build, strict=False)
+    documents, at = [], 0
+    try:
+        while (gap := _SEPARATORS.match(text, at)) and gap.end() < len(text):
+            document, at = decoder.raw_decode(text, gap.end())
+            documents.append(document)
+    except InputError:
+        raise
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{source}, line {error.lineno}, column {error.colno}: this is not valid JSON at "
+            f"{quoted(text[error.pos : error.pos + 30])} ({error.msg}). JSON allows no comments, "
+            "single quotes or trailing commas; mend the file or export it again."
+        ) from None
+    except (RecursionError, ValueError):
+        raise InputError(
+            f"{source} is nested too deeply, or holds a number of thousands of digits. "
+            "Check that this is the right file."
+        ) from None
+    return documents
+
+
+def _crs(collection: dict[str, Any]) -> str | None:
+    """Only a code is taken from the file: any other name could point GDAL at a path or URL."""
+    reference = collection.get("spatialReference")
+    if isinstance(reference, dict):
+        stated = f"EPSG:{reference.get('latestWkid') or reference.get('wkid')}"
+    else:
+        stated = str(collection.get("crs"))
+    code = re.search(r"EPSG[:/]+(?:[\d.]*[:/])?(\d{4,6})", stated)
+    if not code or code[1] in _LONLAT_CODES:
+        return None
+    return "EPSG:3857" if code[1] == "102100" else f"EPSG:{code[1]}"

@@ -1,0 +1,113 @@
+"""Excel and OpenDocument spreadsheets."""
+
+import io
+import itertools
+import re
+import zipfile
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from sewer_ray.errors import InputError
+from sewer_ray.records.cells import listed
+from sewer_ray.records.names import roles_named, squeezed
+from sewer_ray.records.options import ReadOptions
+from sewer_ray.records.sheet import (
+    HEADER_WITHIN,
+    Row,
+    Sheet,
+    as_text,
+    check_size,
+    find_header,
+    sheet_from_rows,
+    with_content,
+)
+
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
+
+
+def read(source: str, data: bytes, options: ReadOptions, wanted: tuple[str, ...]) -> Sheet:
+    import python_calamine
+
+    def rows(name: str, limit: int | None = None) -> list[Row]:
+        cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=limit)
+        return list(enumerate(cells, 1))
+
+    try:
+        book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = [
+            sheet.name
+            for sheet in book.sheets_metadata
+            if sheet.typ == python_calamine.SheetTypeEnum.WorkSheet
+        ]
+        headers = {
+            name: _header(rows(name, 4 * HEADER_WITHIN), options) if len(names) > 1 else []
+            for name in names
+        }
+        name = choose_sheet(source, headers, options, wanted)
+        sheet = sheet_from_rows(source, rows(name), options)
+    except python_calamine.CalamineError as error:
+        raise InputError(
+            f"{source} cannot be read as a workbook ({error}). Save it again, without a password."
+        ) from None
+    if len(names) > 1:
+        sheet.notes.insert(0, f"Of {len(names)} sheets, {name} was read; --sheet names another.")
+    return sheet
+
+
+def choose_sheet(
+    source: str, headers: Mapping[str, Sequence[str]], options: ReadOptions, wanted: tuple[str, ...]
+) -> str:
+    """The sheet or layer asked for, or the only one that has most of the wanted columns."""
+    if options.sheet is not None:
+        for name in headers:
+            if name.strip().casefold() == options.sheet.strip().casefold():
+                return name
+        raise InputError(
+            f"{source} has no sheet {options.sheet}. Give --sheet one of: {listed(list(headers))}."
+        )
+
+    def merit(header: Sequence[str]) -> int:
+        names = {squeezed(name) for name in header}
+        asked = {role for role, name in options.columns.items() if squeezed(name) in names}
+        roles = roles_named(list(header)) | asked
+        dated = roles & {"installed", "inspected_age"}
+        return len(set(wanted) & (roles | {"age"} if dated else roles))
+
+    merits = {name: merit(header) for name, header in headers.items()}
+    most = max(merits.values(), default=0)
+    best = [name for name in headers if merits[name] == most]
+    best = [name for name in best if headers[name]] or best[:1]
+    if not best:
+        raise InputError(f"{source} holds no table. Export it again.")
+    if len(best) > 1:
+        raise InputError(
+            f"{source} has several sheets or layers that could be meant: {listed(best)}. "
+            f"Choose one with --sheet NAME, or write the file as {source}:NAME."
+        )
+    return best[0]
+
+
+def check_extent(source: str, archive: zipfile.ZipFile) -> None:
+    """A sheet is loaded as a full rectangle, so one far cell could take all the memory."""
+    for member in archive.namelist():
+        if not re.fullmatch(r"(?i)xl/worksheets/[^/]+\.xml", member):
+            continue
+        rows = columns = 0
+        with archive.open(member) as stream:
+            tail = b""
+            while chunk := stream.read(1 << 22):
+                if cells := _FILLED_CELL.findall(tail + chunk):
+                    letters, numbers = map(set, zip(*cells, strict=True))
+                    rows = max(rows, *map(int, numbers))
+                    columns = max(columns, *map(_column_number, letters))
+                    check_size(source, rows, columns)
+                tail = chunk[-200:]
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def _header(rows: Sequence[tuple[int, Any]], options: ReadOptions) -> list[str]:
+    top = list(itertools.islice(with_content(rows), HEADER_WITHIN))
+    return [as_text(cell) for cell in top[find_header(top, options)][1]] if top else []

@@ -1,0 +1,181 @@
+"""A utility's list of pipes."""
+
+import hashlib
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sewer_ray.errors import InputError
+from sewer_ray.records import last_inspection
+from sewer_ray.records.cells import counted
+from sewer_ray.records.formats import read_sheet
+from sewer_ray.records.geometry import Lines
+from sewer_ray.records.names import is_last_resort
+from sewer_ray.records.options import RECORDS_PREFIX, ReadOptions
+from sewer_ray.records.reader import Reader
+
+_WANTED = ("length", "diameter", "age")
+_COMMON_PLACEHOLDER_YEARS = (1800, 1900)
+
+
+def _no_rows() -> pa.Table:
+    return pa.table({"row": pa.array([], pa.int64()), "reason": pa.array([], pa.string())})
+
+
+@dataclass(frozen=True, eq=False)
+class Inventory:
+    """The usable pipes, in the file's order, and an account of how they were read."""
+
+    source: str
+    digest: str
+    as_of: float
+    ids: pa.Array
+    """The owner's own, which may repeat. A pipe without one goes by its row."""
+    rows: np.ndarray
+    length_m: np.ndarray
+    diameter_mm: np.ndarray
+    age: np.ndarray
+    """In years, at `as_of`."""
+    materials: tuple[str, ...]
+    """Each once; "" is unknown."""
+    material_index: np.ndarray
+    inspected_age: np.ndarray
+    """The age at the last inspection, or NaN."""
+    inspected_grade: np.ndarray
+    """0 if never inspected, the worst severity from 1 to 5, or 6 if failed."""
+    lines: Lines | None = None
+    filled: dict[str, np.ndarray] = field(default_factory=dict)
+    """For each role with gaps that `--fill` filled, which pipes had one."""
+    set_aside: pa.Table = field(default_factory=_no_rows)
+    inspections_set_aside: pa.Table = field(default_factory=_no_rows)
+    columns: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.age)
+
+    @property
+    def total_length_m(self) -> float:
+        return float(self.length_m.sum())
+
+
+def read_inventory(
+    location: str, options: ReadOptions | None = None, inspections: str | None = None
+) -> Inventory:
+    """Read the pipes, with their last inspections from the file `inspections` if it is given."""
+    options = options or ReadOptions()
+    sheet = read_sheet(str(location), options, _WANTED)
+    reader = Reader(sheet, options)
+    ids, unnamed = reader.ids(unique=True)
+    length, diameter, age = _measurements(reader, unnamed)
+    materials, material_index = reader.labels(reader.find("material"), "material")
+    set_aside, keep = reader.set_aside(), reader.usable
+    ids = ids.filter(keep)
+    reader.notes += [*reader.fill_notes(), *_id_notes(reader, ids, unnamed[keep].sum())]
+
+    digest, unused_records = sheet.digest, _no_rows()
+    if inspections is None:
+        every = last_inspection.from_inventory(reader, age)
+        last = last_inspection.LastInspections(every.age[keep], every.grade[keep])
+    else:
+        last, records = last_inspection.from_records(str(inspections), options, ids, age[keep])
+        digest = hashlib.sha256((digest + records.sheet.digest).encode()).hexdigest()
+        unused_records = records.set_aside()
+        reader.columns |= {RECORDS_PREFIX + role: name for role, name in records.columns.items()}
+        reader.notes += [f"{inspections}: {n}" for n in (*records.notes, *records.fill_notes())]
+        if len(unused_records):
+            first = unused_records.slice(0, 1).to_pylist()[0]
+            reader.notes.append(
+                f"{inspections}: {counted(len(unused_records), 'record')} could not be used "
+                f"(row {first['row']}: {first['reason']})."
+            )
+
+    used, material_index = np.unique(material_index[keep], return_inverse=True)
+    lines = sheet.lines.select(keep) if sheet.lines else None
+    return Inventory(
+        source=sheet.source,
+        digest=digest,
+        as_of=options.year,
+        ids=ids,
+        rows=sheet.rows[keep],
+        length_m=length[keep],
+        diameter_mm=diameter[keep],
+        age=age[keep],
+        materials=tuple(materials[place] for place in used),
+        material_index=material_index.astype(np.int32),
+        inspected_age=last.age,
+        inspected_grade=last.grade,
+        lines=lines if lines and len(lines.xy) else None,
+        filled={role: rows[keep] for role, rows in reader.filled.items() if rows[keep].any()},
+        set_aside=set_aside,
+        inspections_set_aside=unused_records,
+        columns=reader.columns,
+        notes=tuple(reader.notes),
+    )
+
+
+def _measurements(reader: Reader, unnamed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Length, diameter and age. Rows that lack one are set aside."""
+    dating = _dating_role(reader)
+    found = {role: reader.values(role) for role in ("diameter", "length", dating)}
+    for role, values in found.items():
+        if values.column is None and not values.known.any():
+            what = "a laying date, a year or an age (the role age)" if role == dating else None
+            raise reader.lacking(role, what or f"the {role}")
+    absent = {role: ~v.known | reader.filled.get(role, False) for role, v in found.items()}
+    reader.reject_totals(absent["diameter"] | absent[dating])
+    if reader.filled:
+        bare = unnamed & absent["diameter"] & absent[dating] & reader.usable
+        reader.reject(np.flatnonzero(bare), "no id, diameter or age: too little to fill")
+    for role in ("length", "diameter", dating):
+        reader.require(found[role], role)
+
+    age = found[dating].numbers
+    if dating == "installed":
+        year = reader.options.year
+        for placeholder in _COMMON_PLACEHOLDER_YEARS:
+            if count := (age[reader.usable] == placeholder).sum():
+                reader.notes.append(
+                    f"The laying date of {counted(count, 'pipe')} is the start of {placeholder}. "
+                    f"If that stands for unknown, give --missing {placeholder}-01-01."
+                )
+        reader.reject(np.flatnonzero(age >= year + 1), f"laid after {year:g} (--as-of)")
+        age = (year - age).clip(min=0).round(9)
+    return found["length"].numbers, found["diameter"].numbers, age
+
+
+def _dating_role(reader: Reader) -> str:
+    """A date stays true while an age goes stale, so the date comes first."""
+    options = reader.options
+    for role in ("installed", "age"):
+        if role in options.columns:
+            break
+    else:
+        installed, age = reader.find("installed"), reader.find("age")
+        is_vague = installed is None or is_last_resort(installed.name, "installed")
+        role = (
+            "age"
+            if is_vague and (age or ("age" in options.fill and not installed))
+            else "installed"
+        )
+    other = "age" if role == "installed" else "installed"
+    if other in options.fill:
+        raise InputError(
+            f"--fill {other}: {reader.sheet.source} dates its pipes by the role {role}. "
+            f"Give --fill {role}=… instead."
+        )
+    return role
+
+
+def _id_notes(reader: Reader, ids: pa.Array, unnamed: int) -> list[str]:
+    notes = []
+    if unnamed:
+        notes.append(f"The row's number stands in for the id of {counted(unnamed, 'pipe')}.")
+    if repeats := len(ids) - pc.count_distinct(ids).as_py():
+        notes.append(
+            f"{reader.columns['id']} repeats an earlier id in {counted(repeats, 'row')}. Each row "
+            "counts as a pipe of its own; remove any that are the same pipe twice."
+        )
+    return notes

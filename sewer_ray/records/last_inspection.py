@@ -1,0 +1,146 @@
+"""Each pipe's latest inspection, from the inventory's own columns or from a records file."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sewer_ray.errors import InputError
+from sewer_ray.records.cells import counted, quoted
+from sewer_ray.records.formats import read_sheet
+from sewer_ray.records.inspections import (
+    WANTED,
+    age_between,
+    grades_of,
+    has_inspection_dates,
+    stated_age_role,
+)
+from sewer_ray.records.options import RECORDS_PREFIX, ReadOptions
+from sewer_ray.records.reader import Reader
+
+SEVERITIES = 5
+FAILED_GRADE = SEVERITIES + 1
+
+
+@dataclass(frozen=True, eq=False)
+class LastInspections:
+    age: np.ndarray
+    """NaN for a pipe never inspected."""
+    grade: np.ndarray
+    """0 for a pipe never inspected, the worst severity from 1, or `FAILED_GRADE`."""
+
+    @classmethod
+    def where(cls, known: np.ndarray, age: np.ndarray, grade: np.ndarray) -> "LastInspections":
+        return cls(np.where(known, age, np.nan), np.where(known, grade, 0).astype(np.int8))
+
+    @classmethod
+    def none(cls, pipes: int) -> "LastInspections":
+        return cls(np.full(pipes, np.nan), np.zeros(pipes, np.int8))
+
+
+def from_inventory(reader: Reader, age: np.ndarray) -> LastInspections:
+    """For each row of the inventory. A pipe whose grade cannot be used is still a pipe."""
+    options = reader.options
+    if options.grades is None and "grade" not in options.columns:
+        if column := reader.find("grade"):
+            reader.notes.append(
+                f"{column.name} may be a condition grade. It is not used until --grades lists "
+                "its values from best to worst."
+            )
+        return LastInspections.none(len(age))
+    grade = _severities(reader)
+    if "inspected" not in options.columns and reader.find("inspected_age"):
+        then = reader.values("inspected_age").numbers
+    elif has_inspection_dates(reader):
+        then = reader.values("inspected").numbers - (options.year - age)
+    elif "age" in reader.columns:
+        then = age
+        reader.notes.append("The grades have no date, and count as seen at the age given.")
+    else:
+        raise InputError(
+            f"{reader.sheet.source} has grades but no date of inspection. Name its column with "
+            "--column inspected=NAME, or give one year for all with --fill inspected=YEAR."
+        )
+    known = ~np.isnan(grade) & (then > -1) & (then < age + 1)
+    if unused := (~np.isnan(grade) & ~known & reader.usable).sum():
+        reader.notes.append(
+            f"The grade of {counted(unused, 'pipe')} is not used: its date is missing, before "
+            "the pipe was laid, or after --as-of."
+        )
+    return LastInspections.where(known, then.clip(0, age), grade)
+
+
+def from_records(
+    location: str, options: ReadOptions, ids: pa.Array, age: np.ndarray
+) -> tuple[LastInspections, Reader]:
+    """Join records to pipes by id. Of two records of one moment, the worse counts."""
+    options = options.for_joined_records()
+    reader = Reader(read_sheet(location, options, WANTED), options, RECORDS_PREFIX)
+    record_ids, _ = reader.ids(unique=False)
+    if "id" not in reader.columns:
+        raise reader.lacking("id", "the pipe's id")
+    pipe = _match(record_ids, ids)
+    if (pipe < 0).all():
+        raise InputError(
+            f"No id in {location} ({reader.columns['id']}, such as {quoted(record_ids[0].as_py())})"
+            f" is in the inventory (such as {quoted(ids[0].as_py())}). Name the columns that match "
+            f"with --column id=NAME and --column {RECORDS_PREFIX}id=NAME."
+        )
+    reader.reject(np.flatnonzero(pipe < 0), "no usable pipe of the inventory has this id")
+    grade = _severities(reader, required=True)
+    now = np.where(pipe < 0, np.nan, age[pipe])
+    role = stated_age_role(reader)
+    if role is None and has_inspection_dates(reader):
+        dates = reader.values("inspected")
+        reader.require(dates, "inspected")
+        then = age_between(reader, (options.year - now).round(6), dates.numbers)
+    elif role or reader.find("age"):
+        ages = reader.values(role or "age")
+        reader.require(ages, "age")
+        then = ages.numbers
+    else:
+        raise reader.lacking("inspected", "the date of inspection, or the age then")
+    reader.reject(np.flatnonzero(then >= now + 1), f"inspected after {options.year:g} (--as-of)")
+
+    order = np.lexsort((grade, then, pipe))
+    order = order[reader.usable[order]]
+    latest = order[np.diff(pipe[order], append=-1) != 0]
+    record = np.full(len(ids), -1)
+    record[pipe[latest]] = latest
+    record = record[_index_in(ids, ids)]  # Rows that share an id share its inspection.
+    return LastInspections.where(record >= 0, then[record].clip(0, age), grade[record]), reader
+
+
+def _severities(reader: Reader, required: bool = False) -> np.ndarray:
+    scale, grades = grades_of(reader)
+    if len(scale.labels) != SEVERITIES:
+        raise InputError(
+            f"--grades {reader.options.grades} has {len(scale.labels)} steps, and a plan needs "
+            f"{SEVERITIES}. Merge grades with +, as in 6+5,4,3,2,1, or leave empty the severities "
+            "that a shorter scale lacks, as in good,,fair,,poor."
+        )
+    if required:
+        reader.require(grades, "grade")
+    return grades.numbers + 1
+
+
+def _match(record_ids: pa.Array, ids: pa.Array) -> np.ndarray:
+    """Each record's first pipe, or -1. A spreadsheet may have turned 007 into 7 or 7.0."""
+    exact = _index_in(record_ids, ids)
+    if (exact >= 0).all():
+        return exact
+    keys = _loosely(ids)
+    first = _index_in(keys, keys)
+    contested = np.zeros(len(ids), bool)
+    contested[first[first != _index_in(ids, ids)]] = True
+    loose = _index_in(_loosely(record_ids), keys)
+    return np.where(exact >= 0, exact, np.where(contested[loose], -1, loose))
+
+
+def _loosely(ids: pa.Array) -> pa.Array:
+    return pc.replace_substring_regex(pc.utf8_lower(ids), r"^0*(\d+)(\.0+)?$", r"\1")
+
+
+def _index_in(texts: pa.Array, among: pa.Array) -> np.ndarray:
+    return pc.index_in(texts, among).fill_null(-1).to_numpy()

@@ -1,0 +1,154 @@
+"""What columns are called, in English, Dutch and German."""
+
+import functools
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from sewer_ray.records.units import UNITS_OF_ROLE, unit_named
+
+# Each role has ranks of names, the most trusted first. A name is matched without case, accents,
+# punctuation or its unit, first whole and then without the words of `_SUBJECT`.
+_NAMES = {
+    "id": (
+        "pipeid pipeno pipenr pipenumber piperef pipename pipecode pipesegmentreference psr "
+        "sewerid mainid segmentid conduitid linkid reachid leidingid leidingnr leidingnummer "
+        "leidingcode leidingnaam strengid strengnr strengnummer strengcode strengnaam rioolid "
+        "haltung haltungid haltungsid haltungsnr haltungnr haltungsnummer haltungsname "
+        "haltungsbezeichnung kanalid kanalnr rohrid rohrnr",
+        "assetid assetno assetnumber assetnum assetref assetcode assetkey facilityid facid "
+        "mxunitid objectnummer objectcode objektnummer objektbezeichnung",
+        "id identifier identificatie ident uid uniqueid pipe streng leiding kennung",
+        "unitid compkey featureid featid gisid legacyid bezeichnung code ref reference",
+        "name naam nummer number nr no",
+        "objectid objektid fid oid gid ogcfid globalid guid uuid",
+    ),
+    "length": (
+        "length len lngth lgth leng lengte lange laenge measuredlength measuredle measlength "
+        "actuallength asbuiltlength recordedlength recordlength assetlength gemetenlengte",
+        "totallength surveyedlength lengthsurveyed inspectedlength footage calculatedlength "
+        "calclength length2d length3d",
+        "shapelength shapeleng shapelen shapele shapestlength shapestle stlength stlengthshape "
+        "gislength geomlength geometrylength",
+    ),
+    "diameter": (
+        "diameter diam dia dn durchmesser nennweite nominaldiameter nomdiameter nomdiam nomdia "
+        "diameternominal nominalediameter nenndurchmesser middellijn doorsnede",
+        "internaldiameter innerdiameter insidediameter intdiam binnendiameter innendurchmesser "
+        "inwendigediameter size nominalsize sz afmeting dimension diameter1",
+        "width breedte breite profilbreite profielbreedte dimension1 size1",
+        "height hoogte hohe hoehe profilhohe profilhoehe profielhoogte",
+    ),
+    "installed": (
+        "installed installdate installeddate installationdate dateinstalled dateinstall instdate "
+        "dateinst installdat installdt instldate installedon dateinstallation installation "
+        "dateconstruction constructiondate constructed dateconstructed constdate constrdate "
+        "built datebuilt builddate builtdate laid datelaid laiddate layingdate aanlegdatum "
+        "datumaanleg legdatum baudatum einbaudatum verlegedatum",
+        "installyear installedyear installationyear yearinstalled yearinstall yearinstallation "
+        "instyear yearinst installyr instyr yrinst yrinstall yrinstalled installyea yearinstal "
+        "yearconstruction constructionyear yearconstructed constyear yearconst constryear "
+        "yearbuilt yrbuilt builtyear buildyear yearlaid laidyear layingyear aanlegjaar "
+        "jaaraanleg aanleg legjaar bouwjaar baujahr bauj einbaujahr verlegejahr herstellungsjahr",
+        "inservicedate dateinservice inserviceyear yearinservice commissioned commissiondate "
+        "datecommissioned asbuiltdate asbuiltyear begindatum inbetriebnahme vintage",
+        "year jaar jahr",
+    ),
+    "age": ("age leeftijd ouderdom alter assetage currentage",),
+    "inspected_age": (
+        "ageatinspection inspectionage ageinspection ageatsurvey surveyage ageatlastinspection "
+        "leeftijdbijinspectie inspectieleeftijd alterbeiinspektion inspektionsalter",
+    ),
+    "material": (
+        "material materiaal werkstoff mat matl materialtype materialcode materialdesc "
+        "materiaalsoort materialart baustoff",
+    ),
+    "inspected": (
+        "inspected inspectiondate dateinspection dateinspected inspecteddate inspectedon inspdate "
+        "lastinspection lastinspected lastinspectiondate lastinspdate surveydate datesurvey "
+        "surveyed datesurveyed lastsurvey cctvdate lastcctv lastcctvdate lasttvdate conditiondate "
+        "conddate inspectiedatum datuminspectie laatsteinspectie inspektionsdatum "
+        "datuminspektion untersuchungsdatum befahrungsdatum letzteinspektion",
+        "inspectionyear yearinspected yearinspection inspyear lastinspectionyear surveyyear "
+        "inspectiejaar jaarinspectie inspektionsjahr untersuchungsjahr",
+        "inspection inspectie inspektion",
+        "date datum year jaar jahr",
+    ),
+    "grade": (
+        "condition conditiongrade conditionclass conditionrating conditionscore condgrade cond "
+        "conditionstate structuralgrade structuralcondition worstgrade lastgrade inspectiongrade "
+        "pacpgrade severity toestand toestandsklasse conditie conditiescore conditieklasse "
+        "schadeklasse zustand zustandsklasse zustandsnote substanzklasse schadensklasse "
+        "objektklasse",
+        "grade rating",
+        "score class klasse state",
+    ),
+}
+_SUBJECT = re.compile(
+    r"^(?:pipe|sewer|main|segment|conduit|leiding|streng|riool|buis|haltungs?|rohr|kanal)+"
+    r"|(?:pipe|leiding|streng|buis|haltung)$"
+)
+_FILLERS = {"of", "the", "van", "der", "des"}
+_RANKS = {
+    role: {name: rank for rank, names in enumerate(ranks) for name in names.split()}
+    for role, ranks in _NAMES.items()
+}
+_MAX_NAME = 200
+
+
+@dataclass(frozen=True)
+class Name:
+    stem: str
+    unit: str | None
+
+
+def words(text: str) -> list[str]:
+    """The words of a name, in lower case and without accents."""
+    text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return re.findall(r"[^\W_]+", text.casefold())
+
+
+def squeezed(text: str) -> str:
+    return "".join(words(text))
+
+
+@functools.lru_cache(maxsize=4096)
+def split_name(name: str, role: str) -> Name:
+    """Part a column's name from a unit that suits `role`: `PipeLength (ft)`, `diam_mm`."""
+    units = UNITS_OF_ROLE.get(role.replace("inspected_age", "age"), ())
+    if role in ("installed", "inspected"):
+        name, units = re.sub(r"\s[(\[].*[)\]]\s*$", "", name), ()
+    name = name.replace("Ø", " diameter ").replace("ø", " diameter ").replace("#", " no ")
+    name = re.sub(r"""[(\[](["'])[)\]]""", lambda mark: f" {unit_named(mark[1])}", name)
+    parts = [word for word in words(name) if word not in _FILLERS]
+    if len(parts) > 1 and (unit := unit_named(parts[-1])) in units:
+        return Name("".join(parts[:-1]).removesuffix("in" if parts[-2] == "in" else ""), unit)
+    stem = "".join(parts)
+    # Shapefiles and databases run the unit into the name: LENGTHFT.
+    for cut in range(2, len(stem)):
+        if (unit := unit_named(stem[cut:])) in units and _rank(stem[:cut], role) is not None:
+            return Name(stem, None) if _rank(stem, role) is not None else Name(stem[:cut], unit)
+    return Name(stem, None)
+
+
+def rank(name: str, role: str) -> int | None:
+    """How far down the role's names this one stands, or None if it is not among them."""
+    if len(name) > _MAX_NAME:
+        return None
+    found = _rank(split_name(name, role).stem, role)
+    if found is None and "." in name.strip("."):  # A database join puts the table's name first.
+        return _rank(split_name(name.rpartition(".")[2], role).stem, role)
+    return found
+
+
+def is_last_resort(name: str, role: str) -> bool:
+    """A GIS's own row number or drawn length, or a word that might mean something else."""
+    return rank(name, role) == len(_NAMES[role]) - 1
+
+
+def roles_named(names: list[str]) -> set[str]:
+    return {role for role in _NAMES for name in names if rank(name, role) is not None}
+
+
+def _rank(stem: str, role: str) -> int | None:
+    return _RANKS[role].get(stem, _RANKS[role].get(_SUBJECT.sub("", stem)))

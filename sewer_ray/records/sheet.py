@@ -1,0 +1,162 @@
+"""A table of text: what every file format is turned into."""
+
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from sewer_ray.errors import InputError
+from sewer_ray.records.cells import Column, counted, tidy
+from sewer_ray.records.geometry import Lines
+from sewer_ray.records.names import roles_named, squeezed
+from sewer_ray.records.options import ReadOptions
+from sewer_ray.records.units import unit_named
+
+MAX_FILE_BYTES = 1_000_000_000
+MAX_UNPACKED_BYTES = 2_000_000_000
+MAX_ROWS = 5_000_000
+MAX_COLUMNS = 2_000
+MAX_CELLS = 100_000_000
+HEADER_WITHIN = 50
+
+_BATCH_CELLS = 200_000
+
+Row = tuple[int, Sequence[Any]]
+"""A row's number in the file, and its cells."""
+
+
+@dataclass
+class Sheet:
+    source: str
+    columns: list[Column]
+    rows: np.ndarray
+    """The number by which a user finds each row in the file."""
+    lines: Lines | None = None
+    overflow: dict[int, str] = field(default_factory=dict)
+    """The cells beyond the header's last, for the rows that have any."""
+    decimal: str | None = None
+    """The decimal mark that the format suggests, if the numbers do not show it."""
+    notes: list[str] = field(default_factory=list)
+    digest: str = ""
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def place(self, column: Column, distinct: int) -> str:
+        """Where one of a column's distinct texts first stands, for a message."""
+        row = self.rows[np.argmax(column.index == distinct)]
+        return f"{self.source}, row {row}, column {column.name}"
+
+
+def check_size(source: str, rows: int, columns: int) -> None:
+    for count, limit, what in (
+        (rows, MAX_ROWS, "rows"),
+        (columns, MAX_COLUMNS, "columns"),
+        (rows * columns, MAX_CELLS, "cells"),
+    ):
+        if count > limit:
+            raise InputError(
+                f"{source} is past the limit of {limit:,} {what}. "
+                "Export only the pipes and columns that are needed."
+            )
+
+
+def as_text(cell: Any) -> str:
+    if isinstance(cell, str):
+        return cell
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16:
+        return str(int(cell))  # Spreadsheets store the id 17 as 17.0.
+    return "" if cell is None else str(cell)
+
+
+def column_of(name: str, cells: Sequence[Any]) -> Column:
+    """A column from cells of any type."""
+    texts, numeric = _texts(cells)
+    return Column(tidy(name), texts, numeric)
+
+
+def header_score(cells: Sequence[Any], options: ReadOptions) -> int:
+    """How many roles a row would name, were it the header."""
+    names = [cell for cell in cells[:MAX_COLUMNS] if isinstance(cell, str) and cell]
+    asked = {squeezed(name) for name in options.columns.values()}
+    return len(roles_named(names)) + len(asked & {squeezed(name[:200]) for name in names})
+
+
+def find_header(top: Sequence[Row], options: ReadOptions) -> int:
+    """The first of the rows that name most roles; failing that, of those that are fullest."""
+
+    def merit(cells: Sequence[Any]) -> tuple[int, int]:
+        score, full = header_score(cells, options), sum(cell != "" for cell in cells)
+        return (score, 0) if score and full > 1 else (0, full)
+
+    return max(range(len(top)), key=lambda index: merit(top[index][1]))
+
+
+def with_content(rows: Iterable[Row]) -> Iterator[Row]:
+    return (row for row in rows if any(cell != "" and as_text(cell).strip() for cell in row[1]))
+
+
+def sheet_from_rows(source: str, rows: Iterable[Row], options: ReadOptions) -> Sheet:
+    """Find the header below any titles, and gather the rows under it into columns."""
+    rows = with_content(rows)
+    top = list(itertools.islice(rows, HEADER_WITHIN))
+    if not top:
+        raise InputError(f"{source} is empty. Export it again.")
+    at = find_header(top, options)
+    names = [tidy(as_text(cell)) for cell in top[at][1]]
+    check_size(source, 0, len(names))
+    notes = []
+    if at:
+        notes.append(f"The header is row {top[at][0]}; {counted(at, 'row')} above it skipped.")
+    body, units = top[at + 1 :], {}
+    if body and (units := _units_in(body[0][1])):
+        notes.append(f"Row {body.pop(0)[0]} was read as the columns' units.")
+
+    width = len(names)
+    numbers: list[int] = []
+    overflow: dict[int, str] = {}
+    parts: list[list[tuple[pa.Array, np.ndarray]]] = [[] for _ in names]
+    rows = itertools.chain(body, rows)
+    while batch := list(itertools.islice(rows, _BATCH_CELLS // width)):
+        check_size(source, len(numbers) + len(batch), width)
+        even = []
+        for number, cells in batch:
+            if len(cells) != width:
+                extra = [as_text(cell) for cell in cells[width:]]
+                if "".join(extra).strip():
+                    overflow[len(numbers)] = ", ".join(extra)
+                cells = [*cells[:width], *[""] * (width - len(cells))]
+            numbers.append(number)
+            even.append(cells)
+        for part, cells in zip(parts, zip(*even, strict=True), strict=True):
+            part.append(_texts(cells))
+    if not numbers:
+        raise InputError(f"{source} has a header and no rows below it. Export it again.")
+
+    columns = []
+    for index, (name, part) in enumerate(zip(names, parts, strict=True)):
+        texts, numeric = zip(*part, strict=True)
+        part.clear()
+        columns.append(
+            Column(name, pa.concat_arrays(texts), np.concatenate(numeric), units.get(index))
+        )
+    return Sheet(source, columns, np.array(numbers), overflow=overflow, notes=notes)
+
+
+def _texts(cells: Sequence[Any]) -> tuple[pa.Array, np.ndarray]:
+    if set(map(type, cells)) == {str}:
+        return pa.array(cells, pa.string()), np.zeros(len(cells), bool)
+    numeric = np.array([type(cell) in (int, float) for cell in cells], bool)
+    return pa.array([as_text(cell) for cell in cells], pa.string()), numeric
+
+
+def _units_in(cells: Sequence[Any]) -> dict[int, str]:
+    """The units by column, if this row holds units and no figures."""
+    texts = [tidy(as_text(cell)) for cell in cells]
+    units = {index: unit for index, text in enumerate(texts) if (unit := unit_named(text))}
+    has_figures = any(re.match(r"[-+]?\d", text) for text in texts)
+    return {} if has_figures else units

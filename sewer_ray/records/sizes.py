@@ -1,0 +1,137 @@
+"""Lengths, diameters and ages: which unit their bare numbers are in, and whether they can be."""
+
+from functools import cached_property
+
+import numpy as np
+
+from sewer_ray.errors import InputError
+from sewer_ray.records.cells import Column, Values
+from sewer_ray.records.names import is_last_resort, split_name
+from sewer_ray.records.numbers import read_quantity
+from sewer_ray.records.options import ReadOptions
+from sewer_ray.records.sheet import Sheet
+from sewer_ray.records.units import METRES, UNITS_OF_ROLE, factor, unit_named
+
+LIMITS = {"length": (0.01, 100_000, "m"), "diameter": (25, 10_000, "mm"), "age": (0, 350, "years")}
+
+
+class Sizes:
+    """Read the diameter before the length: a town that measures in inches may measure in feet."""
+
+    def __init__(self, sheet: Sheet, options: ReadOptions, prefix: str) -> None:
+        self._sheet = sheet
+        self._options = options
+        self._prefix = prefix
+        self._is_imperial = False
+
+    @cached_property
+    def drawn_m(self) -> np.ndarray:
+        """The length of each row's line, where it can be measured."""
+        lines = self._sheet.lines
+        return lines.lengths_m() if lines and lines.is_lonlat else np.full(len(self._sheet), np.nan)
+
+    def read(self, column: Column, role: str) -> Values:
+        role = role.replace("inspected_age", "age")
+        values, bare = read_quantity(self._sheet, column, role, self._options)
+        unit = self._stated_unit(column, role)
+        if bare.any():
+            unit = unit or self._inferred_unit(values, bare, column, role)
+            values.numbers[bare] *= factor(unit, role)
+        if role == "diameter":
+            in_inches = column.matching(r"(?i)\d\s*(\"|”|″|in)")[column.index].mean() > 0.5
+            self._is_imperial |= unit in ("in", "ft") or bool(in_inches)
+        low, high, own = LIMITS[role]
+        values.numbers = values.numbers.clip(max=1e12).round(9)
+        values.reject((values.numbers < low) | (values.numbers > high))
+        article = "an" if role == "age" else "a"
+        values.expected = f"{article} {role} of {low:g} to {high:,} {own}"
+        if bare.any() and unit != own:
+            values.notes.append(f"{column.name} was converted from {unit} to {own}.")
+        return values
+
+    def drawn_instead(self, lengths: Values) -> Values | None:
+        """The lines' lengths, if there is no other or a GIS took it from a distorting map."""
+        column = lengths.column
+        if np.isnan(self.drawn_m).all():
+            return None
+        note = "The file has no lengths, so they were measured along its lines."
+        if column:
+            if "length" in self._options.columns or not is_last_resort(column.name, "length"):
+                return None
+            assert self._sheet.lines  # For the type checker: the lines were measured.
+            stretch = 1 / np.cos(np.radians(np.median(self._sheet.lines.xy[:, 1])))
+            is_mercator = stretch > 1.05 and self._agrees(lengths.numbers / stretch, 0.02)
+            if not is_mercator and lengths.known.sum() > lengths.faulty.sum():
+                return None
+            note = (
+                f"{column.name} is in {'Web Mercator' if is_mercator else 'map'} units, not true "
+                "metres, so the lengths were measured along the lines."
+            )
+        drawn = Values(self.drawn_m.round(3), np.zeros(len(self._sheet), bool), notes=[note])
+        drawn.reject((drawn.numbers < LIMITS["length"][0]) | (drawn.numbers > LIMITS["length"][1]))
+        return drawn
+
+    def _stated_unit(self, column: Column, role: str) -> str | None:
+        stated = (
+            unit_named(self._options.units.get(role, "")),
+            split_name(column.name, role).unit,
+            column.unit,
+        )
+        return next((unit for unit in stated if unit in UNITS_OF_ROLE[role]), None)
+
+    def _inferred_unit(self, values: Values, bare: np.ndarray, column: Column, role: str) -> str:
+        if role == "age":
+            return "years"
+        numbers = values.numbers[bare]
+        if role == "diameter":
+            unit, choices = _diameter_unit(numbers), ("in", "cm", "m", "mm")
+        else:
+            unit, choices = self._length_unit(values, column), ("ft", "m")
+        if unit is None:
+            flags = " or ".join(f"--unit {self._prefix}{role}={choice}" for choice in choices)
+            why = " The file has other sizes in inches or feet." if role == "length" else ""
+            raise InputError(
+                f"{self._sheet.source}: {column.name} names no unit, and a typical value of "
+                f"{np.median(numbers):g} does not settle it.{why} Give {flags}."
+            )
+        if role == "length" and unit == "m" and not self._agrees(values.numbers):
+            values.notes.append(
+                f"{column.name} names no unit and was read as metres; "
+                f"--unit {self._prefix}length=ft says otherwise."
+            )
+        elif unit != LIMITS[role][2]:
+            values.notes.append(
+                f"{column.name} names no unit; only {unit} fits "
+                f"{'its values' if role == 'diameter' else 'the drawn lines'}."
+            )
+        return unit
+
+    def _length_unit(self, values: Values, column: Column) -> str | None:
+        for unit in ("m", "ft", "km", "mm", "cm"):
+            if self._agrees(values.numbers * METRES[unit]):
+                return unit
+        if is_last_resort(column.name, "length") and not np.isnan(self.drawn_m).all():
+            stretch = np.nanmedian(values.numbers / self.drawn_m)
+            if stretch < 2.5:
+                return "m"  # The map's own units, which `drawn_instead` judges.
+        in_feet = column.matching(r"(?i)\d\s*('|’|′|ft|feet)\.?$").any()
+        return None if self._is_imperial or in_feet else "m"
+
+    def _agrees(self, lengths_m: np.ndarray, tolerance: float = 0.1) -> bool:
+        """Whether most lengths are those of the drawn lines."""
+        ratios = lengths_m / self.drawn_m
+        ratios = ratios[~np.isnan(ratios)]
+        return len(ratios) > 0 and bool((np.abs(ratios - 1) < tolerance).mean() > 0.6)
+
+
+def _diameter_unit(numbers: np.ndarray) -> str | None:
+    """The one unit in which these are the sizes of sewers, if there is only one."""
+    typical = np.median(numbers)
+    if typical >= 100:
+        return "mm"
+    # 0.667 would be feet, and no town's sewers are 8 cm wide.
+    if typical < 0.5 and np.isclose(numbers * 200, (numbers * 200).round()).mean() > 0.8:
+        return "m"
+    if typical <= 24 and np.isin(numbers, (6, 8, 12, 18, 21, 24, 27)).mean() > 0.4:
+        return "in"
+    return None
