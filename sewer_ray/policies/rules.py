@@ -49,6 +49,15 @@ class Rule(Settings, Policy):
         return self.maintain_every is not None
 
     @property
+    def period(self) -> int | None:
+        return self.maintain_every
+
+    @property
+    def blind(self) -> bool:
+        """Whether it goes by age and clock alone, until a segment fails."""
+        return not any(condition.severities for condition in self.conditions)
+
+    @property
     def observation_sizes(self) -> tuple[int, ...]:
         if self.survey_every:
             return (observation.INSPECTED_SIZE,)

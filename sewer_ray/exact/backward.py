@@ -1,0 +1,87 @@
+"""Backward induction over one life of a pipe, from its greatest age down."""
+
+import numpy as np
+
+from sewer_ray.exact.space import Space
+from sewer_ray.exact.thinning import compiled, shape_of
+from sewer_ray.pipe.kernel import repair_cost
+from sewer_ray.pipe.scenario import Action
+
+_WAIT, _MAINTAIN, _REPLACE = (int(action) for action in Action)
+
+
+def decide(
+    space: Space,
+    age: int,
+    later: np.ndarray | None,
+    *,
+    replacing: float,
+    failing: float,
+    markup: float = 1.0,
+    stay: bool = True,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The least cost from each cell of an age, and the action that achieves it.
+
+    `later` is that cost one decision on, or None if an unfailed pipe then costs nothing more.
+    `failing` is the cost from that decision on for a pipe that is then failed, and `replacing` is
+    the whole cost of replacing now. Maintenance is priced at `markup` times its cost.
+    """
+    box = space.boxes[age]
+    values = np.zeros(shape_of(box)) if later is None else space.expect(age, later, stay=stay)
+    prices = tuple(markup * price for price in space.scenario.costs.repair_prices)
+    spare = space.segments - box[0]
+    terms = (space.discount, float(replacing), float(failing))
+    return values, _choose(values, space.surviving(age), spare, prices, *terms)
+
+
+@compiled
+def _choose(
+    values: np.ndarray,
+    surviving: np.ndarray,
+    spare: int,
+    prices: tuple[float, float, float, float],
+    discount: float,
+    replacing: float,
+    failing: float,
+) -> np.ndarray:
+    actions = np.empty(values.shape, np.int8)
+    repaired = discount * (failing + surviving[0, 0, 0] * (values[0, 0, 0] - failing))
+    best, action = 0.0, _WAIT
+    for n5, n4, n3 in np.ndindex(values.shape[:3]):
+        repair = repair_cost(n3, n4, n5, prices)
+        for column in range(values.shape[3]):
+            cell = n5, n4, n3, column
+            # A cell that no pipe can be in repeats the one before.
+            if n5 + n4 + n3 + column <= spare:
+                best = discount * (failing + surviving[cell] * (values[cell] - failing))
+                action = _WAIT
+                if repair + repaired[column] < best:
+                    best, action = repair + repaired[column], _MAINTAIN
+                if replacing < best:
+                    best, action = replacing, _REPLACE
+            values[cell], actions[cell] = best, action
+    return actions
+
+
+def mean_value(draw: tuple[np.ndarray, float], values: np.ndarray, failed: float) -> float:
+    """The expected value of a pipe drawn by `Space.draw`. What falls outside is spread inside."""
+    mass, unfailed = draw
+    inside = float(mass.sum())
+    mean = float((mass * values).sum()) / inside if inside else 0.0
+    return unfailed * mean + (1 - unfailed) * float(failed)
+
+
+def escape_chance(space: Space) -> float:
+    """The greatest discounted chance of leaving the boxes in one life, over policies and starts."""
+    greatest, escape = 0.0, np.zeros(0)
+    for age in reversed(range(len(space))):
+        if age + 1 < len(space):
+            leaving = 1 - space.expect(age, 1 - escape, stay=False)
+        else:
+            leaving = np.array(float(space.ends_early))
+        escape = space.discount * space.surviving(age) * leaving
+        escape = np.maximum(escape, escape[0, 0, 0])  # Repairing may be the better way out.
+        for segment in [*space.starts[age : age + 1], *([space.new] if age == 0 else [])]:
+            mass, unfailed = space.draw(age, segment)
+            greatest = max(greatest, unfailed - float((mass * (1 - escape)).sum()))
+    return greatest
