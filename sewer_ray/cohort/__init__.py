@@ -1,0 +1,1 @@
+"""Many pipes under one yearly budget: simulation, allocation, strategies, bounds and the plan."""

@@ -1,0 +1,83 @@
+"""One network for every reach of a plan, at any price of money.
+
+It reads the 9 numbers of a pipe that must be surveyed, then the reach's segments, its replacement
+cost, the price, and the lookahead's estimate of what a repair, a replacement and a survey would
+gain per euro against waiting. Its actions are wait, maintain, replace and survey.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from sewer_ray.errors import InputError
+from sewer_ray.pipe import observation
+from sewer_ray.pipe.scenario import Action, Scenario
+from sewer_ray.policies.agent import network_inputs
+from sewer_ray.policies.base import Policy
+from sewer_ray.policies.network import Network
+
+SEGMENTS, REPLACEMENT_COST, PRICE = 9, 10, 11
+GAINS = slice(12, 15)
+SIZE = 15
+ACTIONS = 4
+
+# A job that the lookahead thinks loses more than this share of its priced cost is not considered.
+_PLAUSIBLE_LOSS = np.array([0.5, 0.1, 0.5], np.float32)
+
+
+def plausible(gains: np.ndarray, price: Any) -> np.ndarray:
+    """Which of the three jobs the network may choose; `gains` has a column for each."""
+    return gains > -_PLAUSIBLE_LOSS * price
+
+
+def shared_inputs(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What the first layer reads, and the allowed actions. Stored networks depend on both."""
+    segments, price = observations[:, [SEGMENTS]], observations[:, [PRICE]]
+    gains, failed = observations[:, GAINS], observations[:, observation.FAILED_SHARE] > 0
+    inputs = np.hstack(
+        [
+            network_inputs(observations[:, :SEGMENTS], "scaled", segments),  # type: ignore[arg-type]
+            np.log(segments / 30),
+            np.log1p(observations[:, [REPLACEMENT_COST]] / segments) - 6.5,
+            np.log(price) - 1,
+            np.arcsinh((gains / price).clip(-1, 1) * 100) * 0.5,
+        ]
+    )
+    allowed = np.column_stack([~failed, plausible(gains, price) & ~failed[:, None]])
+    allowed[:, Action.REPLACE] |= failed
+    return inputs, allowed
+
+
+@dataclass(frozen=True, eq=False)
+class SharedNetwork(Policy):
+    kind: ClassVar[str] = "shared"
+
+    network: Network
+    hidden: bool
+    """Whether it was trained on pipes that must be surveyed."""
+
+    def __post_init__(self) -> None:
+        if (self.network.inputs, self.network.outputs) != (SIZE, ACTIONS):
+            raise ValueError("its network does not fit a reach's observations and actions")
+
+    @property
+    def observation_sizes(self) -> tuple[int, ...]:
+        return (SIZE,)
+
+    def check(self, scenario: Scenario) -> None:
+        raise InputError("it was made for a network under a budget. Give it to `plan --policy`.")
+
+    def _choose(self, observations: np.ndarray, step: int) -> np.ndarray:
+        inputs, allowed = shared_inputs(observations)
+        return np.where(allowed, self.network(inputs), -np.inf).argmax(axis=1)
+
+    def to_parts(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        header = {"activation": self.network.activation, "hidden": self.hidden}
+        return header, self.network.to_arrays("actor")
+
+    @classmethod
+    def from_parts(cls, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
+        network = Network.from_arrays(arrays, "actor", header["activation"])
+        return cls(network, bool(header["hidden"]))
