@@ -16,6 +16,7 @@ from sewer_ray.storage.formats import stamp, unstamp
 BUNDLED = tuple(FAMILIES)
 
 _SUFFIXES = (".yaml", ".yml")
+_UNMAPPED = "unmapped_grades"
 
 
 class ModelFile(Model):
@@ -51,11 +52,23 @@ def load_model_file(source: str) -> ModelFile:
             f"The model {source} is neither a file nor one of {', '.join(BUNDLED)}."
             + suggestion(source, BUNDLED)
         )
-    return validate(ModelFile, unstamp("model", read_yaml(source), source, optional=True), source)
+    content = unstamp("model", read_yaml(source), source, optional=True)
+    if _UNMAPPED in content:
+        raise InputError(
+            f"{source} was fitted on a scale of {str(content[_UNMAPPED])[:10]} grades, and the "
+            "simulator needs five severities. Run fit again with five places in --grades, an empty "
+            "one for each severity that the scale lacks, as in --grades A,B,,C,D."
+        )
+    return validate(ModelFile, content, source)
 
 
-def dump_model(model: Model, cohorts: Mapping[str, Model] | None = None) -> bytes:
+def dump_model(
+    model: Model, cohorts: Mapping[str, Model] | None = None, *, unmapped_grades: int | None = None
+) -> bytes:
+    """A model over `unmapped_grades` instead of severities can be read, but not simulated."""
     content = model.model_dump(mode="json", exclude_defaults=True)
+    if unmapped_grades is not None:
+        content = {_UNMAPPED: unmapped_grades, **content}
     if cohorts:
         content["cohorts"] = {
             name: each.model_dump(mode="json", exclude_defaults=True)

@@ -1,0 +1,1 @@
+"""Fitting degradation models to inspection records, and judging the fit."""

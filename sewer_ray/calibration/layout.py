@@ -1,0 +1,174 @@
+"""Histories compiled into the few matrix and vector products that their likelihood needs.
+
+A *path* is one segment's course through some inspections: within given states at each. An
+*event* is a signed sum of paths, each raised to the number of segments. Pipes that share ages and
+grades share their paths, so the work grows with the distinct histories and not with the records.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sewer_ray.calibration.histories import Histories, History
+from sewer_ray.degradation.hazards import POLE_AGE
+from sewer_ray.degradation.model import FAILED, STATES
+
+MAX_DISTINCT_AGES = 1000
+NEW_SEGMENT = len(STATES)
+"""The path that is S⁰. The paths below it start in one known state."""
+
+_SLICE_YEARS = 0.25
+_SLICES_FROM_NEW = 32
+_ROUGH_AGES = 25
+_ROUGH_SLICES_FROM_NEW = 4
+
+# An index into the cuts, and the best and the worst grade that the pipe may have there.
+Check = tuple[int, int, int]
+
+
+@dataclass(frozen=True)
+class Layout:
+    cuts: np.ndarray
+    """Ages. Matrix 0 is the identity, and matrix i covers the slice that ends at cut i."""
+    products: np.ndarray
+    """Each further matrix, as the two earlier ones whose product it is."""
+    paths: np.ndarray
+    """Each path past `NEW_SEGMENT`: the path it extends, the matrix, and the states it keeps."""
+    terms: np.ndarray
+    """A path and its sign. An event's terms are adjacent, and the likeliest comes first."""
+    patterns: np.ndarray
+    """The terms of what was seen and of what is given, as two ranges, and the segments."""
+    pattern_of: np.ndarray
+    """For each distinct history."""
+
+
+def lay_out(
+    histories: Histories, *, survivors: bool, given_first: bool, rough: bool = False
+) -> Layout:
+    """A `rough` layout rounds ages and lengths hard. It serves to search for start values."""
+    ages, span = np.unique(histories.records.age), max(histories.last_age, POLE_AGE)
+    courses = list(dict.fromkeys(history[:2] for history in histories.distinct))
+    seen = [_informative(*course) for course in courses]
+    if len(ages) > (most := _ROUGH_AGES if rough else MAX_DISTINCT_AGES):
+        seen = [(_rounded(times, span / most), grades) for times, grades in seen]
+        ages = np.unique(np.fromiter(itertools.chain.from_iterable(t for t, _ in seen), float))
+    cuts = _cuts(ages, span / _ROUGH_AGES if rough else _SLICE_YEARS, rough)
+    cut_at = {age: index for index, age in enumerate(cuts.tolist())}
+
+    builder = _Builder(len(cuts), per_segment=histories.records.segments.max() == 1)
+    events = {
+        course: builder.events([cut_at[age] for age in times], grades, survivors, given_first)
+        for course, (times, grades) in zip(courses, seen, strict=True)
+    }
+    patterns: dict[tuple[int, ...], int] = {}
+    pattern_of = [
+        patterns.setdefault((*events[history[:2]], _segments(history, rough)), len(patterns))
+        for history in histories.distinct
+    ]
+    return Layout(
+        cuts,
+        np.array(builder.products, np.int32).reshape(-1, 2),
+        np.array(list(builder.paths), np.int32).reshape(-1, 4),
+        np.array(builder.terms, np.int32),
+        np.array(list(patterns), np.int32),
+        np.array(pattern_of),
+    )
+
+
+def _informative(
+    ages: Sequence[float], grades: Sequence[int]
+) -> tuple[Sequence[float], Sequence[int]]:
+    """Grades never fall, so an inspection between two with the same grade adds nothing."""
+    last = len(ages) - 1
+    if last < 2:
+        return ages, grades
+    kept = [i for i in range(last + 1) if i in (0, last) or grades[i - 1] != grades[i + 1]]
+    return [ages[i] for i in kept], [grades[i] for i in kept]
+
+
+def _rounded(ages: Sequence[float], step: float) -> list[float]:
+    """Two inspections of a pipe stay apart: no change of grade can happen in no time."""
+    ticks = (round(age / step) for age in ages)
+    return [step * tick for tick in itertools.accumulate(ticks, lambda a, b: max(a + 1, b))]
+
+
+def _segments(history: History, rough: bool) -> int:
+    return 2 ** round(math.log2(history.segments)) if rough else history.segments
+
+
+def _cuts(ages: np.ndarray, slice_years: float, rough: bool) -> np.ndarray:
+    """Every inspected age, with enough between them to follow hazards that change with age."""
+    early = np.geomspace(POLE_AGE, 2, _ROUGH_SLICES_FROM_NEW if rough else _SLICES_FROM_NEW)
+    ages = np.union1d(ages, [0, *early[early < ages[-1]]])
+    filling = [
+        np.linspace(start, end, math.ceil(round((end - start) / slice_years, 6)) + 1)
+        for start, end in itertools.pairwise(ages.tolist())
+        if end - start > slice_years
+    ]
+    return np.unique(np.concatenate([ages, *filling]))
+
+
+class _Builder:
+    def __init__(self, cuts: int, per_segment: bool) -> None:
+        self.products: list[tuple[int, int]] = []
+        self.paths: dict[tuple[int, int, int, int], int] = {}
+        self.terms: list[tuple[int, int]] = []
+        self._cuts, self._per_segment = cuts, per_segment
+        self._matrices: dict[tuple[int, int], int] = {}
+        self._events: dict[tuple[int, int, tuple[Check, ...]], tuple[int, int]] = {}
+
+    def events(
+        self, cuts: list[int], grades: Sequence[int], survivors: bool, given_first: bool
+    ) -> tuple[int, ...]:
+        """The ranges of terms for what was seen, and for what the likelihood is conditional on."""
+        # A repeated grade only says that the pipe is no worse.
+        seen = [
+            (cut, 0 if grade == before else grade, grade)
+            for cut, grade, before in zip(cuts, grades, (-1, *grades), strict=False)
+        ]
+        given = [(cuts[-1], 0, FAILED - 1)] if survivors else []
+        origin = (NEW_SEGMENT, 0)
+        if given_first and self._per_segment:
+            origin, seen = (grades[0], cuts[0]), seen[1:]
+        elif given_first:
+            given = [seen[0], *given]
+        return (*self._event(*origin, tuple(seen)), *self._event(*origin, tuple(given)))
+
+    def _event(self, origin: int, start: int, checks: tuple[Check, ...]) -> tuple[int, int]:
+        """Inclusion and exclusion: the worst grade is k if all are ≤ k, but not all are ≤ k − 1."""
+        key = (origin, start, checks)
+        if key not in self._events:
+            terms = [(origin, 1)]
+            for cut, best, worst in checks:
+                matrix, start = self._matrix(start, cut), cut
+                if self._per_segment or best == 0:
+                    ways = [(best, worst, 1)]
+                else:
+                    ways = [(0, worst, 1), (0, best - 1, -1)]
+                terms = [
+                    (self._path((path, matrix, low, high)), sign * flip)
+                    for path, sign in terms
+                    for low, high, flip in ways
+                ]
+            self._events[key] = (len(self.terms), len(self.terms) + len(terms))
+            self.terms += terms
+        return self._events[key]
+
+    def _path(self, step: tuple[int, int, int, int]) -> int:
+        return self.paths.setdefault(step, NEW_SEGMENT + 1 + len(self.paths))
+
+    def _matrix(self, start: int, end: int) -> int:
+        """P(start, end), split at the roundest cut in binary, so that spans share their parts."""
+        if end - start < 2:
+            return end if end > start else 0
+        if (start, end) not in self._matrices:
+            middle = end - 1
+            if (start, middle) not in self._matrices:
+                shift = (start ^ middle).bit_length() - 1
+                middle = middle >> shift << shift
+            self.products.append((self._matrix(start, middle), self._matrix(middle, end)))
+            self._matrices[start, end] = self._cuts + len(self.products) - 1
+        return self._matrices[start, end]

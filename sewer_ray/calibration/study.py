@@ -1,0 +1,215 @@
+"""From a file's inspections to what is fitted: the kind of record, the histories, the cohorts."""
+
+import collections
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sewer_ray.calibration.chain import Chain
+from sewer_ray.calibration.histories import Histories, History, pipe_histories, usable_records
+from sewer_ray.calibration.ordinal import fit_ordinal
+from sewer_ray.calibration.settings import FitSettings
+from sewer_ray.calibration.severities import example, lender_by_grade, severities_for
+from sewer_ray.degradation.files import load_model
+from sewer_ray.degradation.model import FAILED, Model
+from sewer_ray.errors import InputError
+from sewer_ray.records.cells import counted
+from sewer_ray.records.inspections import Inspections
+
+POOLED = "all"
+MAX_COHORTS = 50
+DEFAULT_LENDER = "weibull"
+
+REASONS = {
+    "no_length": "the pipe has no length, which a worst grade needs",
+    "same_age": "the pipe has a record at the same age that is as bad or worse",
+    "improved": "the pipe's grade had improved, so its history ends before the improvement",
+    "failed": "the pipe had failed, and --failure-from fits survivors",
+    "superseded": "the pipe has a later record, and only the latest is used",
+}
+_FEW_FAILURES = 30
+# Sound pipes say nothing of the later steps, so this share of a cohort's least size must be worn.
+_WORN_SHARE = 0.25
+# Repeated grades look copied if at least this many must have changed, and under this share did.
+_COPIED_EVIDENCE, _COPIED_SHARE = 30, 0.25
+
+
+@dataclass(frozen=True)
+class Study:
+    cohorts: list[tuple[str, Histories]]
+    """The first is all pipes pooled."""
+    too_small: dict[str, int]
+    """The pipes of each cohort that has no model of its own."""
+    template: Chain
+    worst: bool
+    severities: tuple[int, ...] | None
+    failure_from: str | None
+    left_out: dict[str, np.ndarray]
+    """The records that are not fitted, under the keys of `REASONS`."""
+    cautions: list[str]
+
+
+def set_up(inspections: Inspections, settings: FitSettings) -> Study:
+    places, cautions = inspections.scale.labels, list[str]()
+    labels, severities = [label for label in places if label], severities_for(places)
+    if severities is None:
+        cautions.append(
+            f"The scale has {len(labels)} grades and the simulator five severities. To simulate "
+            f"it, fit again with an empty place for each severity it lacks, as in {example(labels)}"
+        )
+    state_of = np.r_[np.cumsum([bool(label) for label in places]) - 1, FAILED]
+    age, grade = inspections.age, state_of[inspections.grade]
+    # An id that changes cohort, as when a pipe is relined, is another pipe.
+    pipe = inspections.pipe.astype(np.int64) * (len(inspections.cohorts) + 1) + inspections.cohort
+    worst, segments = _segments(inspections, pipe, settings, cautions)
+
+    sized = np.flatnonzero(segments)
+    usable = usable_records(pipe[sized], age[sized], grade[sized])
+    left_out = {"no_length": np.flatnonzero(segments == 0)}
+    left_out |= {key: sized[indices] for key, indices in usable.items()}
+    kept = left_out.pop("kept")
+    if settings.failure_from:
+        left_out["failed"], kept = kept[grade[kept] == FAILED], kept[grade[kept] != FAILED]
+    if len(np.unique(grade[kept])) < 2 or not age[kept].any():
+        raise InputError(
+            f"{inspections.source}: the {len(kept):,} usable records have one grade, or all are at "
+            "age 0, so they show no degradation. Check the columns, or give more records."
+        )
+    if _only_latest(pipe[kept], age[kept], grade[kept], settings, cautions):
+        is_last = np.r_[np.diff(pipe[kept]) != 0, True]
+        left_out["superseded"], kept = kept[~is_last], kept[is_last]
+    cautions += _left_out_cautions(left_out, pipe)
+
+    pipes = pipe_histories(pipe[kept], age[kept], grade[kept], segments[kept])
+    cohort = inspections.cohort[kept][np.r_[True, np.diff(pipe[kept]) != 0]]
+    if settings.given_first and not any(len(history.ages) > 1 for history in pipes):
+        raise InputError(
+            f"{inspections.source}: --given-first needs pipes with two usable records or more, "
+            "and there are none. Leave it out, or name the pipes' ids with --column id=NAME."
+        )
+    failures = sum(history.grades[-1] == FAILED for history in pipes)
+    failure_from, lender = _lender(failures, severities, settings, cautions)
+    template = Chain(
+        family=settings.families[0],
+        severities=len(labels),
+        reference_age=float(np.quantile(age[kept][age[kept] > 0], 0.9)),
+        fits_failures=failures > 0,
+        lender=lender,
+        given_first=settings.given_first,
+    )
+    if settings.given_first:
+        cautions.append("S⁰ is not fitted with --given-first. New pipes are taken as pristine.")
+    cohorts, too_small = _cohorts(pipes, cohort, inspections.cohorts, settings)
+    return Study(cohorts, too_small, template, worst, severities, failure_from, left_out, cautions)
+
+
+def _segments(
+    inspections: Inspections, pipe: np.ndarray, settings: FitSettings, cautions: list[str]
+) -> tuple[bool, np.ndarray]:
+    """Whether grades are a pipe's worst, and of how many segments: 0 where that is unknown."""
+    lengths = np.zeros(len(pipe))
+    if inspections.length_m is not None:
+        _, pipe_of = np.unique(pipe, return_inverse=True)
+        np.maximum.at(lengths, pipe_of, np.nan_to_num(inspections.length_m))
+        lengths = lengths[pipe_of]
+    if "length_m" in settings.pipe.model_fields_set:
+        lengths[lengths == 0] = settings.pipe.length_m
+    fix = "Name the column with --column length=NAME, or give one with --set pipe.length_m=40."
+    if settings.records == "worst" and not lengths.any():
+        raise InputError(f"{inspections.source}: --records worst needs the pipes' lengths. {fix}")
+    if settings.records is None and not lengths.any():
+        cautions.append(
+            "No lengths are known, so each grade is read as one segment's. If it is a whole pipe's "
+            f"worst defect, this model overstates risk many times over. {fix}"
+        )
+    if settings.records == "segment" or not lengths.any():
+        return False, np.ones(len(pipe), int)
+    cautions.append(
+        "Worst grades say little about the step from 1 to 2: one segment past the best grade hides "
+        "all the others. The split of segments between severities 1 and 2 rests on the family."
+    )
+    return True, np.where(lengths > 0, settings.pipe.segments_in(lengths), 0)
+
+
+def _only_latest(
+    pipe: np.ndarray, age: np.ndarray, grade: np.ndarray, settings: FitSettings, cautions: list[str]
+) -> bool:
+    """Some exports write a pipe's present grade beside each of its past inspections.
+
+    Then grades change far less between inspections than they differ between young and old pipes.
+    Under any model, the chance of a change is at least the greatest shift in P(grade ≤ k).
+    """
+    again = np.flatnonzero(np.diff(pipe) == 0)
+    if settings.repeats != "auto" or len(again) < _COPIED_EVIDENCE:
+        return settings.repeats == "latest"
+    latest = np.r_[np.diff(pipe) != 0, True]
+    by_age = fit_ordinal(age[latest], grade[latest], np.ones(latest.sum())).cumulative
+    least = (by_age(age[again]) - by_age(age[again + 1])).max(axis=1).sum()
+    changes = int((grade[again + 1] != grade[again]).sum())
+    if least < _COPIED_EVIDENCE or changes >= _COPIED_SHARE * least:
+        return False
+    outcome = (
+        "The rates may be far too low; leave out --given-first to use each pipe's latest record."
+        if settings.given_first
+        else "Only each pipe's latest record is used; --set repeats=history uses all."
+    )
+    cautions.append(
+        f"Repeated grades look copied: {changes:,} of {len(again):,} repeat inspections show a "
+        f"change, where the grades of young and old pipes imply at least {least:,.0f}. {outcome}"
+    )
+    return not settings.given_first
+
+
+def _left_out_cautions(left_out: dict[str, np.ndarray], pipe: np.ndarray) -> list[str]:
+    return [
+        f"Left out: {counted(len(records), 'record')} of "
+        f"{counted(len(np.unique(pipe[records])), 'pipe')}, because {REASONS[key]}."
+        for key, records in left_out.items()
+        if len(records)
+    ]
+
+
+def _lender(
+    failures: int, severities: Sequence[int] | None, settings: FitSettings, cautions: list[str]
+) -> tuple[str | None, Model | None]:
+    if failures:
+        if failures < _FEW_FAILURES:
+            cautions.append(
+                f"The failure rates rest on {counted(failures, 'failed pipe')}. If failures are "
+                "not all recorded, borrow the rates with --failure-from."
+            )
+        return None, None
+    source = settings.failure_from or DEFAULT_LENDER
+    lender = load_model(source)
+    unknown = "No failures are among the fitted records, so failure rates cannot be estimated."
+    if severities is None:
+        cautions.append(f"{unknown} They are borrowed once the scale is mapped onto severities.")
+        return None, None
+    cautions.append(
+        f"{unknown} The pipes are fitted as survivors, with the failure rates of {source}"
+        + ("." if settings.failure_from else " (Breda's); --failure-from chooses another model.")
+    )
+    return source, lender_by_grade(lender, severities)
+
+
+def _cohorts(
+    pipes: list[History], cohort: np.ndarray, names: Sequence[str], settings: FitSettings
+) -> tuple[list[tuple[str, Histories]], dict[str, int]]:
+    members = collections.defaultdict(list)
+    for index, history in zip(cohort.tolist(), pipes, strict=True) if names else ():
+        members[names[index]].append(history)
+    fitted, too_small = [], {}
+    for name, own in sorted(members.items(), key=lambda item: (-len(item[1]), item[0])):
+        telling = sum(len(history.ages) > settings.given_first for history in own)
+        worn = sum(history.ages[-1] > 0 and history.grades[-1] > 0 for history in own)
+        if name and min(telling, worn / _WORN_SHARE) >= settings.min_cohort_pipes:
+            fitted.append((name, own))
+        else:
+            too_small[name or "(blank)"] = len(own)
+    if len(fitted) > MAX_COHORTS:
+        raise InputError(
+            f"--by gives {len(fitted):,} cohorts, past the limit of {MAX_COHORTS}. Choose another "
+            "column, or pool more of them with --set min_cohort_pipes=1000."
+        )
+    return [(name, Histories.of(own)) for name, own in [(POOLED, pipes), *fitted]], too_small

@@ -1,0 +1,1 @@
+"""The `fit` command: from inspection records to model files and a report."""

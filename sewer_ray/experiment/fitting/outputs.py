@@ -1,0 +1,73 @@
+"""The files that a fit leaves for people and for other commands."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from sewer_ray.calibration.settings import FitSettings
+from sewer_ray.calibration.severities import by_severity
+from sewer_ray.calibration.study import REASONS, Study
+from sewer_ray.degradation.files import dump_model
+from sewer_ray.degradation.model import Model
+from sewer_ray.records.inspections import Inspections
+from sewer_ray.storage.folder import Folder
+from sewer_ray.storage.tables import write_csv
+
+MODEL = "model.yaml"
+
+
+def bootstrap_name(number: int) -> str:
+    return f"bootstrap/{number + 1:03}.yaml"
+
+
+def source_name(inspections: Inspections) -> str:
+    """The file's name alone: a URI's query may hold a key, and model files are passed around."""
+    return PurePath(inspections.source.partition("?")[0]).name
+
+
+def provenance(
+    inspections: Inspections, study: Study, settings: FitSettings, cohort: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The fields of a `Model` that say what its fit rests on."""
+    return {
+        "name": f"{cohort['cohort'][:150]} ({cohort['family']})",
+        "description": (
+            f"Fitted to {cohort['records']:,} {'worst' if study.worst else 'segment'} grades of "
+            f"{cohort['pipes']:,} pipes in {source_name(inspections)}, on the scale "
+            f"{','.join(inspections.scale.labels)} from best to worst."
+        ),
+        "last_observed_age": cohort["last_observed_age"],
+        "failure_from": study.failure_from,
+        "segment_m": settings.pipe.segment_m if study.worst else None,
+        "cautions": tuple(cohort["cautions"]),
+    }
+
+
+def write_models(folder: Folder, name: str, study: Study, models: Sequence[Model]) -> None:
+    """`models` are over grades, one for each of the study's cohorts."""
+    if study.severities is not None:
+        models = [by_severity(model, study.severities) for model in models]
+    cohorts = {
+        cohort: model for (cohort, _), model in zip(study.cohorts[1:], models[1:], strict=True)
+    }
+    unmapped = study.template.severities if study.severities is None else None
+    folder.write(name, dump_model(models[0], cohorts, unmapped_grades=unmapped))
+
+
+def write_unused(folder: Folder, inspections: Inspections, study: Study) -> None:
+    """The rows that could not be read, and the records that were read but not fitted."""
+    if len(inspections.set_aside):
+        write_csv(folder, "set-aside.csv", inspections.set_aside)
+    records = np.concatenate(list(study.left_out.values()))
+    if len(records):
+        labels = [*inspections.scale.labels, inspections.scale.failed]
+        table = {
+            "id": inspections.ids.take(inspections.pipe[records]),
+            "age": inspections.age[records],
+            "grade": [labels[grade] for grade in inspections.grade[records]],
+            "reason": [REASONS[key] for key, each in study.left_out.items() for _ in each],
+        }
+        write_csv(folder, "left-out.csv", pa.table(table))

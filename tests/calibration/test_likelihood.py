@@ -1,0 +1,132 @@
+import collections
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sewer_ray.calibration.chain import Chain
+from sewer_ray.calibration.histories import Histories, History, pipe_histories, usable_records
+from sewer_ray.calibration.layout import lay_out
+from sewer_ray.calibration.likelihood import Likelihood, log_likelihoods
+from sewer_ray.calibration.severities import by_severity
+from sewer_ray.calibration.synthetic import survey
+from sewer_ray.degradation.files import BUNDLED, load_model
+from sewer_ray.degradation.kolmogorov import state_probabilities, transition_matrix
+
+
+def chances(model, histories, survivors=False, given_first=False):
+    histories = Histories(tuple(histories), np.ones(len(histories), int))
+    layout = lay_out(histories, survivors=survivors, given_first=given_first)
+    return np.exp(log_likelihoods(model, layout))
+
+
+@pytest.mark.parametrize("name", BUNDLED)
+@pytest.mark.parametrize("ages", [(0, 0.0005), (0, 0.3), (0, 50), (0.7, 12.34), (33.3, 74.9)])
+def test_the_matrices_are_the_simulators(name, ages):
+    model, (rows, columns) = load_model(name), np.triu_indices(6)
+    steps = [History(ages, pair, 1) for pair in zip(rows.tolist(), columns.tolist(), strict=True)]
+    expected = transition_matrix(model, *ages)[rows, columns]
+    assert chances(model, steps, given_first=True) == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_pole_at_age_zero_is_cut_off_as_in_the_simulator():
+    chain = Chain("weibull", 5, 50.0)
+    point = chain.start(1)
+    point[1:8:2] = np.log(0.2)
+    model = chain.model(point)
+    found = chances(model, [History((20.0,), (grade,), 1) for grade in range(5)])
+    assert found == pytest.approx(state_probabilities(model, 0.5, 41)[-1, :5], abs=2e-4)
+
+
+@pytest.mark.parametrize("segments", [1, 2])
+@pytest.mark.parametrize("survivors", [False, True])
+@pytest.mark.parametrize("given_first", [False, True])
+def test_histories_match_a_sum_over_every_course_of_every_segment(segments, survivors, given_first):
+    model, ages = load_model("weibull"), (20.0, 35.5, 50.0, 58.0)
+    matrices = [transition_matrix(model, *span) for span in itertools.pairwise((0, *ages))]
+    courses = {
+        course: (model.new_segment @ matrices[0])[course[0]]
+        * np.prod([matrices[i][course[i - 1], course[i]] for i in (1, 2, 3)])
+        for course in itertools.combinations_with_replacement(range(5 if survivors else 6), 4)
+    }
+    joint, totals = collections.Counter(), collections.Counter()
+    for pipe in itertools.product(courses, repeat=segments):
+        grades = tuple(map(max, zip(*pipe, strict=True)))
+        chance = np.prod([courses[course] for course in pipe])
+        joint[grades] += chance
+        totals[grades[0] * given_first] += chance
+    expected = [chance / totals[grades[0] * given_first] for grades, chance in joint.items()]
+    found = chances(
+        model, [History(ages, each, segments) for each in joint], survivors, given_first
+    )
+    assert found == pytest.approx(expected, rel=2e-3, abs=1e-8)
+
+
+def test_a_worst_grade_is_a_segments_chance_to_the_power_of_the_length():
+    model = load_model("gompertz")
+    at_most = state_probabilities(model, 0.5, 61)[-1].cumsum() ** 40
+    found = chances(model, [History((30.0,), (grade,), 40) for grade in range(6)])
+    assert found.cumsum() == pytest.approx(at_most, abs=1e-4)
+
+
+@given(
+    family=st.sampled_from(BUNDLED),
+    seed=st.integers(0, 1000),
+    ages=st.lists(st.integers(0, 300), min_size=1, max_size=3, unique=True),
+    segments=st.integers(1, 500),
+)
+def test_the_chances_of_all_histories_sum_to_one(family, seed, ages, segments):
+    chain = Chain(family, 5, 50.0, fits_failures=True)
+    model = chain.model(np.random.default_rng(seed).uniform(*chain.bounds))
+    every = itertools.combinations_with_replacement(range(6), len(ages))
+    ages = tuple(sorted(age / 4 for age in ages))
+    total = chances(model, [History(ages, grades, segments) for grades in every]).sum()
+    assert total == pytest.approx(1, abs=1e-4)
+
+
+@pytest.mark.parametrize("family", BUNDLED)
+@pytest.mark.parametrize("survivors", [False, True])
+def test_the_gradient_matches_central_differences(family, survivors):
+    truth = load_model("gompertz")
+    records = survey(truth, 300, 1, worst=True, failures=not survivors)
+    histories = Histories.of(pipe_histories(*records))
+    chain = Chain(family, 5, 60.0, not survivors, truth if survivors else None)
+    layout = lay_out(histories, survivors=survivors, given_first=False)
+    likelihood, point = Likelihood(chain, layout, histories.counts), chain.start(40)
+    expected = [
+        (likelihood.value(point + step) - likelihood.value(point - step)) / 2e-4
+        for step in 1e-4 * np.eye(chain.size)
+    ]
+    assert likelihood.derivatives(point)[0] == pytest.approx(expected, rel=1e-3, abs=1e-2)
+
+
+def test_rounding_many_ages_barely_moves_the_likelihood():
+    model, ages = load_model("weibull"), np.random.default_rng(0).uniform(5, 60, 1500).tolist()
+    pipes = [History((age, age + 9), (1, 2), 1) for age in ages]
+    exact = np.concatenate([chances(model, pipes[at : at + 300]) for at in range(0, 1500, 300)])
+    assert chances(model, pipes) == pytest.approx(exact, rel=0.02)
+
+
+@given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 4), st.integers(0, 5)), min_size=1))
+def test_the_worst_record_of_an_age_stands_and_an_improvement_ends_the_history(rows):
+    expected = []
+    for pipe in range(4):
+        worst = {age: grade for each, age, grade in sorted(rows) if each == pipe}
+        for before, (age, grade) in zip([0, *worst.values()], worst.items(), strict=False):
+            if grade < before:
+                break
+            expected.append((pipe, age, grade))
+    usable = usable_records(*np.array(rows).T)
+    assert [rows[index] for index in usable["kept"]] == expected
+    assert sorted(np.concatenate(list(usable.values()))) == list(range(len(rows)))
+
+
+@pytest.mark.parametrize("severities", [(1, 2, 4, 5), (1, 2, 3, 4), (2, 3, 5), (2, 4)])
+def test_a_short_scale_keeps_its_curves_when_mapped(severities):
+    chain = Chain("weibull", len(severities), 40.0, fits_failures=True)
+    model = chain.model(chain.start(1, np.random.default_rng(3)))
+    by_grade = state_probabilities(model, 0.5, 120)[:, chain.states]
+    mapped = state_probabilities(by_severity(model, severities), 0.5, 120)
+    assert mapped[:, np.array([*severities, 6]) - 1] == pytest.approx(by_grade, abs=1e-3)
