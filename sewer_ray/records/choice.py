@@ -4,11 +4,13 @@ import numpy as np
 
 from sewer_ray.errors import InputError
 from sewer_ray.records.cells import Column, counted, listed
-from sewer_ray.records.names import is_last_resort, rank, split_name, squeezed
+from sewer_ray.records.names import hints_at, is_last_resort, rank, split_name, squeezed
 from sewer_ray.records.options import ReadOptions
 from sewer_ray.records.sheet import Sheet
 
 _MAX_GRADES = 30
+_HINTED = 99
+"""The rank of a name that only hints at its role."""
 _PLACEHOLDER = r"^(0+([.,]0*)?|-(1|9+)([.,]0*)?|9{4,}([.,]0*)?)$"
 _DATE = r"\b(1[789]|20)\d\d\b|^-?\d{8,}"
 
@@ -37,13 +39,15 @@ def choose_column(
     if name := options.columns.get(role):
         return require_column(sheet, name, f"{flag}={name}"), []
     taken = {squeezed(name) for name in options.columns.values()}
-    ranks = {
-        column: place
-        for column in sheet.columns
-        if (place := rank(column.name, role)) is not None and squeezed(column.name) not in taken
-    }
+    free = [column for column in sheet.columns if squeezed(column.name) not in taken]
+    ranks = {column: place for column in free if (place := rank(column.name, role)) is not None}
     counts = {column: _count_values(column, role, options, unique_ids) for column in ranks}
     candidates = [column for column in ranks if counts[column]]
+    if not candidates:
+        hinted = [c for c in free if c not in ranks and hints_at(c.name, role)]
+        counts |= {column: _count_values(column, role, options, unique_ids) for column in hinted}
+        candidates = [column for column in hinted if counts[column]]
+        ranks |= dict.fromkeys(candidates, _HINTED)
     if not candidates:
         return None, []
     # A better name does not make up for a column that is mostly empty.
@@ -56,6 +60,8 @@ def choose_column(
             f"{role}, and they differ. Choose one, as in {flag}={_for_shell(best[0].name)}."
         )
     chosen, notes = best[0], []
+    if top == _HINTED:
+        notes.append(f"{chosen.name} was taken for the role {role}; {flag}=NAME names another.")
     what = "distinct value" if role == "id" else "value"
     for other in ranks:
         if ranks[other] < top:
@@ -63,7 +69,7 @@ def choose_column(
                 f"{other.name} has {counted(counts[other], f'usable {what}')}, so the {role} "
                 f"is read from {chosen.name}."
             )
-        elif role in ("length", "installed") and counts[other] > counts[chosen]:
+        elif role in ("length", "diameter", "installed") and counts[other] > counts[chosen]:
             notes.append(
                 f"{other.name} has more values than {chosen.name}; "
                 f"--fill {prefix}{role}={_for_shell(other.name)} fills the gaps from it."
@@ -81,6 +87,8 @@ def _count_values(column: Column, role: str, options: ReadOptions, unique_ids: b
         return 0 if doubtful else int(known[column.index].sum())  # It numbers records, not pipes.
     if role in ("length", "diameter", "installed", "inspected"):
         known &= ~column.matching(_PLACEHOLDER) & column.matching(r"\pN")
+    if role == "installed" and rank(column.name, role) is None:
+        known &= column.matching(_DATE)
     if role == "grade":  # To a surveyor, a grade is a slope.
         is_slope = column.matching(r"^-?0?[.,]\d*[1-9]")[column.index].mean() > 0.2
         known &= not is_slope and known.sum() <= _MAX_GRADES

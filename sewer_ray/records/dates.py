@@ -55,13 +55,19 @@ def read_dates(sheet: Sheet, column: Column, role: str, options: ReadOptions) ->
     clock = unit_named(options.units.get(role, "")) or _clock(numbers[column.index])
     day_first = _is_day_first(sheet, column, texts, options)
 
+    # As a day number, 1975 is in May 1905. It is taken so only among other dates of that time.
+    has_early_serials = clock == "excel" and (
+        role in options.units or ((numbers < 5_000) & ~_is_year(numbers)).any()
+    )
+
     years = np.full(len(texts), np.nan)
     for place in np.flatnonzero(~blank):
         try:
             if np.isnan(numbers[place]):
                 day = _written_day(texts[place], day_first)
-            elif _is_year(numbers[place]) and clock != "excel":
-                years[place] = numbers[place]
+            elif _is_year(numbers[place]) and not has_early_serials:
+                blank[place] = f"{numbers[place]:g}-01-01" in options.missing
+                years[place] = np.nan if blank[place] else numbers[place]
                 continue
             else:
                 day = _counted_day(numbers[place], clock)

@@ -1,11 +1,13 @@
 """Inspection records: one grade for one pipe at one age."""
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sewer_ray.errors import InputError
 from sewer_ray.records.cells import Values, counted
 from sewer_ray.records.choice import require_column
 from sewer_ray.records.formats import read_sheet
@@ -139,6 +141,8 @@ def age_between(reader: Reader, installed: np.ndarray, inspected: np.ndarray) ->
 
 
 def _lengths(reader: Reader) -> np.ndarray:
+    with contextlib.suppress(InputError):  # Diameters in inches put a bare length in doubt.
+        reader.glance_at("diameter")
     lengths = reader.values("length")
     if lengths.column and (unknown := (~lengths.known & reader.usable).sum()):
         reader.notes.append(f"{lengths.column.name} has no length for {counted(unknown, 'row')}.")

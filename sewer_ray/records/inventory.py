@@ -1,6 +1,7 @@
 """A utility's list of pipes."""
 
 import hashlib
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,12 +13,25 @@ from sewer_ray.records import last_inspection
 from sewer_ray.records.cells import counted
 from sewer_ray.records.formats import read_sheet
 from sewer_ray.records.geometry import Lines
-from sewer_ray.records.names import is_last_resort
+from sewer_ray.records.names import is_last_resort, squeezed
 from sewer_ray.records.options import RECORDS_PREFIX, ReadOptions
 from sewer_ray.records.reader import Reader
 
 _WANTED = ("length", "diameter", "age")
 _COMMON_PLACEHOLDER_YEARS = (1800, 1900)
+_UNUSED = (
+    (
+        r"status|lifecycle",
+        r"(?i)^(aband|aban$|abn|removed|retired|inactive|propos|planned|verval|buiten|stillg|gepla)",
+        "{} may be out of service. Every row counts: remove those that should not.",
+    ),
+    (
+        r"^(date|year)?(re)?lined(year|date)?$|relining|sanierungsjahr|renovatiejaar",
+        r"(19[5-9]|20\d)\d|^\d{11,}",
+        "{} had a lining. Ages still count from the laying date.",
+    ),
+)
+"""A column's name, the cells that matter in it, and what to say of them."""
 
 
 def _no_rows() -> pa.Table:
@@ -74,23 +88,19 @@ def read_inventory(
     set_aside, keep = reader.set_aside(), reader.usable
     ids = ids.filter(keep)
     reader.notes += [*reader.fill_notes(), *_id_notes(reader, ids, unnamed[keep].sum())]
+    reader.notes += _unused_history(reader)
 
     digest, unused_records = sheet.digest, _no_rows()
     if inspections is None:
         every = last_inspection.from_inventory(reader, age)
         last = last_inspection.LastInspections(every.age[keep], every.grade[keep])
     else:
-        last, records = last_inspection.from_records(str(inspections), options, ids, age[keep])
+        records = last_inspection.open_records(str(inspections), reader)
+        last = last_inspection.from_records(records, ids, age[keep])
         digest = hashlib.sha256((digest + records.sheet.digest).encode()).hexdigest()
         unused_records = records.set_aside()
         reader.columns |= {RECORDS_PREFIX + role: name for role, name in records.columns.items()}
-        reader.notes += [f"{inspections}: {n}" for n in (*records.notes, *records.fill_notes())]
-        if len(unused_records):
-            first = unused_records.slice(0, 1).to_pylist()[0]
-            reader.notes.append(
-                f"{inspections}: {counted(len(unused_records), 'record')} could not be used "
-                f"(row {first['row']}: {first['reason']})."
-            )
+        reader.notes += _record_notes(records, unused_records)
 
     used, material_index = np.unique(material_index[keep], return_inverse=True)
     lines = sheet.lines.select(keep) if sheet.lines else None
@@ -178,4 +188,26 @@ def _id_notes(reader: Reader, ids: pa.Array, unnamed: int) -> list[str]:
             f"{reader.columns['id']} repeats an earlier id in {counted(repeats, 'row')}. Each row "
             "counts as a pipe of its own; remove any that are the same pipe twice."
         )
+    return notes
+
+
+def _record_notes(records: Reader, unused: pa.Table) -> list[str]:
+    notes = [*records.notes, *records.fill_notes()]
+    for first in unused.slice(0, 1).to_pylist():
+        notes.append(
+            f"{counted(len(unused), 'record')} could not be used (row {first['row']}: "
+            f"{first['reason']})."
+        )
+    return [f"{records.sheet.source}: {note}" for note in notes]
+
+
+def _unused_history(reader: Reader) -> list[str]:
+    """Columns that an owner might expect to count, and that do not."""
+    notes = []
+    for column in reader.sheet.columns:
+        for name, cells, meaning in _UNUSED:
+            if not re.search(name, squeezed(column.name)):
+                continue
+            if count := (column.matching(cells)[column.index] & reader.usable).sum():
+                notes.append(f"By {column.name}, {meaning.format(counted(count, 'pipe'))}")
     return notes

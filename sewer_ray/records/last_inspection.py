@@ -1,5 +1,6 @@
 """Each pipe's latest inspection, from the inventory's own columns or from a records file."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ import pyarrow.compute as pc
 
 from sewer_ray.errors import InputError
 from sewer_ray.records.cells import counted, quoted
+from sewer_ray.records.choice import column_named
 from sewer_ray.records.formats import read_sheet
 from sewer_ray.records.inspections import (
     WANTED,
@@ -16,7 +18,7 @@ from sewer_ray.records.inspections import (
     has_inspection_dates,
     stated_age_role,
 )
-from sewer_ray.records.options import RECORDS_PREFIX, ReadOptions
+from sewer_ray.records.options import RECORDS_PREFIX
 from sewer_ray.records.reader import Reader
 
 SEVERITIES = 5
@@ -62,7 +64,7 @@ def from_inventory(reader: Reader, age: np.ndarray) -> LastInspections:
             f"{reader.sheet.source} has grades but no date of inspection. Name its column with "
             "--column inspected=NAME, or give one year for all with --fill inspected=YEAR."
         )
-    known = ~np.isnan(grade) & (then > -1) & (then < age + 1)
+    known = ~np.isnan(grade) & _is_within_life(then, age)
     if unused := (~np.isnan(grade) & ~known & reader.usable).sum():
         reader.notes.append(
             f"The grade of {counted(unused, 'pipe')} is not used: its date is missing, before "
@@ -71,45 +73,73 @@ def from_inventory(reader: Reader, age: np.ndarray) -> LastInspections:
     return LastInspections.where(known, then.clip(0, age), grade)
 
 
-def from_records(
-    location: str, options: ReadOptions, ids: pa.Array, age: np.ndarray
-) -> tuple[LastInspections, Reader]:
+def open_records(location: str, inventory: Reader) -> Reader:
+    """Flags for the inventory's id serve the records too, if they have a column of that name."""
+    options = inventory.options.for_joined_records()
+    sheet = read_sheet(location, options, WANTED)
+    name = inventory.options.columns.get("id")
+    if name and column_named(sheet, name):
+        options = dataclasses.replace(options, columns={"id": name} | options.columns)
+    return Reader(sheet, options, RECORDS_PREFIX)
+
+
+def from_records(reader: Reader, ids: pa.Array, age: np.ndarray) -> LastInspections:
     """Join records to pipes by id. Of two records of one moment, the worse counts."""
-    options = options.for_joined_records()
-    reader = Reader(read_sheet(location, options, WANTED), options, RECORDS_PREFIX)
-    record_ids, _ = reader.ids(unique=False)
-    if "id" not in reader.columns:
-        raise reader.lacking("id", "the pipe's id")
-    pipe = _match(record_ids, ids)
-    if (pipe < 0).all():
-        raise InputError(
-            f"No id in {location} ({reader.columns['id']}, such as {quoted(record_ids[0].as_py())})"
-            f" is in the inventory (such as {quoted(ids[0].as_py())}). Name the columns that match "
-            f"with --column id=NAME and --column {RECORDS_PREFIX}id=NAME."
-        )
-    reader.reject(np.flatnonzero(pipe < 0), "no usable pipe of the inventory has this id")
+    # Rows that share an id share its records, which are checked against the oldest of them.
+    by_age = np.argsort(-age, kind="stable")
+    oldest_first = ids.take(by_age)
+    pipe = _pipes_of(reader, oldest_first)
     grade = _severities(reader, required=True)
-    now = np.where(pipe < 0, np.nan, age[pipe])
-    role = stated_age_role(reader)
-    if role is None and has_inspection_dates(reader):
-        dates = reader.values("inspected")
-        reader.require(dates, "inspected")
-        then = age_between(reader, (options.year - now).round(6), dates.numbers)
-    elif role or reader.find("age"):
-        ages = reader.values(role or "age")
-        reader.require(ages, "age")
-        then = ages.numbers
-    else:
-        raise reader.lacking("inspected", "the date of inspection, or the age then")
-    reader.reject(np.flatnonzero(then >= now + 1), f"inspected after {options.year:g} (--as-of)")
+    now = np.where(pipe < 0, np.nan, age[by_age][pipe])
+    then, is_dated = _ages_then(reader, now)
 
     order = np.lexsort((grade, then, pipe))
     order = order[reader.usable[order]]
     latest = order[np.diff(pipe[order], append=-1) != 0]
     record = np.full(len(ids), -1)
     record[pipe[latest]] = latest
-    record = record[_index_in(ids, ids)]  # Rows that share an id share its inspection.
-    return LastInspections.where(record >= 0, then[record].clip(0, age), grade[record]), reader
+    record = record[_index_in(ids, oldest_first)]
+    seen_at = then[record] - (now[record] - age if is_dated else 0)
+    known = (record >= 0) & _is_within_life(seen_at, age)
+    return LastInspections.where(known, seen_at.clip(0, age), grade[record])
+
+
+def _is_within_life(then: np.ndarray, age: np.ndarray) -> np.ndarray:
+    """With a year's slack, since either date may be a bare year."""
+    return (then > -1) & (then < age + 1)
+
+
+def _pipes_of(reader: Reader, ids: pa.Array) -> np.ndarray:
+    record_ids, _ = reader.ids(unique=False)
+    if "id" not in reader.columns:
+        raise reader.lacking("id", "the pipe's id")
+    pipe = _match(record_ids, ids)
+    if (pipe < 0).all():
+        raise InputError(
+            f"No id in {reader.sheet.source} ({reader.columns['id']}, such as "
+            f"{quoted(record_ids[0].as_py())}) is in the inventory (such as "
+            f"{quoted(ids[0].as_py())}). Name the columns that match with --column id=NAME and "
+            f"--column {RECORDS_PREFIX}id=NAME."
+        )
+    reader.reject(np.flatnonzero(pipe < 0), "no usable pipe of the inventory has this id")
+    return pipe
+
+
+def _ages_then(reader: Reader, now: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The pipe's age at each record, and whether it comes from a date."""
+    year, role = reader.options.year, stated_age_role(reader)
+    is_dated = role is None and has_inspection_dates(reader)
+    if not (is_dated or role or reader.find("age")):
+        raise reader.lacking("inspected", "the date of inspection, or the age then")
+    role = "inspected" if is_dated else role or "age"
+    values = reader.values(role)
+    reader.require(values, role)
+    then = values.numbers
+    if is_dated:
+        then = age_between(reader, (year - now).round(6), then)
+    late = f"inspected after {year:g} (--as-of)" if is_dated else "older then than the pipe is now"
+    reader.reject(np.flatnonzero(then >= now + 1), late)
+    return then, is_dated
 
 
 def _severities(reader: Reader, required: bool = False) -> np.ndarray:

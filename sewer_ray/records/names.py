@@ -88,6 +88,18 @@ _SUBJECT = re.compile(
     r"^(?:pipe|sewer|main|segment|conduit|leiding|streng|riool|buis|haltungs?|rohr|kanal)+"
     r"|(?:pipe|leiding|streng|buis|haltung)$"
 )
+_HINTS = {
+    "id": r"(pipe|main|sewer|asset|leiding|streng|haltung).*(id|no|nr|num|number|nummer|code)$",
+    "length": r"length|lengte|lae?nge\b|\blen\b",
+    "diameter": r"diam|durchmesser|nennweite|\b(dia|dn|size)\b",
+    "installed": r"instal|\binst\b|built|\blaid|constr.*(date|year|yr)|aanleg|baujahr|bouwjaar",
+    "material": r"materia|werkstoff|\bmatl?\b",
+}
+_ASIDE = re.compile(
+    r"lin(er|ed|ing)|rehab|repair|renov|sanier|manhole|schacht|node|lateral|casing|joint|stream"
+    r"|bedding|cost|source|accura|method|unit|uom|project|contract|installer|schaden|defect"
+    r"|\b(us|ds|up|down|from|to|mh|put|by|old|prev)\b"
+)
 _FILLERS = {"of", "the", "van", "der", "des"}
 _RANKS = {
     role: {name: rank for rank, names in enumerate(ranks) for name in names.split()}
@@ -125,7 +137,7 @@ def split_name(name: str, role: str) -> Name:
         return Name("".join(parts[:-1]).removesuffix("in" if parts[-2] == "in" else ""), unit)
     stem = "".join(parts)
     # Shapefiles and databases run the unit into the name: LENGTHFT.
-    for cut in range(2, len(stem)):
+    for cut in range(max(2, len(stem) - 6), len(stem)):
         if (unit := unit_named(stem[cut:])) in units and _rank(stem[:cut], role) is not None:
             return Name(stem, None) if _rank(stem, role) is not None else Name(stem[:cut], unit)
     return Name(stem, None)
@@ -146,8 +158,25 @@ def is_last_resort(name: str, role: str) -> bool:
     return rank(name, role) == len(_NAMES[role]) - 1
 
 
+def hints_at(name: str, role: str) -> bool:
+    """Whether a name that is not listed holds the role's word: `SAN_DIAMETER`, not `LINER_DIAM`."""
+    spaced = " ".join(words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:_MAX_NAME])))
+    return role in _HINTS and bool(re.search(_HINTS[role], spaced)) and not _ASIDE.search(spaced)
+
+
+def holds_units_of(name: str, role: str) -> bool:
+    """`DIAMETER_UNITS`, `Length UOM`."""
+    stem, found = re.subn(r"(units?|uom|eenheid|einheit)$", "", squeezed(name[:_MAX_NAME]))
+    return bool(found) and _rank(stem, role) is not None
+
+
 def roles_named(names: list[str]) -> set[str]:
-    return {role for role in _NAMES for name in names if rank(name, role) is not None}
+    return {role for name in names for role in _roles_of(name[: _MAX_NAME + 1])}
+
+
+@functools.lru_cache(maxsize=4096)
+def _roles_of(name: str) -> tuple[str, ...]:
+    return tuple(role for role in _NAMES if rank(name, role) is not None)
 
 
 def _rank(stem: str, role: str) -> int | None:

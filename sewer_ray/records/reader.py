@@ -12,7 +12,7 @@ from sewer_ray.records.options import ReadOptions
 from sewer_ray.records.sheet import Sheet, column_of
 from sewer_ray.records.sizes import Sizes
 
-_TOTAL = r"(?i)^\s*(grand |sub|eind)?(totals?|totaal|sum|summe|gesamt\pL*)( length| lengte)?\W*$"
+_TOTAL = r"(?i)^\s*((grand |sub|eind)?(totals?|totaal|totale|summe|gesamt\pL*)\b|sum\W*$)"
 _NOUNS = {"installed": "laying date", "inspected": "inspection date", "inspected_age": "age"}
 
 
@@ -60,6 +60,11 @@ class Reader:
         if role in self.options.fill:
             self._fill(values, role, self.options.fill[role])
         return values
+
+    def glance_at(self, role: str) -> None:
+        """Parse a role only for what it tells of the file's units."""
+        if column := choose_column(self.sheet, role, self.options, self.prefix, False)[0]:
+            self._parse(column, role)
 
     def labels(self, column: Column | None, role: str) -> tuple[tuple[str, ...], np.ndarray]:
         """The sorted distinct labels and each row's index. Spellings of one label are merged."""
@@ -162,7 +167,10 @@ class Reader:
         elif source.casefold() == "geometry" and role == "length":
             stand_ins = self._sizes.drawn_m
         elif column := column_named(self.sheet, source):
-            stand_ins = self._parse(column, role).numbers
+            other = self._parse(column, role)
+            drawn = self._sizes.drawn_instead(other) if role == "length" else None
+            stand_ins = (drawn or other).numbers
+            self.notes += (drawn or other).notes
         else:
             stand_ins = np.full(len(self.sheet), self._constant(source, role))
         if np.isnan(stand_ins).all():

@@ -24,6 +24,7 @@ MAX_CELLS = 100_000_000
 HEADER_WITHIN = 50
 
 _BATCH_CELLS = 200_000
+_WORD = re.compile(r"\W*[^\W\d]")
 
 Row = tuple[int, Sequence[Any]]
 """A row's number in the file, and its cells."""
@@ -70,6 +71,8 @@ def as_text(cell: Any) -> str:
         return cell
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16:
         return str(int(cell))  # Spreadsheets store the id 17 as 17.0.
+    if isinstance(cell, list | dict):
+        return "(nested)"
     return "" if cell is None else str(cell)
 
 
@@ -81,9 +84,10 @@ def column_of(name: str, cells: Sequence[Any]) -> Column:
 
 def header_score(cells: Sequence[Any], options: ReadOptions) -> int:
     """How many roles a row would name, were it the header."""
-    names = [cell for cell in cells[:MAX_COLUMNS] if isinstance(cell, str) and cell]
+    names = [cell for cell in cells[:MAX_COLUMNS] if isinstance(cell, str) and _WORD.match(cell)]
     asked = {squeezed(name) for name in options.columns.values()}
-    return len(roles_named(names)) + len(asked & {squeezed(name[:200]) for name in names})
+    given = {squeezed(as_text(cell)[:200]) for cell in cells[:MAX_COLUMNS]} if asked else set()
+    return len(roles_named(names)) + len(asked & given)
 
 
 def find_header(top: Sequence[Row], options: ReadOptions) -> int:
@@ -113,7 +117,8 @@ def sheet_from_rows(source: str, rows: Iterable[Row], options: ReadOptions) -> S
     if at:
         notes.append(f"The header is row {top[at][0]}; {counted(at, 'row')} above it skipped.")
     body, units = top[at + 1 :], {}
-    if body and (units := _units_in(body[0][1])):
+    if body and _holds_units(texts := [tidy(as_text(cell)) for cell in body[0][1]]):
+        units = {index: unit_named(text) for index, text in enumerate(texts)}
         notes.append(f"Row {body.pop(0)[0]} was read as the columns' units.")
 
     width = len(names)
@@ -154,9 +159,9 @@ def _texts(cells: Sequence[Any]) -> tuple[pa.Array, np.ndarray]:
     return pa.array([as_text(cell) for cell in cells], pa.string()), numeric
 
 
-def _units_in(cells: Sequence[Any]) -> dict[int, str]:
-    """The units by column, if this row holds units and no figures."""
-    texts = [tidy(as_text(cell)) for cell in cells]
-    units = {index: unit for index, text in enumerate(texts) if (unit := unit_named(text))}
-    has_figures = any(re.match(r"[-+]?\d", text) for text in texts)
-    return {} if has_figures else units
+def _holds_units(texts: Sequence[str]) -> bool:
+    """No figures, and either a unit or nothing but dashes. A pipe may well be called A."""
+    if any(re.match(r"[-+]?\d", text) for text in texts):
+        return False
+    has_unit = any(unit_named(text) for text in texts if len(text) > 1 or text.islower())
+    return has_unit or not any(map(squeezed, texts))

@@ -6,7 +6,7 @@ import numpy as np
 
 from sewer_ray.errors import InputError
 from sewer_ray.records.cells import Column, Values
-from sewer_ray.records.names import is_last_resort, split_name
+from sewer_ray.records.names import holds_units_of, is_last_resort, split_name
 from sewer_ray.records.numbers import read_quantity
 from sewer_ray.records.options import ReadOptions
 from sewer_ray.records.sheet import Sheet
@@ -33,6 +33,8 @@ class Sizes:
     def read(self, column: Column, role: str) -> Values:
         role = role.replace("inspected_age", "age")
         values, bare = read_quantity(self._sheet, column, role, self._options)
+        if role not in self._options.units and not split_name(column.name, role).unit:
+            self._apply_unit_column(values, bare, role)
         unit = self._stated_unit(column, role)
         if bare.any():
             unit = unit or self._inferred_unit(values, bare, column, role)
@@ -51,15 +53,14 @@ class Sizes:
 
     def drawn_instead(self, lengths: Values) -> Values | None:
         """The lines' lengths, if there is no other or a GIS took it from a distorting map."""
-        column = lengths.column
-        if np.isnan(self.drawn_m).all():
+        column, lines = lengths.column, self._sheet.lines
+        if lines is None or np.isnan(self.drawn_m).all():
             return None
         note = "The file has no lengths, so they were measured along its lines."
         if column:
-            if "length" in self._options.columns or not is_last_resort(column.name, "length"):
+            if "length" in self._options.units or not is_last_resort(column.name, "length"):
                 return None
-            assert self._sheet.lines  # For the type checker: the lines were measured.
-            stretch = 1 / np.cos(np.radians(np.median(self._sheet.lines.xy[:, 1])))
+            stretch = 1 / np.cos(np.radians(np.median(lines.xy[:, 1])))
             is_mercator = stretch > 1.05 and self._agrees(lengths.numbers / stretch, 0.02)
             if not is_mercator and lengths.known.sum() > lengths.faulty.sum():
                 return None
@@ -70,6 +71,19 @@ class Sizes:
         drawn = Values(self.drawn_m.round(3), np.zeros(len(self._sheet), bool), notes=[note])
         drawn.reject((drawn.numbers < LIMITS["length"][0]) | (drawn.numbers > LIMITS["length"][1]))
         return drawn
+
+    def _apply_unit_column(self, values: Values, bare: np.ndarray, role: str) -> None:
+        """Convert the rows whose unit stands in a column of its own; they are bare no longer."""
+        for column in self._sheet.columns:
+            if not holds_units_of(column.name, role):
+                continue
+            for place, text in enumerate(column.distinct[:100].to_pylist()):
+                rows = bare & (column.index == place)
+                if (unit := unit_named(text)) and unit in UNITS_OF_ROLE[role] and rows.any():
+                    values.numbers[rows] *= factor(unit, role)
+                    bare[rows] = False
+                    self._is_imperial |= unit in ("in", "ft")
+                    values.notes.append(f"{column.name} gives the {role} in {unit}.")
 
     def _stated_unit(self, column: Column, role: str) -> str | None:
         stated = (
@@ -83,13 +97,15 @@ class Sizes:
         if role == "age":
             return "years"
         numbers = values.numbers[bare]
+        choices: tuple[str, ...]
         if role == "diameter":
             unit, choices = _diameter_unit(numbers), ("in", "cm", "m", "mm")
         else:
             unit, choices = self._length_unit(values, column), ("ft", "m")
+            choices += () if self._is_imperial else ("mm", "km")
         if unit is None:
             flags = " or ".join(f"--unit {self._prefix}{role}={choice}" for choice in choices)
-            why = " The file has other sizes in inches or feet." if role == "length" else ""
+            why = " The file has other sizes in inches or feet." if self._is_imperial else ""
             raise InputError(
                 f"{self._sheet.source}: {column.name} names no unit, and a typical value of "
                 f"{np.median(numbers):g} does not settle it.{why} Give {flags}."
@@ -110,12 +126,12 @@ class Sizes:
         for unit in ("m", "ft", "km", "mm", "cm"):
             if self._agrees(values.numbers * METRES[unit]):
                 return unit
-        if is_last_resort(column.name, "length") and not np.isnan(self.drawn_m).all():
-            stretch = np.nanmedian(values.numbers / self.drawn_m)
-            if stretch < 2.5:
-                return "m"  # The map's own units, which `drawn_instead` judges.
+        is_below_feet = (values.numbers < 2.5 * self.drawn_m).sum() > values.known.sum() / 2
+        if is_last_resort(column.name, "length") and is_below_feet:
+            return "m"  # The map's own units, which `drawn_instead` judges.
         in_feet = column.matching(r"(?i)\d\s*('|’|′|ft|feet)\.?$").any()
-        return None if self._is_imperial or in_feet else "m"
+        is_likely = 0.5 <= np.nanmedian(values.numbers) <= 10_000
+        return "m" if is_likely and not self._is_imperial and not in_feet else None
 
     def _agrees(self, lengths_m: np.ndarray, tolerance: float = 0.1) -> bool:
         """Whether most lengths are those of the drawn lines."""

@@ -9,8 +9,10 @@ from sewer_ray.errors import InputError
 from sewer_ray.records.options import ReadOptions
 from sewer_ray.records.sheet import (
     HEADER_WITHIN,
+    MAX_COLUMNS,
     Row,
     Sheet,
+    check_size,
     find_header,
     header_score,
     sheet_from_rows,
@@ -20,13 +22,14 @@ from sewer_ray.records.sheet import (
 MAX_LINE = 1_000_000
 
 _DELIMITERS = ",;\t|"
-_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_LINE = re.compile(rf"[^\r\n]{{1,{MAX_LINE + 1}}}(?:\r\n?|\n)?|\r\n?|\n")
 _END = "\x00end\x00"
 
 
 def read(source: str, text: str, options: ReadOptions) -> Sheet:
     if text[:1000].lstrip().lower().startswith(("<?xml", "<!doctype", "<html", "<table")):
         raise InputError(f"{source} is a web page or XML, not a table. Save it as CSV or Excel.")
+    check_size(source, max(text.count("\n"), text.count("\r")) - 1, 1)
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
     delimiter = max(_DELIMITERS, key=lambda each: _merit(source, text, each, options))
     sheet = sheet_from_rows(source, _rows(source, text, delimiter), options)
@@ -40,6 +43,8 @@ def _merit(source: str, text: str, delimiter: str, options: ReadOptions) -> tupl
     try:
         for row in itertools.islice(with_content(_rows(source, text, delimiter)), HEADER_WITHIN):
             top.append(row)
+            if len(row[1]) > MAX_COLUMNS:
+                break
     except InputError:
         pass  # Raised again if this delimiter is chosen.
     header = top[find_header(top, options)][1] if top else []

@@ -9,7 +9,7 @@ import numpy as np
 from sewer_ray.errors import InputError
 from sewer_ray.records.cells import quoted
 from sewer_ray.records.geometry import Lines, lines_from_points
-from sewer_ray.records.sheet import Sheet, check_size, column_of
+from sewer_ray.records.sheet import Sheet, as_text, check_size, column_of
 
 _LONLAT_CODES = ("4326", "84", "4258", "4269", "4283")
 _SEPARATORS = re.compile(r"[\s\x1e]*")
@@ -17,9 +17,6 @@ _SEPARATORS = re.compile(r"[\s\x1e]*")
 
 class _Course(list[np.ndarray]):
     """A geometry's lines. Packing them while the file is parsed saves most of the memory."""
-
-    def __str__(self) -> str:
-        return ""
 
 
 def is_json(text: str) -> bool:
@@ -31,6 +28,9 @@ def read(source: str, text: str) -> Sheet:
     top = documents[0] if len(documents) == 1 else documents
     about = top if isinstance(top, dict) else {}
     features = about.get("features", [top] if about.get("type") == "Feature" else top)
+    if features is about:  # Web services wrap their records: {"data": [...]}.
+        lists = [member for member in about.values() if isinstance(member, list)]
+        features = lists[0] if len(lists) == 1 else None
     if not isinstance(features, list) or not features:
         raise InputError(f"{source} holds no features. Export the pipes as a FeatureCollection.")
 
@@ -41,7 +41,7 @@ def read(source: str, text: str) -> Sheet:
             record = feature.get("properties", feature.get("attributes", feature)) or {}
         if not isinstance(record, dict):
             raise InputError(
-                f"{source}, feature {number}: {quoted(str(record))} is not an object with "
+                f"{source}, feature {number}: {quoted(as_text(record))} is not an object with "
                 "properties. Export the file again."
             )
         if "id" in feature and "id" not in record:
@@ -50,6 +50,7 @@ def read(source: str, text: str) -> Sheet:
     names = list(dict.fromkeys(name for record in records for name in record))
     check_size(source, len(records), len(names))
     try:
+        "".join(names).encode()
         columns = [column_of(name, [record.get(name) for record in records]) for name in names]
     except UnicodeEncodeError as error:
         raise InputError(
@@ -74,12 +75,13 @@ def _parse(source: str, text: str) -> list[Any]:
             if key is not None:
                 raise InputError(
                     f"{source}: an object has the key {quoted(key)} twice, as "
-                    f"{quoted(str(value))} and {quoted(str(members[key]))}. Remove one."
+                    f"{quoted(as_text(value))} and {quoted(as_text(members[key]))}. Remove one."
                 )
-        if members.get("type") == "LineString":
-            return _Course(lines_from_points([members.get("coordinates")]))
-        if members.get("type") == "MultiLineString" or "paths" in members:
-            return _Course(lines_from_points(members.get("coordinates", members.get("paths"))))
+        if "coordinates" in members and members.get("type") in ("LineString", "MultiLineString"):
+            points = members["coordinates"]
+            return _Course(lines_from_points(points if "Multi" in members["type"] else [points]))
+        if isinstance(members.get("paths"), list):
+            return _Course(lines_from_points(members["paths"]))
         return members
 
     decoder = json.JSONDecoder(object_pairs_hook=build, strict=False)
@@ -108,9 +110,11 @@ def _crs(collection: dict[str, Any]) -> str | None:
     """Only a code is taken from the file: any other name could point GDAL at a path or URL."""
     reference = collection.get("spatialReference")
     if isinstance(reference, dict):
-        stated = f"EPSG:{reference.get('latestWkid') or reference.get('wkid')}"
+        stated = "EPSG:" + as_text(reference.get("latestWkid") or reference.get("wkid"))
     else:
-        stated = str(collection.get("crs"))
+        named = collection.get("crs")
+        named = named.get("properties") if isinstance(named, dict) else named
+        stated = as_text(named.get("name") if isinstance(named, dict) else named)
     code = re.search(r"EPSG[:/]+(?:[\d.]*[:/])?(\d{4,6})", stated)
     if not code or code[1] in _LONLAT_CODES:
         return None

@@ -12,6 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "cp949", "gbk", "big5")
 _SAMPLE = 1_000_000
 
 
@@ -19,7 +20,7 @@ def decode(source: str, data: bytes, encoding: str | None) -> tuple[str, list[st
     """The text, and a note if its encoding had to be assumed."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_utf16(data[:2000])
-    if not encoding and re.search(rb"[\x01-\x08]", data[:2000]):
+    if not encoding and _is_binary(data[:2000]):
         raise InputError(
             f"{source} is not a table. Give CSV, Excel, Parquet, GeoJSON, a GeoPackage or a "
             "shapefile; unpack it first if it is compressed."
@@ -37,13 +38,20 @@ def decode(source: str, data: bytes, encoding: str | None) -> tuple[str, list[st
 
     import charset_normalizer
 
-    guess = charset_normalizer.from_bytes(sample).best()
+    guesses = charset_normalizer.from_bytes(sample, cp_isolation=list(_CODE_PAGES))
+    likely = [guess.encoding for guess in guesses][:4] or ["cp1252"]
     line = data.count(b"\n", 0, start) + 1
     raise InputError(
         f"{source}, line {line}: the byte 0x{data[start]:02X} is not valid in the encoding "
-        f"{encoding or 'UTF-8'}. Save the file as UTF-8, or name its encoding, as in "
-        f"--encoding {guess.encoding if guess else 'cp1252'}."
+        f"{encoding or 'UTF-8'}. Retype that letter, save the file as UTF-8, or name its "
+        f"encoding with --encoding (perhaps {' or '.join(likely)})."
     )
+
+
+def _is_binary(start: bytes) -> bool:
+    """A stray control character does not make a file binary."""
+    controls = len(re.findall(rb"[\x01-\x08]", start))
+    return start.startswith((b"%PDF", b"\x1f\x8b")) or controls > max(2, len(start) / 100)
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

@@ -22,7 +22,7 @@ from sewer_ray.records.sheet import (
     with_content,
 )
 
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c (?:[^<>]{0,99} )??r="([A-Z]{1,3})(\d{1,9})"[^<>]*(?<!/)>')
 
 
 def read(source: str, data: bytes, options: ReadOptions, wanted: tuple[str, ...]) -> Sheet:
