@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -20,6 +21,19 @@ ModelOption = Annotated[str, typer.Option("--model", metavar="M", help=MODEL_HEL
 Out = Annotated[str, typer.Option("--out", metavar="DIR", help=OUT_HELP)]
 OptionalOut = Annotated[str | None, typer.Option("--out", metavar="DIR", help=OUT_HELP)]
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seed of all random numbers.")]
+OptionalSeed = Annotated[
+    int | None,
+    typer.Option(
+        min=0, max=2**32 - 1, help="Seed of all random numbers. Default: the file's, or 0."
+    ),
+]
+ExperimentFile = Annotated[
+    str, typer.Argument(metavar="EXPERIMENT", help="A YAML file, or a bundled one such as demo.")
+]
+Runners = Annotated[int | None, typer.Option(help="Rollout workers. Default: sized to fit.")]
+Learners = Annotated[int | None, typer.Option(help="Remote learners. Default: 0, in the driver.")]
+Gpus = Annotated[int | None, typer.Option(help="GPUs for each learner, 0 or 1. Default: 0.")]
+Evaluators = Annotated[int | None, typer.Option(help="Evaluator actors. Default: one per CPU.")]
 Address = Annotated[
     str | None,
     typer.Option(help="A Ray cluster. Default: RAY_ADDRESS, or else a private local Ray."),
@@ -41,3 +55,9 @@ def parse_ages(text: str) -> list[float]:
         return list(dict.fromkeys(float(age) for age in text.split(",")))
     except ValueError:
         raise InputError(f"--ages {text}: give years separated by commas, as in 0,25,50.") from None
+
+
+def split_models(given: list[str]) -> list[str]:
+    """`--model a --model b` and `--model a,b` mean the same, unless `a,b` is a file."""
+    whole = [[each] if Path(each).exists() or ":" in each else each.split(",") for each in given]
+    return list(dict.fromkeys(name.strip() for names in whole for name in names))

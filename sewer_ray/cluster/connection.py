@@ -14,8 +14,8 @@ _REACH_SECONDS = 3.0
 # Batches and results are a few MB; Ray's default would reserve 30% of memory.
 _OBJECT_STORE_BYTES = 500_000_000
 
-# Ray's core prints harmless notices as errors. Real faults still arrive as exceptions.
-os.environ.setdefault("RAY_BACKEND_LOG_LEVEL", "fatal")
+# Workers' notices stay in Ray's log files. Their faults arrive as exceptions.
+_QUIET = {"logging_level": logging.ERROR, "log_to_driver": False}
 
 
 def check_address(address: str | None) -> str | None:
@@ -62,12 +62,12 @@ def connect(address: str | None = None) -> Iterator[None]:
                     address="local",
                     include_dashboard=False,
                     object_store_memory=_OBJECT_STORE_BYTES,
-                    logging_level=logging.ERROR,
+                    **_QUIET,
                 )
         else:
             stack.callback(ray.shutdown)
             try:
-                ray.init(address=address, logging_level=logging.ERROR)
+                ray.init(address=address, **_QUIET)
             except (ConnectionError, ray.exceptions.AuthenticationError) as error:
                 raise InputError(
                     f"The cluster at {address} cannot be joined: {error} "

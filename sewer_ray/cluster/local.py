@@ -6,12 +6,15 @@ a usage report.
 
 import contextlib
 import os
+import secrets
 import site
 import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 _PRIVATE = {
+    # Keeps the machine's other users out. Ray reads it once, so one serves the whole process.
+    "RAY_AUTH_TOKEN": secrets.token_hex(32),
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # Makes the node's address loopback.
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "disabled",  # Not a URL, so no request is made.

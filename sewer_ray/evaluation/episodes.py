@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Any, Literal
 
 import numpy as np
@@ -29,6 +30,15 @@ StartAge = float | Literal["all"]
 _NO_PROGNOSIS = np.zeros((1, len(STATES)), np.float32)
 
 
+class Purpose(IntEnum):
+    """Each has its own episodes, so that no policy is judged on those it was chosen on."""
+
+    JUDGING = 0
+    SCORING_TRIALS = 1
+    RANKING_FINALISTS = 2
+    TUNING_RULES = 3
+
+
 @dataclass(frozen=True)
 class Block:
     age: StartAge
@@ -42,7 +52,7 @@ def blocks(age: StartAge, episodes: int) -> Iterator[Block]:
 
 
 @dataclass(frozen=True)
-class Trial:
+class Contest:
     """Policies to be run on the same pipes."""
 
     policies: Mapping[str, Policy]
@@ -50,8 +60,7 @@ class Trial:
     model: Model
     objective: Objective
     seed: int
-    purpose: int = 0
-    """Choosing a policy and judging it must not share episodes: give each its own number."""
+    purpose: Purpose = Purpose.JUDGING
 
     def start(self, block: Block) -> Pipes:
         steps = None if block.age == "all" else self.scenario.steps_at(block.age)

@@ -35,7 +35,7 @@ class Summary:
         self._totals = {c: np.zeros(len(policies)) for g in _GROUPS.values() for c in g.values()}
 
     def add(self, table: pa.Table) -> None:
-        """Merge a block from `Trial.simulate`, by Chan's update of a covariance."""
+        """Merge a block from `Contest.simulate`, by Chan's update of a covariance."""
 
         def by_policy(column: str) -> np.ndarray:
             return table[column].to_numpy().reshape(len(self.policies), -1)

@@ -11,6 +11,7 @@ VERSIONS = {
     "experiment": 1,
     "manifest": 1,
     "checkpoint": 1,
+    "trial": 1,
     "results": 1,
 }
 

@@ -95,7 +95,9 @@ class PipeEpisodes:
             return self.pipes.step(actions).sum(axis=1)
         chances = self.pipes.failure_chances(actions)
         costs = self.pipes.step(actions)
-        costs[:, _FAILURE] = chances * (self.task.discount * self.task.scenario.costs.failure)
+        costs[:, _FAILURE] = chances * (
+            self.task.scenario.discount * self.task.scenario.costs.failure
+        )
         return costs.sum(axis=1)
 
     def restart(self, rows: np.ndarray, mixture: np.ndarray) -> None:

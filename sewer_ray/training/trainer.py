@@ -3,9 +3,11 @@
 import contextlib
 import logging
 import math
+import os
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,8 +26,9 @@ from sewer_ray.training.task import Task
 CHECKPOINT_SECONDS = 10.0
 _CURVE_POINTS = 80
 
-Steer = Callable[[Network, np.ndarray, int], np.ndarray]
-"""From the actor, the mixture of variants and the updates done, to the mixture to go on with."""
+Steer = Callable[[Network, np.ndarray, int, int], np.ndarray]
+"""Gives the next mixture of variants from the actor, the present mixture, and the updates done
+before and after an iteration."""
 
 log = logging.getLogger(__name__)
 
@@ -70,11 +73,25 @@ def running(task: Task, training: Training, seed: int, resources: Resources) -> 
     from sewer_ray.training.rllib.algorithm import ArrayPPO, configure  # Seconds of imports.
 
     logging.getLogger("ray.rllib").setLevel(logging.CRITICAL)
-    algorithm = ArrayPPO(configure(task, training, seed, resources))
+    with _hushed():
+        algorithm = ArrayPPO(configure(task, training, seed, resources))
     try:
         yield algorithm
     finally:
         algorithm.stop()
+
+
+@contextlib.contextmanager
+def _hushed() -> Iterator[None]:
+    """Building any algorithm makes Ray's C++ core print an error, and RLlib a warning, in vain."""
+    original = os.dup(2)
+    try:
+        with Path(os.devnull).open("w") as nowhere, contextlib.redirect_stderr(nowhere):
+            os.dup2(nowhere.fileno(), 2)
+            yield
+    finally:
+        os.dup2(original, 2)
+        os.close(original)
 
 
 def _iterate(
@@ -86,16 +103,17 @@ def _iterate(
     try:
         with progress(label, training.steps) as advance:
             while algorithm.updates < training.updates:
-                algorithm.stop_at = min(algorithm.updates + stride, training.updates)
+                before = algorithm.updates
+                algorithm.stop_at = min(before + stride, training.updates)
                 algorithm.train()
                 if algorithm.diverged:
                     raise RunError(
                         f"{label} diverged after {algorithm.steps:,} steps. "
                         "Lower training.learning_rate and choose a new --out."
                     )
-                if steer:
+                if steer and algorithm.updates < training.updates:
                     actor = algorithm.layout.network(algorithm.parameters, ACTOR)
-                    algorithm.mixture = steer(actor, algorithm.mixture, algorithm.updates)
+                    algorithm.mixture = steer(actor, algorithm.mixture, before, algorithm.updates)
                 row = {"steps": algorithm.steps, "seconds": time.monotonic() - started}
                 latest = Checkpoint(algorithm.snapshot(), [*latest.curve, row | algorithm.latest])
                 if latest.seconds - saved.seconds >= CHECKPOINT_SECONDS:

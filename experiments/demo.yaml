@@ -1,0 +1,10 @@
+# The paper's two agents and one that knows the true model, all tested on Weibull pipes.
+format: sewer-ray/experiment
+version: 1
+title: Agents and heuristics on Breda's pipe
+training: {preset: fast, steps: 5000000}
+agents:
+  agent-e: {model: exponential}
+  agent-g: {model: gompertz}
+  agent-w: {model: weibull}
+evaluation: {model: weibull}

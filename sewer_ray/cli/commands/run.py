@@ -1,0 +1,27 @@
+from sewer_ray.cli import options
+from sewer_ray.cli.output import working
+
+
+def run(
+    experiment: options.ExperimentFile,
+    out: options.Out,
+    seed: options.OptionalSeed = None,
+    runners: options.Runners = None,
+    learners: options.Learners = None,
+    gpus: options.Gpus = None,
+    evaluators: options.Evaluators = None,
+    overrides: options.Overrides = None,
+    address: options.Address = None,
+    as_json: options.Json = False,
+) -> None:
+    """Train an experiment's agents, score them beside the heuristics, and write a report."""
+    from sewer_ray.cli.scores import emit_scores
+    from sewer_ray.experiment.files import open_experiment
+
+    resources = {"runners": runners, "learners": learners, "gpus": gpus, "evaluators": evaluators}
+    setup = open_experiment(experiment, {"seed": seed, "resources": resources}, overrides or ())
+    from sewer_ray.experiment import running
+
+    with working():
+        results = running.run(setup, out, address)
+    emit_scores(as_json, results)

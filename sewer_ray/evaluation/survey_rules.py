@@ -1,0 +1,107 @@
+"""Tuning the baselines for hidden pipes: survey at a fixed interval, or never, then follow a rule.
+
+There is no exact score for them, so the search runs on simulated costs with common random numbers.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sewer_ray.evaluation.episodes import Block, Contest, Purpose
+from sewer_ray.evaluation.spreading import Map
+from sewer_ray.pipe.inspected import COST_PARTS
+from sewer_ray.pipe.scenario import Scenario
+from sewer_ray.policies.rules import Condition, Rule
+
+_EPISODES = 1500
+_ROUNDS = 3
+_FAILURE = COST_PARTS.index("failure")
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """Counts are expected numbers of segments, so fractions of one make sense. None is never."""
+
+    survey_years: float | None
+    replace_age: float | None = 80
+    severity5: float | None = 0.5
+    severity4: float | None = 3
+    severity3: float | None = None
+    repair_from_age: float = 0
+
+    def rule(self, scenario: Scenario) -> Rule:
+        limits = {(5,): self.severity5, (4, 5): self.severity4, (3, 4, 5): self.severity3}
+        conditions = [
+            Condition(
+                action="maintain",
+                min_age=self.repair_from_age,
+                severities=severities,
+                share=min(1.0, count / scenario.pipe.segments),
+            )
+            for severities, count in limits.items()
+            if count is not None
+        ]
+        if self.replace_age is not None:
+            conditions.append(Condition(action="replace", min_age=self.replace_age))
+        every = self.survey_years and max(1, round(self.survey_years / scenario.step_years))
+        return Rule(
+            conditions=tuple(conditions), survey_every=every, step_years=scenario.step_years
+        )
+
+    def __str__(self) -> str:
+        limits = {"5": self.severity5, "4 or 5": self.severity4, "3 to 5": self.severity3}
+        when = " or ".join(f"{n:g} at severity {s}" for s, n in limits.items() if n is not None)
+        start = f"From {self.repair_from_age:g} years, repair" if self.repair_from_age else "Repair"
+        sentences = [
+            f"Survey every {self.survey_years:g} years." if self.survey_years else "Never survey.",
+            f"{start} when the expected count of segments reaches {when}." if when else "",
+            f"Replace at {self.replace_age:g} years." if self.replace_age else "",
+        ]
+        return " ".join(filter(None, sentences))
+
+
+# Neighbours in a list are tried against each other.
+_GRID: dict[str, list[float | None]] = {
+    "survey_years": [0.5, 1, 1.5, 2, 3, 4, 5, 7, 10, 15, 20, 30, 50],
+    "severity5": [0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.35, 0.5, 1, 2, None],
+    "severity4": [0.2, 0.35, 0.5, 1, 2, 3, 5, None],
+    "replace_age": [40, 50, 60, 65, 70, 75, 80, 85, 90, 95, 100, 110, 130, 160, None],
+    "repair_from_age": [0, 10, 20, 30, 40, 50, 60, 70, 80],
+    "severity3": [1, 2, 3, 5, 8, 12, None],
+}
+
+
+def tune_survey_rule(contest: Contest, surveys: bool, spread: Map) -> Thresholds:
+    """Coordinate descent: the whole of each grid first, then nearby values until none gains."""
+    contest = replace(contest, policies={}, purpose=Purpose.TUNING_RULES)
+    best, costs = Thresholds(survey_years=5 if surveys else None), dict[Thresholds, float]()
+    for round_ in range(_ROUNDS):
+        start = best
+        for name, grid in _GRID.items():
+            if name == "survey_years" and not surveys:
+                continue
+            at = grid.index(getattr(best, name))
+            values = grid[at % 2 :: 2] if round_ == 0 else grid[max(0, at - 2) : at + 3]
+            changes: list[dict[str, Any]] = [{name: value} for value in values]
+            candidates = [best, *(replace(best, **change) for change in changes)]
+            new = [each for each in dict.fromkeys(candidates) if each not in costs]
+            costs |= dict(zip(new, spread(_cost, contest, new), strict=True))
+            best = min(candidates, key=costs.__getitem__)
+        if round_ and best == start:
+            break
+    return best
+
+
+def _cost(contest: Contest, thresholds: Thresholds) -> float:
+    """The lifecycle cost with failures charged by their chance, which is far less noisy."""
+    scenario, rule = contest.scenario, thresholds.rule(contest.scenario)
+    pipes, total = contest.start(Block("all", 0, _EPISODES)), 0.0
+    decisions, discount = scenario.horizon("lifecycle")
+    for step in range(decisions // 2):  # The other half has 3% of the weight.
+        actions = rule.act(pipes.observe(np.empty(0)))
+        chance = pipes.failure_chances(actions).sum()
+        costs = pipes.step(actions).sum(axis=0)
+        costs[_FAILURE] = discount * scenario.costs.failure * chance
+        total += discount**step * costs.sum()
+    return total / _EPISODES

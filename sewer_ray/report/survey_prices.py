@@ -1,0 +1,104 @@
+"""Cost and survey interval against the price of a survey, for an experiment whose cases vary it."""
+
+from collections.abc import Mapping
+
+from sewer_ray.report import charts
+from sewer_ray.report.figures import difference, percent
+from sewer_ray.report.page import Chart, Gallery, Section
+from sewer_ray.report.scores import Scores, distinct
+
+Cases = Mapping[str, Scores]
+
+
+def applies(cases: Cases) -> bool:
+    hidden = all(case["scenario"]["inspection"] for case in cases.values())
+    return hidden and len({_price(case) for case in cases.values()}) > 1
+
+
+def cheapest(case: Scores) -> Scores:
+    return min(_overall(case).values(), key=lambda row: row["mean"])
+
+
+def answer(cases: Cases) -> str:
+    sentences = []
+    for model, own in _by_model(cases).items():
+        outcomes = []
+        for case in own:
+            best, *others = sorted(_overall(case).values(), key=lambda row: row["mean"])
+            text = f"{best['policy']} at €{_price(case):,.0f}"
+            if others:
+                behind = difference(
+                    case["differences"], others[0]["policy"], best["policy"], best["age"]
+                )
+                clear = behind is not None and behind["ci_low"] > 0
+                saving = percent(1 - best["mean"] / (others[0]["mean"] or 1), 1)
+                text += f" ({saving} under the next)" if clear else " (within noise of the next)"
+            outcomes.append(text)
+        sentences.append(f"On {model} pipes the cheapest policy is {', '.join(outcomes)}.")
+    return " ".join(["By the price of one survey:", *sentences])
+
+
+def section(cases: Cases) -> Section:
+    galleries = [
+        Gallery([_costs(model, own), _intervals(model, own)])
+        for model, own in _by_model(cases).items()
+    ]
+    return Section("The price of a survey", galleries)
+
+
+def _price(case: Scores) -> float:
+    price = case["scenario"]["inspection"]
+    return price["fixed"] + price["per_m"] * case["scenario"]["pipe"]["length_m"]
+
+
+def _overall(case: Scores) -> dict[str, Scores]:
+    """Each policy's last row: the one for all ages, where there is one."""
+    return {row["policy"]: row for row in case["results"]}
+
+
+def _by_model(cases: Cases) -> dict[str, list[Scores]]:
+    ordered = sorted(cases.values(), key=_price)
+    return {m: [case for case in ordered if case["model"] == m] for m in distinct(ordered, "model")}
+
+
+def _series(cases: list[Scores]) -> dict[str, list[tuple[Scores, Scores]]]:
+    series: dict[str, list[tuple[Scores, Scores]]] = {}
+    for case in cases:
+        for policy, row in _overall(case).items():
+            series.setdefault(policy, []).append((case, row))
+    return series
+
+
+def _costs(model: str, cases: list[Scores]) -> Chart:
+    axes = charts.new_axes("Price of one survey (€)", f"{cases[0]['objective'].title()} cost (k€)")
+    for index, (policy, points) in enumerate(_series(cases).items()):
+        axes.errorbar(
+            [_price(case) for case, _ in points],
+            [row["mean"] / 1000 for _, row in points],
+            [(row["ci_high"] - row["mean"]) / 1000 for _, row in points],
+            label=policy,
+            marker=".",
+            **charts.series_style(index),
+        )
+    if bounded := [case for case in cases if case["optimum"]]:
+        bounds = [case["optimum"][-1]["mean"] / 1000 for case in bounded]
+        axes.plot(list(map(_price, bounded)), bounds, "k:", label="optimum, if always seen")
+    return charts.finish(axes, f"Cost on {model} pipes, with 95% intervals", legend_columns=2)
+
+
+def _intervals(model: str, cases: list[Scores]) -> Chart:
+    axes = charts.new_axes("Price of one survey (€)", "Mean time between surveys (years)")
+    for index, (policy, points) in enumerate(_series(cases).items()):
+        surveying = [(case, row["actions"]["survey"]) for case, row in points]
+        if surveying := [(case, share) for case, share in surveying if share > 0]:
+            axes.plot(
+                [_price(case) for case, _ in surveying],
+                [case["scenario"]["step_years"] / share for case, share in surveying],
+                label=policy,
+                marker="o",
+                **charts.series_style(index),
+            )
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter("")
+    return charts.finish(axes, f"Survey interval on {model} pipes; no point means no surveys")

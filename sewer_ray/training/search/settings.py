@@ -1,0 +1,53 @@
+"""The search space and its budget."""
+
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from sewer_ray.settings import Settings
+
+
+class Range(Settings):
+    """From `low` to `high`, both included, or one of `choices`. Whole ends give whole numbers."""
+
+    low: int | float | None = None
+    high: int | float | None = None
+    log: bool = False
+    choices: tuple[Any, ...] = ()
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> Self:
+        if self.low is None or self.high is None:
+            if not self.choices or self.low is not None or self.high is not None:
+                raise ValueError("Give `low` and `high`, or else `choices`")
+        elif self.choices or self.low >= self.high or (self.log and self.low <= 0):
+            raise ValueError("Give `low` below `high`, above zero for `log`, and no `choices`")
+        return self
+
+    @property
+    def extremes(self) -> tuple[Any, ...]:
+        return self.choices or (self.low, self.high)
+
+
+class Search(Settings):
+    model: str = "gompertz"
+    """Trials train and are scored on this model, and never meet the test model."""
+    trials: int = Field(default=500, ge=1, le=100_000)
+    space: dict[str, Range] = Field(min_length=1)
+    """Keys of `training`."""
+    min_steps: int = Field(default=10_000, ge=1)
+    max_steps: int = Field(default=640_000, ge=1)
+    reduction: int = Field(default=4, ge=2)
+    """ASHA lets one in this many trials go on at each rung."""
+    episodes: int = Field(default=100, ge=2, le=100_000)
+    finalists: int = Field(default=8, ge=1, le=100)
+    final_episodes: int = Field(default=10_000, ge=2)
+
+    @property
+    def rungs(self) -> list[int]:
+        """The steps at which a trial is scored."""
+        rungs, steps = [], self.min_steps
+        while steps < self.max_steps:
+            rungs.append(steps)
+            steps *= self.reduction
+        return [*rungs, self.max_steps]
