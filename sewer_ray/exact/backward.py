@@ -28,7 +28,7 @@ def decide(
     """
     box = space.boxes[age]
     values = np.zeros(shape_of(box)) if later is None else space.expect(age, later, stay=stay)
-    prices = tuple(markup * price for price in space.scenario.costs.repair_prices)
+    prices = tuple(float(markup) * price for price in space.scenario.costs.repair_prices)
     spare = space.segments - box[0]
     terms = (space.discount, float(replacing), float(failing))
     return values, _choose(values, space.surviving(age), spare, prices, *terms)
@@ -63,12 +63,18 @@ def _choose(
     return actions
 
 
-def mean_value(draw: tuple[np.ndarray, float], values: np.ndarray, failed: float) -> float:
-    """The expected value of a pipe drawn by `Space.draw`. What falls outside is spread inside."""
-    mass, unfailed = draw
-    inside = float(mass.sum())
-    mean = float((mass * values).sum()) / inside if inside else 0.0
-    return unfailed * mean + (1 - unfailed) * float(failed)
+def mean_value(
+    space: Space, age: int, segment: np.ndarray, values: np.ndarray, failed: float, *, stay: bool
+) -> float:
+    """The expected value of a pipe whose segments are drawn from `segment`.
+
+    With `stay` what falls outside the box is spread inside it; without, it counts zero.
+    """
+    mass, unfailed = space.draw(age, segment)
+    total, inside = float((mass * values).sum()), float(mass.sum())
+    return (total * unfailed / inside if stay and inside else total) + (1 - unfailed) * float(
+        failed
+    )
 
 
 def escape_chance(space: Space) -> float:

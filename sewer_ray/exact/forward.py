@@ -1,5 +1,6 @@
 """Following a pipe's distribution forward through one life, over the cells that hold its mass."""
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -8,14 +9,16 @@ import numpy as np
 from sewer_ray.degradation.model import STATES
 from sewer_ray.exact.space import Space, powers
 from sewer_ray.exact.thinning import compiled, push_forward, shape_of, union
-from sewer_ray.pipe.kernel import repair_cost
+from sewer_ray.pipe.kernel import observe, repair_cost
 from sewer_ray.pipe.scenario import Action
+from sewer_ray.policies.base import Policy
 
 _MAINTAIN, _REPLACE = int(Action.MAINTAIN), int(Action.REPLACE)
 _STATES = len(STATES)
+_FLOOR_PER_TAIL = 2e-3
 
-Chooser = Callable[[int, np.ndarray], np.ndarray]
-"""From an age in steps and flat indices into its box, to actions."""
+Chooser = Callable[[int, np.ndarray, np.ndarray], np.ndarray]
+"""From an age in steps, flat indices into its box and their mass, to actions."""
 
 
 class Life(NamedTuple):
@@ -31,44 +34,75 @@ class Life(NamedTuple):
     """The chance that was too thinly spread to follow. The other cells take it over."""
 
 
-def follow(
-    space: Space,
-    choose: Chooser,
-    arrivals: Mapping[int, np.ndarray],
-    floor: float,
-    decisions: int | None = None,
-) -> Life:
-    """Follow pipes until they fail or are replaced, leaving out cells with less mass than `floor`.
+class Parcel(NamedTuple):
+    """Pipes of one age: their cells, the mass of each, and the mass that is failed."""
 
-    `arrivals` maps an age to the chances of a segment's states. Each has an equal share of the
-    mass, and joins undiscounted as the youngest reach its age.
+    cells: np.ndarray
+    mass: np.ndarray
+    failed: float
+    lost: float = 0.0
+
+
+def drawn(space: Space, age: int, segment: np.ndarray, weight: float = 1.0) -> Parcel:
+    """Pipes whose segments are drawn from the chances `segment`."""
+    dense, unfailed = space.draw(age, segment)
+    cells = np.flatnonzero(weight * dense > space.tail * _FLOOR_PER_TAIL / 10)
+    mass = weight * dense.ravel()[cells]
+    return Parcel(cells, mass, weight * (1 - unfailed), _restore(mass, weight * unfailed))
+
+
+@functools.lru_cache(maxsize=8)
+def starting(space: Space, ages: range) -> dict[int, Parcel]:
+    """Pipes as episodes start, with an equal share at each of `ages`."""
+    return {age: drawn(space, age, space.starts[age], 1 / len(ages)) for age in ages}
+
+
+def follow(
+    space: Space, choose: Chooser, arrivals: Mapping[int, Parcel], decisions: int | None = None
+) -> tuple[Life, Parcel]:
+    """Follow pipes until they fail or are replaced, leaving out cells with next to no mass.
+
+    Each of `arrivals` joins, undiscounted, as the youngest reach its age. Also returns the pipes
+    that remain after `decisions`, which the life counts as lost.
     """
     first, last = min(arrivals), max(arrivals)
-    length = min(len(space) - first, decisions or len(space))
+    length = min(len(space) - first, len(space) if decisions is None else decisions)
     life = Life(*np.zeros((4, length + 1)))
     cells, mass = np.zeros(0, np.int64), np.zeros(0)
-    prices = space.scenario.costs.repair_prices
-    for elapsed, age in enumerate(range(first, first + length)):
+    prices, floor = space.scenario.costs.repair_prices, space.tail * _FLOOR_PER_TAIL
+    for elapsed, age in enumerate(range(first, first + length + 1)):
         if age in arrivals:
-            drawn, unfailed = space.draw(age, arrivals[age])
-            life.failed[elapsed] += (1 - unfailed) / len(arrivals)
-            dense, due = drawn.ravel() / len(arrivals), mass.sum() + unfailed / len(arrivals)
-            dense[cells] += mass
-            cells = np.flatnonzero(dense > floor)
+            dense = np.zeros(space.sizes[age])
+            dense[cells] = mass
+            dense[arrivals[age].cells] += arrivals[age].mass
+            cells = np.flatnonzero(dense > 0)
             mass = dense[cells]
-            life.lost[elapsed] += _restore(mass, due)
+            life.failed[elapsed] += arrivals[age].failed
+            life.lost[elapsed] += arrivals[age].lost
+        if elapsed == length or (age >= last and not len(cells)):
+            break
         if len(cells):
             boxes = space.boxes[age], space.boxes[min(age + 1, len(space) - 1)]
             chances = space.survival[age], space.moves[age], space.discount
+            actions = choose(age, cells, mass)
             cells, mass, outcome = _advance(
-                cells, mass, choose(age, cells), *boxes, space.segments, *chances, prices, floor
+                cells, mass, actions, *boxes, space.segments, *chances, prices, floor
             )
             life.repairs[elapsed], life.replaced[elapsed] = outcome[:2]
             life.failed[elapsed + 1], life.lost[elapsed + 1] = outcome[2:]
-        elif age > last:
-            break
     life.lost[-1] += mass.sum()
-    return life
+    return life, Parcel(cells, mass, 0.0)
+
+
+def actions_of(policy: Policy, space: Space, age: int, cells: np.ndarray, step: int) -> np.ndarray:
+    """What a policy does in some cells of an age's box, seeing what an environment would show."""
+    counts, step_years = (
+        counts_of(cells, space.boxes[age], space.segments),
+        space.scenario.step_years,
+    )
+    ages, segments = (np.full(len(cells), each, np.int32) for each in (age, space.segments))
+    seen = observe(ages, counts, segments, step_years, space.prognosis)
+    return policy.act(seen, step).astype(np.int8)
 
 
 @compiled

@@ -11,11 +11,10 @@ import numpy as np
 from sewer_ray.degradation.model import Model
 from sewer_ray.errors import InputError
 from sewer_ray.exact.blind import blind_lives
-from sewer_ray.exact.forward import Life, counts_of, follow
+from sewer_ray.exact.forward import Life, Parcel, actions_of, drawn, follow, starting
 from sewer_ray.exact.problem import MAX_DECISIONS, ExactCosts, Problem
 from sewer_ray.exact.space import Space
-from sewer_ray.pipe import kernel, observation
-from sewer_ray.pipe.batch import prognosis_curve
+from sewer_ray.pipe import observation
 from sewer_ray.pipe.scenario import Action, Objective, Scenario
 from sewer_ray.policies.base import Policy
 from sewer_ray.policies.rules import Rule
@@ -23,7 +22,6 @@ from sewer_ray.policies.table import Table
 
 TOLERANCE = 1e-3
 _TAIL_PER_TOLERANCE = 1e-6
-_FLOOR_PER_TAIL = 2e-3
 _UNASKED = -1
 
 
@@ -62,12 +60,11 @@ def score_on(space: Space, policy: Policy, problem: Problem) -> ExactCosts:
     scenario, clock = problem.scenario, _Clock(policy, problem)
     asked = list(problem.start_steps.values())
     everyone = range(scenario.start_ages if problem.endless else 0)
-    # Without a clock it does not matter when a pipe reaches an age, so all starts share a pass.
-    groups = [[age] for age in everyone] if policy.clocked else [everyone] * problem.endless
-    starts = [{age: space.starts[age] for age in group} for group in [*zip(asked), *groups]]
+    groups = [range(age, age + 1) for age in [*asked, *(everyone if policy.clocked else ())]]
+    if everyone and not policy.clocked:
+        groups.append(everyone)  # It does not matter when a pipe reaches an age: one pass will do.
     births = clock.steps if policy.clocked else clock.steps[:1]
-    entries = [(step, {0: space.new}) for step in births] + [(0, start) for start in starts]
-    lives = _lives(space, policy, entries, None if problem.endless else scenario.decisions)
+    lives = _lives(space, policy, births, groups, None if problem.endless else scenario.decisions)
 
     # Rows 0… are new pipes and the rest failed ones. The last columns are euros and lost mass.
     system = np.array(
@@ -76,9 +73,10 @@ def score_on(space: Space, policy: Policy, problem: Problem) -> ExactCosts:
     )
     values = np.linalg.solve(np.eye(len(system)) - system[:, :-2], system[:, -2:])
     terms = np.array([clock.terms(life, 0) for life in lives[len(births) :]])
+    terms = terms.reshape(-1, len(system) + 2)
     costs, lost = (terms[:, :-2] @ values + terms[:, -2:]).T
     overall = float(costs[len(asked) :].mean()) if problem.endless else None
-    most_lost = max([*lost[: len(asked)], *([lost[len(asked) :].mean()] if groups else [])])
+    most_lost = max([0.0, *lost[: len(asked)], *([lost[len(asked) :].mean()] if everyone else [])])
     by_age = dict(zip(problem.start_steps, costs.tolist(), strict=False))
     return ExactCosts(by_age, overall, float(most_lost * _dearest_future(problem)))
 
@@ -141,36 +139,30 @@ def _period(policy: Policy) -> int:
 
 
 def _lives(
-    space: Space,
-    policy: Policy,
-    entries: list[tuple[int, dict[int, np.ndarray]]],
-    end: int | None,
+    space: Space, policy: Policy, births: range, starts: list[range], end: int | None
 ) -> list[Life]:
-    """One life for each first decision and its arrivals."""
+    """The life of a new pipe at each of `births`, then of pipes starting at each range of ages."""
     if isinstance(policy, Rule) and policy.clocked and policy.blind:
-        flat = [(step, *arrival) for step, arrivals in entries for arrival in arrivals.items()]
-        return blind_lives(space, policy, *map(np.array, zip(*flat, strict=True)))
-    step_years = space.scenario.step_years
-    prognosis = prognosis_curve(space.model, step_years)
+        ages = [each.start for each in starts]
+        segments = np.vstack([*[space.new] * len(births), space.starts[ages]])
+        first_steps, first_ages = [*births, *[0] * len(ages)], [0] * len(births) + ages
+        return blind_lives(space, policy, np.array(first_steps), np.array(first_ages), segments)
     known: dict[int, np.ndarray] = {}
 
-    def ask(age: int, cells: np.ndarray, step: int) -> np.ndarray:
-        counts = counts_of(cells, space.boxes[age], space.segments)
-        ages, segments = (np.full(len(cells), each, np.int32) for each in (age, space.segments))
-        seen = kernel.observe(ages, counts, segments, step_years, prognosis)
-        return policy.act(seen, step).astype(np.int8)
+    def live(step: int, arrivals: dict[int, Parcel]) -> Life:
+        def choose(age: int, cells: np.ndarray, _mass: np.ndarray) -> np.ndarray:
+            if policy.clocked:
+                return actions_of(policy, space, age, cells, step + age - min(arrivals))
+            if age not in known:
+                known[age] = np.full(space.sizes[age], _UNASKED, np.int8)
+            unasked = cells[known[age][cells] == _UNASKED]
+            if len(unasked):
+                known[age][unasked] = actions_of(policy, space, age, unasked, 0)
+            return known[age][cells]
 
-    def recall(age: int, cells: np.ndarray) -> np.ndarray:
-        if age not in known:
-            known[age] = np.full(space.sizes[age], _UNASKED, np.int8)
-        unasked = cells[known[age][cells] == _UNASKED]
-        if len(unasked):
-            known[age][unasked] = ask(age, unasked, 0)
-        return known[age][cells]
+        return follow(space, choose, arrivals, end and end - step)[0]
 
-    def live(step: int, arrivals: dict[int, np.ndarray]) -> Life:
-        offset = step - min(arrivals)
-        choose = (lambda age, cells: ask(age, cells, age + offset)) if policy.clocked else recall
-        return follow(space, choose, arrivals, space.tail * _FLOOR_PER_TAIL, end and end - step)
-
-    return [live(*entry) for entry in entries]
+    new = {0: drawn(space, 0, space.new)}
+    return [live(step, new) for step in births] + [
+        live(0, starting(space, each)) for each in starts
+    ]

@@ -11,6 +11,7 @@ from sewer_ray.degradation.model import FAILED, Model
 from sewer_ray.errors import InputError
 from sewer_ray.exact import thinning
 from sewer_ray.exact.reach import reachable_boxes
+from sewer_ray.pipe.batch import prognosis_curve
 from sewer_ray.pipe.scenario import Scenario, given_unfailed
 
 MAX_SEGMENTS = 150
@@ -63,6 +64,10 @@ class Space:
 
     def __len__(self) -> int:
         return len(self.boxes)
+
+    @functools.cached_property
+    def prognosis(self) -> np.ndarray:
+        return prognosis_curve(self.model, self.scenario.step_years)
 
     def _find_boxes(self, last: float) -> None:
         unfailed = given_unfailed(np.vstack([self.new, self.starts]))[:, :FAILED].copy()

@@ -1,5 +1,6 @@
 """Threshold rules, with the paper's three heuristics among them."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -23,12 +24,19 @@ class Condition(Settings):
     min_age: float = Field(default=0.0, ge=0)
     severities: tuple[Annotated[int, Field(ge=1, le=5)], ...] = ()
     share: float = Field(default=0.0, ge=0, le=1)
+    before_age: float | None = Field(default=None, gt=0)
+    """When set, it no longer holds from this age on."""
+
+    def least_segments(self, segments: int) -> int:
+        """How many of a pipe's segments make up `share`."""
+        return math.ceil(self.share * _SLACK * segments)
 
     def holds(self, observations: np.ndarray) -> np.ndarray:
         shares = observations[:, observation.SHARES]
         share = sum(shares[:, severity - 1] for severity in self.severities)
-        old_enough = observations[:, observation.AGE] >= self.min_age * _SLACK
-        return old_enough & (share >= self.share * _SLACK)
+        ages = observations[:, observation.AGE]
+        holds = (ages >= self.min_age * _SLACK) & (share >= self.share * _SLACK)
+        return holds if self.before_age is None else holds & (ages < self.before_age * _SLACK)
 
 
 class Rule(Settings, Policy):
