@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import softmax
 
 from sewer_ray.degradation.hazards import Exponential, Family, Gompertz, Hazard, Weibull
 from sewer_ray.degradation.model import EDGES, FAILED, STATES, Model
@@ -101,7 +100,8 @@ class Chain:
             chances[self.states] = _STRAY
             chances[0] += 1 - chances.sum()
         else:
-            chances[self.states] = softmax(np.concatenate([[0], point[-self._odds :]]))
+            chances[0], chances[self.states[1:]] = 1, np.exp(point[-self._odds :])
+            chances /= chances.sum()
         return chances
 
     def model(self, point: np.ndarray) -> Model:
@@ -109,7 +109,7 @@ class Chain:
         hazards: dict[str, Hazard] = dict.fromkeys(EDGES, Exponential(rate=0))
         if self.lender is not None:
             hazards |= failure_hazards(self.lender)
-        return Model(
+        return Model.model_construct(  # Unchecked, as this runs at every step of a climb.
             family=self.family,
             initial=tuple(self.initial(point).tolist()),
             hazards=hazards | self.hazards(point),

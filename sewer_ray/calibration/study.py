@@ -93,7 +93,7 @@ def set_up(inspections: Inspections, settings: FitSettings) -> Study:
     template = Chain(
         family=settings.families[0],
         severities=len(labels),
-        reference_age=float(np.quantile(age[kept][age[kept] > 0], 0.9)),
+        reference_age=max(0.1, float(np.quantile(age[kept][age[kept] > 0], 0.9))),
         fits_failures=failures > 0,
         lender=lender,
         given_first=settings.given_first,
@@ -181,7 +181,7 @@ def _lender(
             )
         return None, None
     source = settings.failure_from or DEFAULT_LENDER
-    lender = load_model(source)
+    lender, source = load_model(source), source.partition("?")[0]  # A URI's query may hold a key.
     unknown = "No failures are among the fitted records, so failure rates cannot be estimated."
     if severities is None:
         cautions.append(f"{unknown} They are borrowed once the scale is mapped onto severities.")

@@ -21,6 +21,11 @@ class Survey(NamedTuple):
     grade: np.ndarray
     segments: np.ndarray
 
+    def to_csv(self) -> str:
+        """As a file for `fit`, with grades from 1 to 5, and 6 for a failure."""
+        rows = zip(self.pipe, self.age, self.grade + 1, self.segments, strict=True)
+        return "id,age,grade,length_m\n" + "".join(f"{p},{t:g},{k},{n}\n" for p, t, k, n in rows)
+
 
 def survey(model: Model, records: int, seed: int, *, worst: bool, failures: bool = True) -> Survey:
     """Inspect pipes at ages spread evenly up to `OLDEST_YEARS`, a third of them twice.

@@ -53,7 +53,7 @@ def _answer(results: Results) -> str:
     elif pooled["baseline"]:
         verdict = " On held-out pipes it is not clearly worse than an ordinal regression on age."
     return (
-        f"The {_name(pooled['family'])} model {choice} {pooled['records']:,} "
+        f"The {pooled['family'].capitalize()} model {choice} {pooled['records']:,} "
         f"{results['record_kind']} grades of {pooled['pipes']:,} pipes.{verdict} The records end "
         f"at an age of {pooled['last_observed_age']:.0f} years; past that it extrapolates."
     )
@@ -75,7 +75,7 @@ def _overview(results: Results) -> Table:
         rows.append(
             [
                 cohort["cohort"],
-                _name(cohort["family"]),
+                cohort["family"].capitalize(),
                 f"{cohort['pipes']:,}",
                 f"{cohort['last_observed_age']:.0f}",
                 f"{best['rmse']['total']:.3f}",
@@ -84,7 +84,7 @@ def _overview(results: Results) -> Table:
             ]
         )
     return Table(
-        "The model of each cohort. Held-out scores are log-likelihood per record; higher is better.",
+        "The model of each cohort. Held out is log-likelihood per record: higher is better.",
         ["Cohort", "Family", "Pipes", "Oldest (years)", "RMSE", "Held out", "Ordinal regression"],
         rows,
         labels=2,
@@ -101,7 +101,7 @@ def _pooling(results: Results) -> list[str]:
 
 def _evidence(results: Results, cohort: Results) -> Iterator[Block]:
     fits = cohort["fits"]
-    names = [_name(fit["family"]) for fit in fits]
+    names = [fit["family"].capitalize() for fit in fits]
     yield _comparison(results, cohort)
     subject = "a pipe's worst grade" if results["record_kind"] == "worst" else "a segment's grade"
     yield (
@@ -139,7 +139,7 @@ def _evidence(results: Results, cohort: Results) -> Iterator[Block]:
 def _comparison(results: Results, cohort: Results) -> Table:
     rows = [
         [
-            _name(fit["family"]) + (" (chosen)" if fit["best"] else ""),
+            fit["family"].capitalize() + (" (chosen)" if fit["best"] else ""),
             f"{fit['aic']:,.1f}",
             f"{fit['log_likelihood']:,.3f}",
             _figure(fit["held_out"], "log_likelihood", ",.1f"),
@@ -214,7 +214,3 @@ def _initial(fit: Results, state: str) -> str:
 
 def _figure(scores: Results | None, key: str, style: str) -> str:
     return format(scores[key], style) if scores and key in scores else "–"
-
-
-def _name(family: str) -> str:
-    return family if family == "exponential" else family.capitalize()

@@ -60,13 +60,13 @@ class Stages:
 
     def _results(self, jobs: Sequence[Job]) -> Iterator[Any]:
         can_spread = self._address is not None or (os.cpu_count() or 1) > 1
-        turn, began = 0, time.monotonic()
+        turn, began = 0, time.process_time()  # Not the clock: on a busy machine Ray gains nothing.
         while turn < len(jobs) and not self._insist:
             yield _step(self._samples, jobs[turn])
             turn += 1
             if turn == 1:  # The first job may have compiled the kernel, so it is not timed.
-                began = time.monotonic()
-            elif can_spread and (spent := time.monotonic() - began) > _TRIAL_SECONDS:
+                began = time.process_time()
+            elif can_spread and (spent := time.process_time() - began) > _TRIAL_SECONDS:
                 self._insist = spent / (turn - 1) * (len(jobs) - turn) > WORTH_RAY_SECONDS
         if turn < len(jobs):
             yield from self._evaluators().map(_work, self._samples, jobs[turn:])
