@@ -4,7 +4,7 @@ import numpy as np
 
 from sewer_ray.errors import InputError
 from sewer_ray.records.cells import Column, counted, listed
-from sewer_ray.records.names import hints_at, is_last_resort, rank, split_name, squeezed
+from sewer_ray.records.names import hints_at, is_vague_id, rank, split_name, squeezed
 from sewer_ray.records.options import ReadOptions
 from sewer_ray.records.sheet import Sheet
 
@@ -64,7 +64,7 @@ def choose_column(
         notes.append(f"{chosen.name} was taken for the role {role}; {flag}=NAME names another.")
     what = "distinct value" if role == "id" else "value"
     for other in ranks:
-        if ranks[other] < top:
+        if ranks[other] < top and (unique_ids or role != "id"):
             notes.append(
                 f"{other.name} has {counted(counts[other], f'usable {what}')}, so the {role} "
                 f"is read from {chosen.name}."
@@ -80,11 +80,10 @@ def choose_column(
 def _count_values(column: Column, role: str, options: ReadOptions, unique_ids: bool) -> int:
     """How many rows have a value that could serve. A name alone can mislead."""
     known = ~column.blank(options.missing)
-    doubtful = is_last_resort(column.name, role)
     if role == "id":
         if unique_ids:
             return int(known.sum())
-        return 0 if doubtful else int(known[column.index].sum())  # It numbers records, not pipes.
+        return 0 if is_vague_id(column.name) else int(known[column.index].sum())
     if role in ("length", "diameter", "installed", "inspected"):
         known &= ~column.matching(_PLACEHOLDER) & column.matching(r"\pN")
     if role == "installed" and rank(column.name, role) is None:

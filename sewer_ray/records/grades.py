@@ -21,7 +21,7 @@ class GradeScale:
     def parse(cls, grades: str, failed: str | None) -> "GradeScale":
         """From `--grades` and `--failed`. The failed grade may also close the list."""
         labels = ["+".join(_members(label)) for label in grades.split(",")]
-        if failed and _keys(labels[-1]) <= _keys(failed):
+        if failed and labels[-1] and _keys(labels[-1]) <= _keys(failed):
             labels.pop()
         keys = [_key(member) for label in (*labels, failed or "") for member in _members(label)]
         if twice := [key for key in keys if keys.count(key) > 1]:

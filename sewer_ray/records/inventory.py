@@ -19,7 +19,8 @@ from sewer_ray.records.reader import Reader
 
 _WANTED = ("length", "diameter", "age")
 _COMMON_PLACEHOLDER_YEARS = (1800, 1900)
-_UNUSED = (
+_REMARKABLE = (
+    (r"^source$", r"^synthetic$", "the data of {} are synthetic."),
     (
         r"status|lifecycle",
         r"(?i)^(aband|aban$|abn|removed|retired|inactive|propos|planned|verval|buiten|stillg|gepla)",
@@ -88,7 +89,7 @@ def read_inventory(
     set_aside, keep = reader.set_aside(), reader.usable
     ids = ids.filter(keep)
     reader.notes += [*reader.fill_notes(), *_id_notes(reader, ids, unnamed[keep].sum())]
-    reader.notes += _unused_history(reader)
+    reader.notes += _remarks(reader)
 
     digest, unused_records = sheet.digest, _no_rows()
     if inspections is None:
@@ -201,11 +202,11 @@ def _record_notes(records: Reader, unused: pa.Table) -> list[str]:
     return [f"{records.sheet.source}: {note}" for note in notes]
 
 
-def _unused_history(reader: Reader) -> list[str]:
-    """Columns that an owner might expect to count, and that do not."""
+def _remarks(reader: Reader) -> list[str]:
+    """What other columns say that a reader of the plan should know."""
     notes = []
     for column in reader.sheet.columns:
-        for name, cells, meaning in _UNUSED:
+        for name, cells, meaning in _REMARKABLE:
             if not re.search(name, squeezed(column.name)):
                 continue
             if count := (column.matching(cells)[column.index] & reader.usable).sum():

@@ -101,6 +101,11 @@ def from_records(reader: Reader, ids: pa.Array, age: np.ndarray) -> LastInspecti
     record = record[_index_in(ids, oldest_first)]
     seen_at = then[record] - (now[record] - age if is_dated else 0)
     known = (record >= 0) & _is_within_life(seen_at, age)
+    if too_young := ((record >= 0) & ~known).sum():
+        reader.notes.append(
+            f"No record is used for {counted(too_young, 'pipe')}: the latest under that id can "
+            "only be of an older pipe that shares it."
+        )
     return LastInspections.where(known, seen_at.clip(0, age), grade[record])
 
 
@@ -148,7 +153,7 @@ def _severities(reader: Reader, required: bool = False) -> np.ndarray:
         raise InputError(
             f"--grades {reader.options.grades} has {len(scale.labels)} steps, and a plan needs "
             f"{SEVERITIES}. Merge grades with +, as in 6+5,4,3,2,1, or leave empty the severities "
-            "that a shorter scale lacks, as in good,,fair,,poor."
+            "that a shorter scale lacks, as in ,good,fair,,poor."
         )
     if required:
         reader.require(grades, "grade")

@@ -15,12 +15,12 @@ _NAMES = {
         "sewerid mainid segmentid conduitid linkid reachid leidingid leidingnr leidingnummer "
         "leidingcode leidingnaam strengid strengnr strengnummer strengcode strengnaam rioolid "
         "haltung haltungid haltungsid haltungsnr haltungnr haltungsnummer haltungsname "
-        "haltungsbezeichnung kanalid kanalnr rohrid rohrnr",
+        "haltungsbezeichnung kanalid kanalnr rohrid rohrnr pipe streng leiding",
         "assetid assetno assetnumber assetnum assetref assetcode assetkey facilityid facid "
         "mxunitid objectnummer objectcode objektnummer objektbezeichnung",
-        "id identifier identificatie ident uid uniqueid pipe streng leiding kennung",
-        "unitid compkey featureid featid gisid legacyid bezeichnung code ref reference",
-        "name naam nummer number nr no",
+        "id identifier identificatie ident uid uniqueid kennung",
+        "unitid compkey featureid featid gisid legacyid bezeichnung ref reference",
+        "code name naam nummer number nr no",
         "objectid objektid fid oid gid ogcfid globalid guid uuid",
     ),
     "length": (
@@ -89,10 +89,11 @@ _SUBJECT = re.compile(
     r"|(?:pipe|leiding|streng|buis|haltung)$"
 )
 _HINTS = {
-    "id": r"(pipe|main|sewer|asset|leiding|streng|haltung).*(id|no|nr|num|number|nummer|code)$",
+    "id": r"(pipe|main|sewer|asset|leiding|streng|haltung).*(id|ident\w+|no|nr|num|number|nummer)$",
     "length": r"length|lengte|lae?nge\b|\blen\b",
     "diameter": r"diam|durchmesser|nennweite|\b(dia|dn|size)\b",
-    "installed": r"instal|\binst\b|built|\blaid|constr.*(date|year|yr)|aanleg|baujahr|bouwjaar",
+    "installed": r"instal|\binst\b|(date|year|yr).*const|in ?service"
+    r"|built|\blaid|const.*(date|year|yr)|aanleg|baujahr|bouwjaar",
     "material": r"materia|werkstoff|\bmatl?\b",
 }
 _ASIDE = re.compile(
@@ -156,6 +157,11 @@ def rank(name: str, role: str) -> int | None:
 def is_last_resort(name: str, role: str) -> bool:
     """A GIS's own row number or drawn length, or a word that might mean something else."""
     return rank(name, role) == len(_NAMES[role]) - 1
+
+
+def is_vague_id(name: str) -> bool:
+    """Among inspections, `code` may be a defect's and `nr` or `OBJECTID` the record's own."""
+    return (rank(name, "id") or 0) >= len(_NAMES["id"]) - 2
 
 
 def hints_at(name: str, role: str) -> bool:

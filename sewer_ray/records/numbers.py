@@ -104,7 +104,7 @@ def _read(digits: str, mark: str) -> float | None:
 def _decimal_mark(sheet: Sheet, column: Column, place: int) -> str:
     """Settle 1.234 by the numbers beside it: first its column's, then the whole file's."""
     for texts in (column.distinct, pa.concat_arrays([c.cells[:500] for c in sheet.columns])):
-        shown = set()
+        shown: set[str] = set()
         for text in texts[:100_000].to_pylist():
             digits = _split(text[:_MAX_TEXT].strip().casefold(), "length")[0]
             fitting = [mark for mark in _WRITTEN if _read(digits, mark) is not None]

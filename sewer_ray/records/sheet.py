@@ -23,7 +23,7 @@ MAX_COLUMNS = 2_000
 MAX_CELLS = 100_000_000
 HEADER_WITHIN = 50
 
-_BATCH_CELLS = 200_000
+_BATCH_ROWS = 500  # Larger batches keep the garbage collector busy.
 _WORD = re.compile(r"\W*[^\W\d]")
 
 Row = tuple[int, Sequence[Any]]
@@ -101,7 +101,11 @@ def find_header(top: Sequence[Row], options: ReadOptions) -> int:
 
 
 def with_content(rows: Iterable[Row]) -> Iterator[Row]:
-    return (row for row in rows if any(cell != "" and as_text(cell).strip() for cell in row[1]))
+    for row in rows:
+        for cell in row[1]:
+            if cell != "" and (type(cell) is not str or cell.strip()):
+                yield row
+                break
 
 
 def sheet_from_rows(source: str, rows: Iterable[Row], options: ReadOptions) -> Sheet:
@@ -126,7 +130,7 @@ def sheet_from_rows(source: str, rows: Iterable[Row], options: ReadOptions) -> S
     overflow: dict[int, str] = {}
     parts: list[list[tuple[pa.Array, np.ndarray]]] = [[] for _ in names]
     rows = itertools.chain(body, rows)
-    while batch := list(itertools.islice(rows, _BATCH_CELLS // width)):
+    while batch := list(itertools.islice(rows, _BATCH_ROWS)):
         check_size(source, len(numbers) + len(batch), width)
         even = []
         for number, cells in batch:

@@ -51,6 +51,19 @@ def workbook(**sheets):
     return data.getvalue()
 
 
+def open_document(rows):
+    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    body = "".join(
+        f"<table:table-row>{''.join(map(cell.format, row))}</table:table-row>" for row in rows
+    )
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="Pipes">{body}</table:table>')
+    return data.getvalue()
+
+
 def parquet(table):
     data = io.BytesIO()
     pq.write_table(table, data)
@@ -78,6 +91,7 @@ SAVED = {
     "spaces": CSV.replace(",", " , "),
     "remarks": CSV.replace("material", "material,remark").replace("PVC", 'PVC,"a,\nb ""c"""'),
     "workbook": workbook(About=[["Exported in May"]], Pipes=[["Mains"], [], NAMES, *ROWS]),
+    "open document": open_document([NAMES, *ROWS]),
     "parquet": parquet(pa.Table.from_pylist(RECORDS)),
     "geojson": geojson(RECORDS),
     "arcgis": json.dumps({"features": [{"attributes": r} for r in RECORDS]}, default=str),
@@ -157,7 +171,7 @@ def test_small_files_that_unpack_to_too_much(read):
 
 
 def test_batches_join_up(read, monkeypatch):
-    monkeypatch.setattr(sheet, "_BATCH_CELLS", 5)
+    monkeypatch.setattr(sheet, "_BATCH_ROWS", 1)
     check(read(CSV))
 
 

@@ -38,6 +38,11 @@ def test_words_merges_and_failures(records, grades):
     assert found.set_aside["row"].to_pylist() == [7]
 
 
+def test_a_scale_may_lack_its_last_step(records):
+    found = records("age,grade\n1,4\n2,F", grades="1,2,3,4,", failed="F")
+    assert (found.scale.labels[-1], found.grade.tolist()) == ("", [3, 5])
+
+
 def test_a_grade_left_off_the_scale_stops_the_reading_and_a_slip_does_not(records):
     with pytest.raises(InputError, match="holds 6, not in --grades"):
         records("age,grade\n1,1\n2,6\n3,6", grades=FIVE)
@@ -53,6 +58,11 @@ def test_dates_come_before_an_age_that_may_be_todays(records):
     assert found.age.tolist() == [30]
     assert found.set_aside["reason"].to_pylist() == ["inspected before it was laid"]
     assert records(text, grades=FIVE, columns={"age": "age"}).age.tolist() == [45, 10]
+
+
+def test_a_defect_code_or_a_record_number_is_not_the_pipe(records):
+    assert len(records("code,age,grade\nBAF,1,1\nBAF,2,2", grades=FIVE).ids) == 2
+    assert len(records("id,pipe,age,grade\n1,A,1,1\n2,A,2,2", grades=FIVE).ids) == 1
 
 
 def test_one_year_is_not_both_dates(records):
@@ -111,6 +121,7 @@ def test_rows_that_share_an_id_keep_their_own_ages(read):
     text = PIPES + "C,40,300,1960\nC,40,300,2024"
     pipes = read(text, inspections="id,date,grade\nC,2020,4", grades=FIVE)
     np.testing.assert_array_equal(pipes.inspected_age[2:], [20, 60, np.nan])
+    assert any("No record is used for 1 pipe" in note for note in pipes.notes)
 
 
 def test_flags_reach_the_records_file(read):
@@ -121,7 +132,7 @@ def test_flags_reach_the_records_file(read):
     options = {"inspections": surveys, "columns": columns | {"inspections.id": "key"}}
     with pytest.raises(InputError, match="a plan needs 5"):
         read(PIPES, grades="good,fair,poor", **options)
-    assert read(PIPES, grades="good,,fair,,poor", **options).inspected_grade.tolist() == [0, 5, 0]
+    assert read(PIPES, grades=",good,fair,,poor", **options).inspected_grade.tolist() == [0, 5, 0]
 
 
 def test_grades_in_the_inventory_count_only_when_ordered_and_dated(read):

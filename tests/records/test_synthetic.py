@@ -41,7 +41,7 @@ def test_the_example_reads_back_as_the_network_in_memory(cli, tmp_path):
         for field in ("length_m", "diameter_mm", "age"):
             np.testing.assert_array_equal(getattr(pipes, field), getattr(network, field))
         assert np.count_nonzero(pipes.inspected_grade) == 80
-        assert "synthetic" in (tmp_path / name).read_text("utf-8")
+        assert any("200 pipes are synthetic" in note for note in pipes.notes)
     assert pipes.lines.lengths_m() == pytest.approx(network.length_m, rel=0.01)
     cli(*command, "--seed", 3)
     assert "exists" in cli(*command, "--seed", 4, expect=2).stderr
