@@ -44,7 +44,9 @@ class Thresholds:
         ]
         if self.replace_age is not None:
             conditions.append(Condition(action="replace", min_age=self.replace_age))
-        every = self.survey_years and max(1, round(self.survey_years / scenario.step_years))
+        every = (
+            max(1, round(self.survey_years / scenario.step_years)) if self.survey_years else None
+        )
         return Rule(
             conditions=tuple(conditions), survey_every=every, step_years=scenario.step_years
         )

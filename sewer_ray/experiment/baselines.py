@@ -64,7 +64,9 @@ def build_baselines(setup: Setup, folder: Folder) -> tuple[dict[str, Policy], di
         for name in (name for name in missing if name in _SURVEYS):
             best = tune_survey_rule(contest_of(setup, {}), _SURVEYS[name], pool.map)
             keep(name, best.rule(scenario), str(best))
-    policies = {name: fixed.get(name) or load_policy(str(folder / name)) for name in names}
+    policies: dict[str, Policy] = {
+        name: fixed.get(name) or load_policy(str(folder / name)) for name in names
+    }
     return policies, {name: (folder / name).read(WORDING).decode().strip() for name in tuned}
 
 

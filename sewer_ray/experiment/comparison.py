@@ -73,7 +73,7 @@ def compare(setup: Setup, policies: Mapping[str, Policy], folder: Folder | None)
 
     evaluation, contest = setup.experiment.evaluation, contest_of(setup, policies)
     ages: list[StartAge] = list(dict.fromkeys(evaluation.ages))
-    ages += ["all"] * (evaluation.objective == "lifecycle")  # type: ignore[list-item]
+    ages += ["all"] * (evaluation.objective == "lifecycle")
     exact = {}
     with EvaluatorPool(setup.experiment.resources.evaluators) as pool:
         episodes = folder / "episodes" if folder else None

@@ -94,7 +94,7 @@ def _details(results: Scores) -> Iterator[Section]:
         ]
         table = Table("Training", ["Agent", "Model", "Steps", "Seconds"], rows, labels=2)
         yield Section("Learning", [Gallery([pipe_charts.learning_curves(training)]), table])
-    curves = [pipe_charts.state_curves(*each, step_years) for each in results["curves"].items()]
+    curves = [pipe_charts.state_curves(k, v, step_years) for k, v in results["curves"].items()]
     yield Section("How an untouched pipe degrades", [Gallery(curves)])
     for age in scores.distinct(results["traces"], "age"):
         traces = [pipe_charts.episode(t, step_years) for t in results["traces"] if t["age"] == age]

@@ -26,7 +26,7 @@ class Optimiser:
 
     def compiled_gradient(self, columns: Mapping[str, np.ndarray]) -> Gradient:
         # Arrays from Ray's object store are read-only, which Numba would compile anew for.
-        arrays = [np.require(columns[name], requirements="CW") for name in COLUMNS]
+        arrays = [np.require(columns[name], requirements=("C", "W")) for name in COLUMNS]
         fixed = (self.parameters, self.layout.table, self.layout.activation_code, *arrays)
         clip = self.training.clip
         return lambda rows, entropy_weight, statistics: compiled.gradient_of_loss(

@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 class ArrayPPOConfig(PPOConfig):
     def __init__(self, algo_class: type | None = None) -> None:
         super().__init__(algo_class=algo_class or ArrayPPO)
-        self.task: Task | None = None
+        self.task: Any = None
         self.training_settings = Training()
 
 

@@ -1,4 +1,4 @@
-"""Finished trials, one file each. They, and not Tune's pickled state, are what a search resumes from."""
+"""Finished trials, one file each. A search resumes from these, not from Tune's pickled state."""
 
 from dataclasses import asdict, dataclass, field
 from typing import Any

@@ -39,7 +39,7 @@ def draw(search: Search, seed: int, number: int) -> dict[str, Any]:
 
 
 def run_trials(base: PipeTask, search: Search, seed: int, ledger: Ledger) -> int:
-    """Finish the search, and return how many trials ended in an error. A resume tries those again."""
+    """Finish the search, and return how many trials ended in an error. A resume retries those."""
     wanted = [
         FinishedTrial(number, draw(search, seed, number))
         for number in range(search.trials)
