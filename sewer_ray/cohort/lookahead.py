@@ -19,14 +19,19 @@ _CLASS_WIDTH = 0.06
 class Appraisal:
     """`gains` and `outlays` have a row for each of `OPTIONS` and a column for each reach."""
 
-    values: np.ndarray
-    """Discounted euros from here on under the best option, with planned euros at the price."""
+    left: np.ndarray
+    """Discounted euros from here on if nothing is done now, with planned euros at the price."""
     gains: np.ndarray
     """Against waiting for the best later moment, for each euro of outlay."""
     outlays: np.ndarray
     """Planned euros that the option commits now. A survey's include its follow-up."""
     follow_ups: np.ndarray
     """The repair that a survey is expected to call for."""
+
+    @property
+    def values(self) -> np.ndarray:
+        """As `left`, under the best option."""
+        return self.left - (self.gains * self.outlays).max(axis=0)
 
 
 class Lookahead:
@@ -73,7 +78,7 @@ class Lookahead:
         return self._terms[self.classes, outlook.FAILED_VALUE]
 
     def appraise(self, view: View) -> Appraisal:
-        values, follow_ups = np.empty((2, len(view.ages)))
+        left, follow_ups = np.empty((2, len(view.ages)))
         gains, outlays = np.empty((2, len(OPTIONS), len(view.ages)))
         outlook.appraise(
             self._tables,
@@ -88,12 +93,12 @@ class Lookahead:
             view.counts,
             view.in_view,
             self.assets.budget,
-            values,
+            left,
             gains,
             outlays,
             follow_ups,
         )
-        return Appraisal(values, gains, outlays, follow_ups)
+        return Appraisal(left, gains, outlays, follow_ups)
 
 
 def _classify(

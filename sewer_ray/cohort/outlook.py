@@ -194,7 +194,7 @@ def appraise(
     believed: np.ndarray,
     in_view: np.ndarray,
     budget: float,
-    values: np.ndarray,
+    if_left: np.ndarray,
     gains: np.ndarray,
     outlays: np.ndarray,
     follow_ups: np.ndarray,
@@ -219,7 +219,7 @@ def appraise(
 
         options = (left, terms[PRICE] * repair + after, terms[PLANNED_REPLACEMENT], surveyed)
         costs = (0.0, repair, terms[REPLACEMENT], terms[SURVEY_COST] + follow_up)
-        values[reach] = min(options)
+        if_left[reach] = left
         for option in range(len(options)):
             outlays[option, reach] = costs[option]
             gains[option, reach] = (left - options[option]) / max(costs[option], 1.0)

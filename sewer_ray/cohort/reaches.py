@@ -46,6 +46,11 @@ class Reaches(ByReach):
         return len(self.age)
 
     @property
+    def found_failed(self) -> np.ndarray:
+        """One failed segment fails a pipe. No record says in which reach, so the first has it."""
+        return (self.grade == FAILED_GRADE) & (self.number == 1)
+
+    @property
     def sizes(self) -> dict[str, np.ndarray]:
         """As `Pipes` takes them."""
         return {name: getattr(self, name) for name in ("length_m", "diameter_mm", "model_index")}

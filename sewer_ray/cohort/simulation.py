@@ -14,7 +14,7 @@ from sewer_ray.cohort.view import Assets, View
 from sewer_ray.degradation.model import FAILED
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.batch import Pipes
-from sewer_ray.pipe.inspected import InspectedPipes
+from sewer_ray.pipe.inspected import COST_PARTS, InspectedPipes
 from sewer_ray.pipe.observation import SURVEY
 from sewer_ray.pipe.scenario import Action, Scenario
 from sewer_ray.pipe.streams import open_streams
@@ -24,6 +24,8 @@ SPENDING = ("survey", "repair", "replacement", "emergency")
 
 COMPARISON, TUNING = 50, 51
 """Families of random streams, so that no strategy is tuned on the luck that it is judged by."""
+
+_REPLACEMENT, _SURVEY = COST_PARTS.index("replacement"), COST_PARTS.index("survey")
 
 PipesType = TypeVar("PipesType", bound=Pipes)
 
@@ -65,7 +67,7 @@ class Done:
     actions: np.ndarray
     """The planned work that was funded, for each reach."""
     costs: np.ndarray
-    """Euros for each reach, as `Pipes.step` gives them."""
+    """Its euros for each reach, in the columns of `Pipes.step`."""
     spending: np.ndarray
     """Euros in all, for each of `SPENDING`."""
     failures: int
@@ -92,11 +94,10 @@ class Cohort:
 
     def reset(self, seed: int, run: int = 0, family: int = COMPARISON) -> None:
         """Draw one of the networks that the owner may have, and its luck from here on."""
-        today, reaches = self._today, self.problem.reaches
+        today = self._today
         today.streams[:] = open_streams(seed, family, run, members=np.arange(len(today)))
         today.redraw()
-        # It takes one failed segment to fail a pipe; which reach holds it is not recorded.
-        broken = np.flatnonzero((reaches.grade == FAILED_GRADE) & (reaches.number == 1))
+        broken = np.flatnonzero(self.problem.reaches.found_failed)
         today.counts[broken, today.counts[broken].argmax(axis=1)] -= 1
         today.counts[broken, FAILED] += 1
         self.pipes.set_state(today.get_state())
@@ -137,9 +138,10 @@ class Cohort:
         taken = planned.copy()
         taken[failed] += Action.REPLACE
         costs = self.pipes.step(taken)
-        repair, replacement, damage, *survey = (column.sum() for column in costs.T)
-        rebuilding = self.assets.replacement_costs[failed].sum()
-        spending = np.array([sum(survey), repair, replacement - rebuilding, damage + rebuilding])
+        emergency = costs[failed, _REPLACEMENT:_SURVEY].sum()
+        costs[failed, _REPLACEMENT:_SURVEY] = 0
+        repair, replacement, _, *survey = np.einsum("ij->j", costs)
+        spending = np.array([sum(survey), repair, replacement, emergency])
 
         self.last_work[(taken != Action.WAIT) & (taken != SURVEY)] = self.clock
         self.clock += 1

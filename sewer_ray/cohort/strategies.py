@@ -107,7 +107,7 @@ def best_jobs(
 
 
 def baselines(scenario: Scenario) -> dict[str, Strategy]:
-    """The untuned rivals. Where pipes are hidden, a rule that needs their condition surveys them."""
+    """The untuned rivals. A rule that needs the condition of hidden pipes surveys them."""
     rules = heuristics(scenario.step_years)
     if scenario.inspection is not None:
         repairs = Rule(conditions=(Condition(action="maintain", severities=(4, 5), share=1e-4),))

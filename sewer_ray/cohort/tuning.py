@@ -18,7 +18,7 @@ from sewer_ray.policies.shared import SharedNetwork
 PRICES = (1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0, 11.0, 16.0)
 """The prices of a planned euro that are tried, and that the shared network is trained on."""
 
-_MAX_RUNS = 30
+_MAX_RUNS = 16
 _MAX_SWEEPS = 3
 
 Choice = dict[str, Any]

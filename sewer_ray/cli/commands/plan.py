@@ -1,0 +1,55 @@
+from typing import Annotated
+
+import typer
+
+from sewer_ray.cli import record_options as ro
+from sewer_ray.cli.options import Address, Json, ModelOption, Out, Overrides, Seed
+from sewer_ray.cli.output import emit, working
+
+
+def plan(
+    inventory: Annotated[str, typer.Argument(help="The list of pipes, as `inventory` reads it.")],
+    budget: Annotated[
+        float, typer.Option(metavar="EUR", help="Euros a year for surveys and planned work.")
+    ],
+    out: Out,
+    model: ModelOption = "weibull",
+    inspections: Annotated[
+        str | None, typer.Option(metavar="RECORDS", help="Inspections to join by the pipes' ids.")
+    ] = None,
+    years: Annotated[int, typer.Option(min=1, max=1000, help="How far to plan ahead.")] = 50,
+    policy: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Use an earlier plan's trained network.")
+    ] = None,
+    as_of: ro.AsOf = None,
+    column: ro.Columns = None,
+    unit: ro.Units = None,
+    fill: ro.Fill = None,
+    missing: ro.Missing = None,
+    grades: ro.Grades = None,
+    failed: ro.Failed = None,
+    sheet: ro.Sheet = None,
+    encoding: ro.Encoding = None,
+    decimal: ro.Decimal = None,
+    date_order: ro.DateOrder = None,
+    overrides: Overrides = None,
+    seed: Seed = 0,
+    address: Address = None,
+    as_json: Json = False,
+) -> None:
+    """Plan surveys, repairs and replacements for a whole network under a yearly budget."""
+    given = locals()
+    from sewer_ray.experiment.planning.command import Request, make_plan
+    from sewer_ray.experiment.planning.settings import plan_settings
+    from sewer_ray.records.inventory import read_inventory
+    from sewer_ray.report.plan import summary
+
+    reading = ("as_of", "column", "unit", "fill", "missing", "grades", "failed", "sheet")
+    spelling = ("encoding", "decimal", "date_order")
+    options = ro.read_options(**{name: given[name] for name in reading + spelling})
+    settings = plan_settings(overrides or ())
+    with working():
+        pipes = read_inventory(inventory, options, inspections)
+        request = Request(pipes, budget, years, model, settings, seed, policy)
+        results = make_plan(request, out, address)
+    emit(as_json, results, *summary(results))

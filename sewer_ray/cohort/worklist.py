@@ -1,0 +1,132 @@
+"""This year's list: what to do with each reach at the first decision, why, and what it saves."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sewer_ray.cohort.allocation import Bids
+from sewer_ray.cohort.lookahead import OPTIONS, Lookahead
+from sewer_ray.cohort.simulation import Cohort, Problem, known_today
+from sewer_ray.cohort.strategies import Strategy
+from sewer_ray.cohort.view import View
+from sewer_ray.pipe.observation import SURVEY
+from sewer_ray.pipe.scenario import Action
+
+RISK_YEARS = (1, 10)
+
+REASONS = {
+    "not_due": "No work is worth its cost yet",
+    "no_money": "Work is worthwhile, but the budget goes to reaches that need it more",
+    "too_dear": "Replacing it would cost more than a year's budget",
+    "repair": "Repairing its likely defects now costs less than carrying their risk",
+    "replace": "A new pipe costs less than its likely repairs and risk of failure",
+    "survey": "It is likely enough to hide defects that are worth acting on",
+    "early": "Brought forward, with money that would otherwise lapse",
+    "rule": "Due under the plan's rule, and high enough on its list to be funded",
+    "rule_not_due": "Not due under the plan's rule",
+    "rule_no_money": "Due under the plan's rule, but the budget goes to reaches higher on its list",
+    "failed": "Found failed: an emergency replacement, outside the budget",
+}
+
+
+@dataclass(frozen=True)
+class Worklist:
+    """One entry per reach. It rests on the owner's knowledge alone, and on no random number."""
+
+    work: np.ndarray
+    """An index into `OPTIONS`."""
+    reason: np.ndarray
+    """An index into `REASONS`."""
+    priority: np.ndarray
+    """From 1: failed reaches, funded jobs in their order, jobs left waiting, then by risk."""
+    cost: np.ndarray
+    saving: np.ndarray
+    """Against leaving the reach until it fails, in discounted euros."""
+    risks: np.ndarray
+    """The chance of failing if left alone, with a row for each of `RISK_YEARS`."""
+    failed: np.ndarray
+    unaffordable: np.ndarray
+    """Whether a replacement would cost more than a whole year's budget."""
+
+
+def worklist(problem: Problem, strategy: Strategy, price: float) -> Worklist:
+    """`price` is the going price of a planned euro, at which later work is counted."""
+    cohort, reaches = Cohort(problem), problem.reaches
+    assets, failed = cohort.assets, reaches.found_failed
+    believed = View.of(known_today(problem))
+    # If the plan may assume that pipes are seen, their expected state stands in for the sight.
+    cohort.view = replace(believed, failed=failed, in_view=believed.in_view | (not assets.hidden))
+    bid = strategy.prepare(assets)
+    idle = np.zeros(len(reaches), np.int64)
+    bids = bid(cohort.view, 0, cohort.last_work) if bid else Bids(idle, believed.risk)
+    rows, actions = cohort.programme(bids)
+
+    work, (cost, saving) = idle.copy(), np.zeros((2, len(reaches)))
+    work[rows] = np.where(actions == SURVEY, SURVEY, actions % SURVEY)
+    cost[rows] = cohort.quotes(rows, actions)
+    saving[rows] = _savings(cohort, rows, work[rows], price)
+    work[failed], cost[failed] = Action.REPLACE, assets.replacement_costs[failed]
+
+    unaffordable = assets.replacement_costs > problem.budget
+    due = (bids.actions > 0) & ((bids.priority >= price) | (not bids.per_euro))
+    standing = np.lexsort([-believed.risk, -np.where(due, bids.priority, 0), ~due])
+    first = np.concatenate([np.flatnonzero(failed), rows[~failed[rows]]])
+    priority = np.empty(len(reaches), np.int64)
+    priority[np.concatenate([first, standing[work[standing] == 0]])] = 1 + np.arange(len(reaches))
+
+    reason = _reasons(work, due, failed, unaffordable, valued=bids.per_euro)
+    risks = np.maximum(_risks(problem), failed)
+    return Worklist(work, reason, priority, cost, saving, risks, failed, unaffordable)
+
+
+def _reasons(
+    work: np.ndarray, due: np.ndarray, failed: np.ndarray, unaffordable: np.ndarray, valued: bool
+) -> np.ndarray:
+    by_rule = "" if valued else "rule_"
+    cases = {  # The first that holds is given.
+        "failed": failed,
+        "rule": (work > 0) & (not valued),
+        "early": (work > 0) & ~due,
+        **{name: work == index for index, name in enumerate(OPTIONS) if index},
+        "too_dear": unaffordable,
+        f"{by_rule}no_money": due,
+    }
+    index = list(REASONS).index
+    return np.select(list(cases.values()), list(map(index, cases)), index(f"{by_rule}not_due"))
+
+
+def _risks(problem: Problem) -> np.ndarray:
+    steps = {years * problem.steps_per_year for years in RISK_YEARS}
+    alone = zip(range(1, max(steps) + 1), _left_alone(problem), strict=False)
+    return np.array([1 - standing for step, standing in alone if step in steps])
+
+
+def _left_alone(problem: Problem) -> Iterator[np.ndarray]:
+    """The chance that each reach still stands after one step, two steps, and so on."""
+    pipes = known_today(problem)
+    standing, waits = np.ones(len(pipes)), np.zeros(len(pipes), np.int64)
+    while True:
+        standing = standing * (1 - pipes.expected()[1])
+        yield standing
+        pipes.step(waits)
+
+
+def _savings(cohort: Cohort, rows: np.ndarray, work: np.ndarray, price: float) -> np.ndarray:
+    if len(rows) == 0:
+        return np.zeros(0)
+    problem = replace(cohort.problem, reaches=cohort.problem.reaches.take(rows))
+    lookahead = Lookahead(cohort.assets.take(rows), price)
+    appraisal, jobs = lookahead.appraise(cohort.view.take(rows)), (work, np.arange(len(rows)))
+    # Today's euros count at face value. A job that the lookahead rules out is counted as idle.
+    gains = appraisal.gains[jobs].clip(-price)
+    with_job = appraisal.left - (gains + price - 1) * appraisal.outlays[jobs]
+
+    failing, before, weight = np.zeros(len(rows)), np.ones(len(rows)), 1.0
+    for standing in _left_alone(problem):
+        weight *= problem.scenario.discount
+        failing += weight * (before - standing)
+        before = standing
+        if weight * standing.max() < 1e-3:
+            break
+    return failing * lookahead.failed_values - with_job

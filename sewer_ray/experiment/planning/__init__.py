@@ -1,0 +1,1 @@
+"""The steps of `plan`: from an inventory and a budget to a list of work and its forecast."""

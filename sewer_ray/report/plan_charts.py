@@ -1,0 +1,139 @@
+"""The figures of a plan."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import MaxNLocator
+
+from sewer_ray.report.charts import COLOURS, finish, new_axes, series_style
+from sewer_ray.report.page import Chart
+
+Results = Mapping[str, Any]
+
+_SERIES = {"plan": "This plan", "rm": "No planned work", "best_case": "All pipes in view"}
+_WORK = {"survey": COLOURS[2], "repair": COLOURS[0], "replace": COLOURS[1]}
+_RISK_BANDS = {
+    "under 5%": (0.0, "#c8ced4"),
+    "5 to 20%": (0.05, "#56b4e9"),
+    "20 to 50%": (0.2, "#e69f00"),
+    "over 50%": (0.5, "#a33b00"),
+}
+_KM_PER_DEGREE = 111.2
+
+
+def money_unit(euros: float) -> tuple[float, str]:
+    """A unit in which amounts of about this size are short."""
+    return (1e6, "€ million") if euros >= 2e6 else (1e3, "€ thousand")
+
+
+def spending_chart(results: Results) -> Chart:
+    plan = results["by_year"]["plan"]
+    most = max(plan["planned"]["high"])
+    unit, name = money_unit(most)
+    axes, years = _yearly_axes(results, f"{name} a year", results["years"])
+    below = np.zeros(len(years))
+    for kind, colour in zip(("survey", "repair", "replacement"), _WORK.values(), strict=True):
+        amounts = np.array(plan[kind]["mean"]) / unit
+        axes.bar(years, amounts, 1, below, color=colour, label=f"{kind.capitalize()}s")
+        below = below + amounts
+    low, high = (np.array(plan["planned"][edge]) / unit for edge in ("low", "high"))
+    axes.vlines(years, low, high, color="black", linewidth=0.6, alpha=0.6)
+    if results["budget"] <= 3 * most:  # One far above the spending would flatten the chart.
+        axes.axhline(results["budget"] / unit, color="black", linestyle="--", label="Budget")
+    axes.set_ylim(0, 1.08 * max(axes.get_ylim()[1], 1e-3))
+    return finish(axes, "Planned spending", legend_columns=4)
+
+
+def yearly_charts(results: Results) -> list[Chart]:
+    most = max(max(each["emergency"]["high"]) for each in results["by_year"].values())
+    unit, name = money_unit(most)
+    return [
+        _bands(results, "emergency", unit, f"{name} a year", "Emergency cost, outside the budget"),
+        _bands(results, "failures", 1, "Failed reaches a year", "Failures"),
+        _bands(results, "poor_share", 0.01, "% of length", "Condition: severity 4 or worse"),
+    ]
+
+
+def policies_chart(results: Results) -> Chart:
+    rows = [*filter(None, [results["best_case"]]), *results["results"]]
+    unit, name = money_unit(rows[-1]["mean"])
+    axes = new_axes(f"Discounted cost over {results['years']} years ({name})", "")
+    colours = [COLOURS[0 if row["policy"] == results["policy"] else -1] for row in rows]
+    errors = [(row["ci_high"] - row["mean"]) / unit for row in rows]
+    costs = [row["mean"] / unit for row in rows]
+    axes.barh([row["policy"] for row in rows], costs, xerr=errors, color=colours)
+    if bound := results["lower_bound"]:
+        axes.axvline(bound / unit, color="black", linestyle="--", label="Lower bound")
+    axes.invert_yaxis()
+    return finish(axes, "Cost of each policy, with its 95% interval")
+
+
+def budget_chart(results: Results) -> Chart:
+    rows, base = results["budgets"], results["results"][0]["mean"]
+    (across, across_name), (up, up_name) = money_unit(rows[-1]["budget"]), money_unit(base)
+    axes = new_axes(f"Budget ({across_name} a year)", f"Discounted cost ({up_name})")
+    budgets = [row["budget"] / across for row in rows]
+    mean, low, high = (
+        [(base + row["excess"][key]) / up for row in rows] for key in ("mean", "ci_low", "ci_high")
+    )
+    axes.fill_between(budgets, low, high, color=COLOURS[0], alpha=0.2, linewidth=0)
+    axes.plot(budgets, mean, marker=".", color=COLOURS[0])
+    axes.plot(results["budget"] / across, base / up, "o", color=COLOURS[1], label="This plan")
+    axes.set_ylim(bottom=0)
+    return finish(axes, "Total cost against the budget")
+
+
+def maps(plan: pa.Table, arrays: Mapping[str, np.ndarray], lonlat: bool) -> list[Chart]:
+    xy = arrays["xy"] - arrays["xy"].min(axis=0)
+    if lonlat:
+        xy = xy * _KM_PER_DEGREE * (np.cos(np.radians(arrays["xy"][:, 1].mean())), 1)
+    parts = np.split(xy, arrays["part_starts"][1:-1])
+    reach = np.repeat(np.arange(len(plan)), np.diff(arrays["starts"]))
+    work, risk = np.array(plan["this_year"].to_pylist())[reach], plan["risk_10y"].to_numpy()[reach]
+    jobs = {"leave": "#c8ced4", **_WORK}
+    band = np.digitize(risk, [start for start, _ in _RISK_BANDS.values()]) - 1
+    layers = {
+        "This year's work": [(name, colour, work == name) for name, colour in jobs.items()],
+        "Chance of failing within ten years, if left alone": [
+            (name, colour, band == index)
+            for index, (name, (_, colour)) in enumerate(_RISK_BANDS.items())
+        ],
+    }
+    unit = "km" if lonlat else "map units"
+    return [_map(parts, each, caption, unit) for caption, each in layers.items()]
+
+
+def _map(parts: Sequence[np.ndarray], layers: Sequence[tuple], caption: str, unit: str) -> Chart:
+    axes = new_axes(f"East ({unit})", f"North ({unit})", height=4.6)
+    width = 1.4 if len(parts) < 3000 else 0.5
+    for name, colour, chosen in layers:
+        lines = [parts[index] for index in np.flatnonzero(chosen)]
+        axes.add_collection(LineCollection(lines, colors=colour, linewidths=width))
+        axes.plot([], [], color=colour, linewidth=2.5, label=name)
+    axes.autoscale_view()
+    axes.set_aspect("equal", "datalim")
+    return finish(axes, caption, legend_columns=4, raster=True)
+
+
+def _yearly_axes(results: Results, ylabel: str, count: int) -> tuple[Axes, np.ndarray]:
+    axes = new_axes("Year", ylabel)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    axes.ticklabel_format(axis="x", useOffset=False)
+    return axes, results["first_year"] + np.arange(count)
+
+
+def _bands(results: Results, key: str, unit: float, ylabel: str, caption: str) -> Chart:
+    axes, years = _yearly_axes(results, ylabel, len(results["by_year"]["plan"][key]["mean"]))
+    for index, (name, label) in enumerate(_SERIES.items()):
+        if series := results["by_year"].get(name):
+            mean, low, high = (np.array(series[key][at]) / unit for at in ("mean", "low", "high"))
+            style = series_style(index)
+            axes.plot(years, mean, label=label, marker="o" if len(years) == 1 else "", **style)
+            if name != "best_case":
+                axes.fill_between(years, low, high, color=style["color"], alpha=0.18, linewidth=0)
+    axes.set_ylim(bottom=0)
+    return finish(axes, caption)
