@@ -22,12 +22,16 @@ def decide(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The least cost from each cell of an age, and the action that achieves it.
 
-    `later` is that cost one decision on, or None if an unfailed pipe then costs nothing more.
+    `later` is that cost one decision on, or None at the end of time or of the boxes.
     `failing` is the cost from that decision on for a pipe that is then failed, and `replacing` is
     the whole cost of replacing now. Maintenance is priced at `markup` times its cost.
     """
     box = space.boxes[age]
-    values = np.zeros(shape_of(box)) if later is None else space.expect(age, later, stay=stay)
+    if later is not None:
+        values = space.expect(age, later, stay=stay)
+    else:  # If outliving the boxes were free, the oldest pipes would be left to run down.
+        outlives = stay and space.ends_early and age + 1 == len(space)
+        values = np.full(shape_of(box), float(replacing) if outlives else 0.0)
     prices = tuple(float(markup) * price for price in space.scenario.costs.repair_prices)
     spare = space.segments - box[0]
     terms = (space.discount, float(replacing), float(failing))

@@ -30,8 +30,10 @@ class ExactCosts:
     error_bound: float
 
     def rows(self) -> list[dict[str, Any]]:
-        overall = {} if self.overall is None else {"all": self.overall}
-        return [{"age": age, "mean": mean} for age, mean in {**self.by_age, **overall}.items()]
+        rows: list[dict[str, Any]] = [
+            {"age": age, "mean": each} for age, each in self.by_age.items()
+        ]
+        return rows if self.overall is None else [*rows, {"age": "all", "mean": self.overall}]
 
     def gap_to(self, optimum: "ExactCosts") -> float:
         """The share by which the mean over all start ages exceeds the optimum's."""
@@ -79,7 +81,8 @@ class Problem:
         if decisions:
             visits = decisions - (np.arange(len(space)) - self.oldest).clip(0)
         states, limit = space.sizes @ visits, MAX_STATES[self.objective]
-        if states > limit:
+        # Finer spaces get headroom, so that what passes `check_solvable` can also be scored.
+        if states > limit * (3 if tail < TOLERANCE * TAIL_PER_TOLERANCE else 1):
             raise InputError(
                 f"A pipe of {space.segments} segments under {self.model.name} has {states:.2g} "
                 f"states that matter for the {self.objective} objective, and exact methods stop "

@@ -22,7 +22,6 @@ from sewer_ray.policies.table import Table
 
 TOLERANCE = 1e-3
 _TAIL_PER_TOLERANCE = 1e-6
-_UNASKED = -1
 
 
 def score(
@@ -153,12 +152,12 @@ def _lives(
         def choose(age: int, cells: np.ndarray, _mass: np.ndarray) -> np.ndarray:
             if policy.clocked:
                 return actions_of(policy, space, age, cells, step + age - min(arrivals))
-            if age not in known:
-                known[age] = np.full(space.sizes[age], _UNASKED, np.int8)
-            unasked = cells[known[age][cells] == _UNASKED]
+            if age not in known:  # Each action plus one: pages of zeros take no memory.
+                known[age] = np.zeros(space.sizes[age], np.int8)
+            unasked = cells[known[age][cells] == 0]
             if len(unasked):
-                known[age][unasked] = actions_of(policy, space, age, unasked, 0)
-            return known[age][cells]
+                known[age][unasked] = actions_of(policy, space, age, unasked, 0) + 1
+            return known[age][cells] - 1
 
         return follow(space, choose, arrivals, end and end - step)[0]
 

@@ -5,6 +5,8 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Generic, TypeVar
 
+import numpy as np
+
 from sewer_ray.degradation.model import Model
 from sewer_ray.errors import InputError
 from sewer_ray.exact.clauses import MAX_CONDITIONS, SEVERITIES, Clause, Clauses, rule_of
@@ -19,11 +21,15 @@ from sewer_ray.policies.rules import Rule, condition_based, scheduled
 # The search steers by rough scores, which err by about a thousandth, and alike for like rules.
 _ROUGH_TAIL = 1e-4
 _ROUGH_TOLERANCE = 0.05
-_LEAST_GAIN = 1e-4
+_ROUGHNESS = 0.01
+_LEAST_GAIN, _LEAST_RELATIVE_GAIN = 1e-4, 2e-3
 _CLAUSE_PRICE, _AGE_PRICE = 1e-3, 3e-4
 """The gap that a clause, or an age in one, must close to be worth reading."""
 _STRIDES = (0.3, 0.12, 0.05)
+_POWERS = (3, 12, math.inf)
+"""One per stride. A search of the plain maximum sticks wherever two models tie."""
 _MAX_ROUNDS = 4
+_PLAIN_SEED = (Clause("maintain", (5,), 1), Clause("replace", age=70))
 
 Candidate = TypeVar("Candidate")
 
@@ -46,13 +52,20 @@ class _Judge:
         costs = score_on(self.spaces[model], rule, Problem(self.scenario, model, "lifecycle"))
         return costs.gap_to(_rough_optimum(self.scenario, model).costs)
 
-    def worst(self, rule: Rule, to_beat: float) -> float:
-        """Stops at the first model that rules the rule out, and asks that one first next time."""
+    def worst(self, rule: Rule, to_beat: float, power: float = math.inf) -> float:
+        """The greatest gap, or with a finite `power` a smooth norm that leans towards it.
+
+        Stops at the first model that rules the rule out, and asks that one first next time.
+        """
+        gaps, norm = [], 0.0
         for model in self.models:
-            if self.gap(rule, model) >= to_beat:
+            # Rough scores can fall a little below the optimum, and a norm would turn that round.
+            gaps.append(self.gap(rule, model) + _ROUGHNESS)
+            norm = float(np.linalg.norm(gaps, power))
+            if norm >= to_beat:
                 self.models.sort(key=lambda each: each != model)
-                return math.inf
-        return max(self.gap(rule, model) for model in self.models)
+                break
+        return norm
 
 
 class _Best(Generic[Candidate]):
@@ -62,8 +75,8 @@ class _Best(Generic[Candidate]):
         self._loss, self.candidate, self.loss = loss, start, loss(start, math.inf)
 
     def offer(self, candidate: Candidate) -> bool:
-        loss = self._loss(candidate, self.loss - _LEAST_GAIN)
-        if loss < self.loss - _LEAST_GAIN:
+        to_beat = self.loss - max(_LEAST_GAIN, _LEAST_RELATIVE_GAIN * self.loss)
+        if (loss := self._loss(candidate, to_beat)) < to_beat:
             self.candidate, self.loss = candidate, loss
             return True
         return False
@@ -80,32 +93,35 @@ class _Best(Generic[Candidate]):
 def best_rule(scenario: Scenario, models: Sequence[Model]) -> Rule:
     """A rule of at most five conditions with a small worst lifecycle gap over `models`.
 
-    The search is local. It starts from the rules closest to each model's optimum.
+    The search is local. It starts from a plain rule, or the one closest to a model's optimum.
     """
     judge = _Judge(scenario, models)
 
-    def loss(clauses: Clauses, to_beat: float) -> float:
+    def loss(power: float, clauses: Clauses, to_beat: float) -> float:
         ages = sum(bool(each.age and each.severities) + bool(each.before) for each in clauses)
         price = _CLAUSE_PRICE * len(clauses) + _AGE_PRICE * ages
-        return price + judge.worst(rule_of(sorted(clauses), scenario), to_beat - price)
+        return price + judge.worst(rule_of(sorted(clauses), scenario), to_beat - price, power)
 
-    best = _Best[Clauses](loss, ())
     seeds = [
         imitate(_rough_optimum(scenario, model).policy, [space])[0]
         for model, space in judge.spaces.items()
     ]
-    for seed in seeds:
-        best.offer(seed)
+    seeds += [_PLAIN_SEED]
     spare = list(dict.fromkeys(clause for seed in seeds for clause in seed))
-    for stride in _STRIDES:
+    found: Clauses = ()
+    for stride, power in zip(_STRIDES, _POWERS, strict=True):
+        best = _Best(functools.partial(loss, power), found)
+        for seed in seeds:
+            best.offer(seed)
         for _ in range(_MAX_ROUNDS):
             before = best.loss
-            best.descend(_shifts(len(best.candidate), stride, scenario))
             while any(best.offer(each) for each in _rewrites(best.candidate, spare)):
                 pass
+            best.descend(_shifts(len(best.candidate), stride, scenario))
             if best.loss > before - _CLAUSE_PRICE:
                 break
-    return rule_of(sorted(best.candidate), scenario)
+        found = best.candidate
+    return rule_of(sorted(found), scenario)
 
 
 def closest_rule(policy: Policy, scenario: Scenario, models: Sequence[Model]) -> tuple[Rule, float]:
@@ -175,7 +191,7 @@ def _shifts(
             clause = clause._replace(segments=segments)
         if damage_ages or not clause.severities:
             # A clause has a first or a last age, and the one that it has is moved.
-            ends = bool(clause.before)
+            ends = int(clause.before > 0)
             age = _shifted(clause.before or clause.age, older / 2, ends, MAX_AGE_YEARS, scale=20)
             clause = clause._replace(before=age) if ends else clause._replace(age=age)
         return (*current[:index], clause, *current[index + 1 :])
@@ -186,7 +202,9 @@ def _shifts(
 
 
 def _rewrites(clauses: Clauses, spare: Sequence[Clause]) -> Iterator[Clauses]:
-    """The rules with one clause dropped, simplified, counting something else, or added."""
+    """The rules with one clause added, dropped, simplified, or counting something else."""
+    if len(clauses) < MAX_CONDITIONS:
+        yield from ((*clauses, clause) for clause in spare if clause not in clauses)
     for index, clause in enumerate(clauses):
         others = clauses[:index] + clauses[index + 1 :]
         yield others
@@ -196,5 +214,3 @@ def _rewrites(clauses: Clauses, spare: Sequence[Clause]) -> Iterator[Clauses]:
             for severities in SEVERITIES:
                 if len({*severities} ^ {*clause.severities}) == 1:
                     yield (*others, clause._replace(severities=severities))
-    if len(clauses) < MAX_CONDITIONS:
-        yield from ((*clauses, clause) for clause in spare if clause not in clauses)
