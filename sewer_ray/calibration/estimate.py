@@ -18,7 +18,7 @@ from sewer_ray.degradation.hazards import Family
 from sewer_ray.degradation.model import STATES
 
 # Gains in log-likelihood too small to go on for. The final one is relative.
-_SEARCH_GAIN, _REFIT_GAIN, _FINAL_GAIN = 1e-2, 1e-3, 1e-9
+_SEARCH_GAIN, _RESAMPLE_GAIN, _TRAINING_GAIN, _FINAL_GAIN = 1e-2, 2e-2, 1e-3, 1e-9
 _SAME_SUMMIT = 0.5
 # A parameter is undetermined if its 95% interval spans more than this either way.
 UNDETERMINED_FACTOR, UNDETERMINED_CHANCE = 3.0, 0.1
@@ -77,7 +77,7 @@ def refine(sample: Sample, family: Family, searches: Sequence[Mapping[str, Any]]
     for part, counts in _parts(sample).items():
         best = max((each[part] for each in searches), key=lambda each: each["log_likelihood"])
         likelihood = Likelihood(chain, sample.layout, counts)
-        gain = _FINAL_GAIN * (1 - best["log_likelihood"]) if part == "all" else _REFIT_GAIN
+        gain = _FINAL_GAIN * (1 - best["log_likelihood"]) if part == "all" else _TRAINING_GAIN
         summits[part] = climb(likelihood, np.array(best["point"]), gain)
     point, value, converged = summits["all"]
     reached = np.array([each["all"]["log_likelihood"] for each in searches])
@@ -97,7 +97,7 @@ def resample(sample: Sample, family: Family, point: Sequence[float], number: int
     random, pipes = np.random.default_rng([sample.seed, _RESAMPLE, number]), sample.counts.sum()
     counts = random.multinomial(pipes, sample.counts / pipes)
     likelihood = Likelihood(sample.chain(family), sample.layout, counts)
-    return climb(likelihood, np.array(point), _REFIT_GAIN).point.tolist()
+    return climb(likelihood, np.array(point), _RESAMPLE_GAIN).point.tolist()
 
 
 def undetermined(likelihood: Likelihood, point: np.ndarray) -> list[str]:

@@ -17,6 +17,8 @@ from sewer_ray.degradation.hazards import POLE_AGE
 from sewer_ray.degradation.model import FAILED, STATES
 
 MAX_DISTINCT_AGES = 1000
+"""With more, ages are rounded to `ROUNDED_AGES` even steps: a quarter year for 75 years."""
+ROUNDED_AGES = 300
 NEW_SEGMENT = len(STATES)
 """The path that is S⁰. The paths below it start in one known state."""
 
@@ -52,8 +54,9 @@ def lay_out(
     ages, span = np.unique(histories.records.age), max(histories.last_age, POLE_AGE)
     courses = list(dict.fromkeys(history[:2] for history in histories.distinct))
     seen = [_informative(*course) for course in courses]
-    if len(ages) > (most := _ROUGH_AGES if rough else MAX_DISTINCT_AGES):
-        seen = [(_rounded(times, span / most), grades) for times, grades in seen]
+    if len(ages) > (_ROUGH_AGES if rough else MAX_DISTINCT_AGES):
+        step = span / (_ROUGH_AGES if rough else ROUNDED_AGES)
+        seen = [(_rounded(times, step), grades) for times, grades in seen]
         ages = np.unique(np.fromiter(itertools.chain.from_iterable(t for t, _ in seen), float))
     cuts = _cuts(ages, span / _ROUGH_AGES if rough else _SLICE_YEARS, rough)
     cut_at = {age: index for index, age in enumerate(cuts.tolist())}
