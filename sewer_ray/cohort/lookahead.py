@@ -58,7 +58,7 @@ class Lookahead:
             *(outlook.segment_tables(model, scenario) for model in assets.models), strict=True
         )
         self._tables = np.array(tables)
-        self._repaired = np.empty((len(first), self._tables.shape[1]))
+        self._typical = np.empty((len(first), self._tables.shape[1], 2))
         new = [scenario.new_segment(model.new_segment)[None] for model in assets.models]
         for size, model in enumerate(self._models):
             outlook.solve(
@@ -69,7 +69,7 @@ class Lookahead:
                 scenario.costs.failure,
                 self._terms[size],
                 replaceable[first[size]],
-                self._repaired[size],
+                self._typical[size],
             )
 
     @property
@@ -86,7 +86,7 @@ class Lookahead:
             self.assets.scenario.costs.repair_prices,
             self._models,
             self._terms,
-            self._repaired,
+            self._typical,
             self.classes,
             self.assets.segments,
             view.ages,

@@ -27,6 +27,9 @@ _NEVER = 1e30
 
 # What one segment at each severity is expected to come to after h steps.
 HAZARD, FAILING, DEFECTS, REPAIR = range(4)
+# A typical reach's value once repaired, and the lesser of that and its value as it is: under some
+# models severity 2 fails more often than 3, so a repair can do harm.
+REPAIRED, LEAST = range(2)
 # The terms of a size class.
 SEGMENTS, REPLACEMENT, SURVEY_COST, FIXED, PRICE, PLANNED_REPLACEMENT, FAILED_VALUE, NEW = range(8)
 
@@ -42,7 +45,7 @@ def horizons(scenario: Scenario) -> np.ndarray:
 
 @functools.lru_cache(maxsize=64)
 def segment_tables(model: Model, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
-    """Outcomes by age, horizon, quantity and severity; and a repaired reach's shares by age."""
+    """Outcomes by age, horizon, quantity and severity; and typical shares, repaired and not."""
     ages = round(TABLE_YEARS / scenario.step_years)
     matrices = step_matrices(model, scenario.step_years, ages)
     prices = np.array([0, 0, *scenario.costs.maintenance_per_segment])
@@ -63,9 +66,9 @@ def segment_tables(model: Model, scenario: Scenario) -> tuple[np.ndarray, np.nda
         table[:, index, REPAIR] = moved @ prices / survival
 
     shares = given_unfailed(state_probabilities(model, scenario.step_years, ages))[:, :FAILED]
-    shares[:, 1] += shares[:, 2:].sum(axis=1)
-    shares[:, 2:] = 0
-    return table, shares
+    mended = shares * (1, 1, 0, 0, 0)
+    mended[:, 1] += shares[:, 2:].sum(axis=1)
+    return table, np.array([mended, shares])
 
 
 def discounts(scenario: Scenario) -> np.ndarray:
@@ -100,38 +103,40 @@ def _if_left(
     ahead: np.ndarray,
     weights: np.ndarray,
     terms: np.ndarray,
-    repaired: np.ndarray,
+    typical: np.ndarray,
     age: int,
     counts: tuple,
     certain: bool,
 ) -> tuple[float, float, float]:
     """The value if nothing is done now, the value if it is surveyed, and the repair to follow."""
     price, survey = terms[PRICE], terms[SURVEY_COST]
-    # Counts that are only expected spread about like Poisson's.
-    quantity = HAZARD if certain else FAILING
+    # Where counts are only expected, x of n segments fail on average, and the hazard
+    # −n log(1 − x / n) is close to x / (1 − x / 2n).
+    quantity, bend = (HAZARD, 0.0) if certain else (FAILING, 0.5 / terms[SEGMENTS])
     best = surveyed = _NEVER
     failures, standing, follow_up = 0.0, 1.0, 0.0
     for index in range(len(ahead)):
-        still = _decay(_total(table, age, index, quantity, counts))
+        hazard = _total(table, age, index, quantity, counts)
+        still = _decay(hazard / (1.0 - bend * hazard))
         failures += (standing - still) * weights[index, 1] * terms[FAILED_VALUE]
         standing = still
         weight = weights[index, 0] * still
         best = min(best, failures + weight * terms[PLANNED_REPLACEMENT])
         if weight < 1e-4:
             return min(best, failures), surveyed, follow_up
-        if age + ahead[index] >= len(repaired):
+        if age + ahead[index] >= len(typical):
             continue
-        at_least = failures + weight * repaired[age + ahead[index]]
-        if at_least >= best and index > 0:  # Even a free repair would come too late.
-            return best, surveyed, follow_up
+        if index > 0 and failures + weight * typical[age + ahead[index], LEAST] >= best:
+            return best, surveyed, follow_up  # Even a free repair would come too late.
+        mended = failures + weight * typical[age + ahead[index], REPAIRED]
         segments = _total(table, age, index, REPAIR, counts)
         defects = _total(table, age, index, DEFECTS, counts)
         sure = defects > 6 or (certain and counts[2] + counts[3] + counts[4] > 0)
         repair = segments + terms[FIXED] * (1.0 if sure else 1.0 - _decay(defects))
-        value = at_least + price * weight * (survey + repair)
+        value = mended + price * weight * (survey + repair)
         if index == 0 and survey > 0:
             surveyed, follow_up = value, still * repair
-            value = at_least + price * weight * (survey + segments + terms[FIXED])
+            value = mended + price * weight * (survey + segments + terms[FIXED])
         best = min(best, value)
     return min(best, failures), surveyed, follow_up
 
@@ -152,9 +157,9 @@ def solve(
     failure_cost: float,
     terms: np.ndarray,
     replaceable: bool,
-    repaired: np.ndarray,
+    typical: np.ndarray,
 ) -> None:
-    """Fill in a class's `repaired` values by age, and the last three of its `terms`.
+    """Fill in a class's `typical` values by age, and the last three of its `terms`.
 
     Every value depends on that of a new reach, which is found by the secant method.
     """
@@ -167,10 +172,14 @@ def solve(
         terms[FAILED_VALUE] = failure_cost + terms[REPLACEMENT] + terms[NEW]
         planned = terms[PRICE] * terms[REPLACEMENT] + terms[NEW]
         terms[PLANNED_REPLACEMENT] = planned if replaceable else _NEVER
-        for age in range(len(repaired) - 1, -1, -1):
-            counts = _scaled(shares, age, segments)
-            repaired[age] = _if_left(table, ahead, weights, terms, repaired, age, counts, True)[0]
-        value = _if_left(table, ahead, weights, terms, repaired, 0, new_counts, False)[0]
+        for age in range(len(typical) - 1, -1, -1):
+            least = _NEVER
+            for kind in (REPAIRED, LEAST):
+                counts = _scaled(shares[kind], age, segments)
+                seen = kind == REPAIRED
+                value = _if_left(table, ahead, weights, terms, typical, age, counts, seen)[0]
+                typical[age, kind] = least = min(least, value)
+        value = _if_left(table, ahead, weights, terms, typical, 0, new_counts, False)[0]
         error = value + (1.0 - sound**segments) * (terms[FAILED_VALUE] - value) - guess
         if abs(error) <= 1e-4 * guess or error == last_error:
             return
@@ -187,7 +196,7 @@ def appraise(
     repair_prices: tuple[float, float, float, float],
     class_models: np.ndarray,
     class_terms: np.ndarray,
-    class_repaired: np.ndarray,
+    class_typical: np.ndarray,
     classes: np.ndarray,
     segments: np.ndarray,
     ages: np.ndarray,
@@ -202,20 +211,20 @@ def appraise(
     """Fill the last four arrays, which `lookahead.Appraisal` describes."""
     for reach in range(len(ages)):
         size = classes[reach]
-        table, terms, repaired = tables[class_models[size]], class_terms[size], class_repaired[size]
-        age, seen = min(ages[reach], len(repaired) - 1), in_view[reach]
+        table, terms, typical = tables[class_models[size]], class_terms[size], class_typical[size]
+        age, seen = min(ages[reach], len(typical) - 1), in_view[reach]
         counts = _scaled(believed, reach, terms[SEGMENTS] / segments[reach])
         left, surveyed, follow_up = _if_left(
-            table, ahead, weights, terms, repaired, age, counts, seen
+            table, ahead, weights, terms, typical, age, counts, seen
         )
         repair = repair_cost(counts[2], counts[3], counts[4], repair_prices)
         repair += 0.0 if seen else terms[SURVEY_COST]
-        after, defects = repaired[age], counts[2] + counts[3] + counts[4]
+        after, defects = typical[age, REPAIRED], counts[2] + counts[3] + counts[4]
         if defects == 0 or repair > budget:
             after = _NEVER
         elif seen and terms[PRICE] * repair * 0.5 + after < left:  # Close enough to look closer.
             mended = (counts[0], counts[1] + defects, 0.0, 0.0, 0.0)
-            after = _if_left(table, ahead, weights, terms, repaired, age, mended, True)[0]
+            after = _if_left(table, ahead, weights, terms, typical, age, mended, True)[0]
 
         options = (left, terms[PRICE] * repair + after, terms[PLANNED_REPLACEMENT], surveyed)
         costs = (0.0, repair, terms[REPLACEMENT], terms[SURVEY_COST] + follow_up)

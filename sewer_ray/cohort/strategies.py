@@ -12,7 +12,7 @@ from sewer_ray.cohort.lookahead import Appraisal, Lookahead
 from sewer_ray.cohort.view import Assets, View
 from sewer_ray.pipe.observation import SURVEY
 from sewer_ray.pipe.scenario import Action, Scenario
-from sewer_ray.policies.rules import Condition, Rule, heuristics
+from sewer_ray.policies.rules import Rule, heuristics
 
 SURVEY_CYCLE_YEARS = 10
 OLDEST_FIRST_FROM_YEARS = 50
@@ -43,10 +43,31 @@ class WorstFirst:
             if every:  # Scheduled work that found no money stays due.
                 due = (last_work < step // every * every) & (actions % SURVEY == Action.WAIT)
                 actions[due] = Action.MAINTAIN
-            follow_up = view.repair_costs(assets) * (actions == SURVEY) if assets.hidden else None
-            return Bids(actions, view.risk, follow_up)
+            return _worst_first(actions, view, assets)
 
         return bid if self.rule != Rule() else None
+
+
+@dataclass(frozen=True)
+class SurveyCycle:
+    """Surveys on a fixed cycle, and repairs once a segment is known or expected at 4 or 5."""
+
+    years: float = SURVEY_CYCLE_YEARS
+
+    def prepare(self, assets: Assets) -> Bidder:
+        steps = round(self.years / assets.scenario.step_years)
+
+        def bid(view: View, *_: object) -> Bids:
+            poor = view.counts[:, 3] + view.counts[:, 4] >= 1 - 1e-6
+            actions = np.where(poor, Action.MAINTAIN, SURVEY * (view.since_seen + 1 >= steps))
+            return _worst_first(actions, view, assets)
+
+        return bid
+
+
+def _worst_first(actions: np.ndarray, view: View, assets: Assets) -> Bids:
+    follow_up = view.repair_costs(assets) * (actions == SURVEY) if assets.hidden else None
+    return Bids(actions, view.risk, follow_up)
 
 
 @dataclass(frozen=True)
@@ -109,12 +130,11 @@ def best_jobs(
 def baselines(scenario: Scenario) -> dict[str, Strategy]:
     """The untuned rivals. A rule that needs the condition of hidden pipes surveys them."""
     rules = heuristics(scenario.step_years)
+    others: dict[str, Strategy] = {"oldest-first": OldestFirst()}
     if scenario.inspection is not None:
-        repairs = Rule(conditions=(Condition(action="maintain", severities=(4, 5), share=1e-4),))
         rules["cbm"] = surveying(rules["cbm"], SURVEY_CYCLE_YEARS, scenario)
-        rules["survey-cycle"] = surveying(repairs, SURVEY_CYCLE_YEARS, scenario)
-    strategies: dict[str, Strategy] = {name: WorstFirst(rule) for name, rule in rules.items()}
-    return strategies | {"oldest-first": OldestFirst()}
+        others["survey-cycle"] = SurveyCycle()
+    return {name: WorstFirst(rule) for name, rule in rules.items()} | others
 
 
 def surveying(rule: Rule, every_years: float, scenario: Scenario) -> Rule:

@@ -18,7 +18,7 @@ RISK_YEARS = (1, 10)
 REASONS = {
     "not_due": "No work is worth its cost yet",
     "no_money": "Work is worthwhile, but the budget goes to reaches that need it more",
-    "too_dear": "Replacing it would cost more than a year's budget",
+    "too_dear": "No affordable work is due, and a replacement would cost more than a year's budget",
     "repair": "Repairing its likely defects now costs less than carrying their risk",
     "replace": "A new pipe costs less than its likely repairs and risk of failure",
     "survey": "It is likely enough to hide defects that are worth acting on",
@@ -75,13 +75,14 @@ def worklist(problem: Problem, strategy: Strategy, price: float) -> Worklist:
     priority = np.empty(len(reaches), np.int64)
     priority[np.concatenate([first, standing[work[standing] == 0]])] = 1 + np.arange(len(reaches))
 
-    reason = _reasons(work, due, failed, unaffordable, valued=bids.per_euro)
+    too_dear = unaffordable & (~due | (bids.actions % SURVEY == Action.REPLACE))
+    reason = _reasons(work, due, failed, too_dear, valued=bids.per_euro)
     risks = np.maximum(_risks(problem), failed)
     return Worklist(work, reason, priority, cost, saving, risks, failed, unaffordable)
 
 
 def _reasons(
-    work: np.ndarray, due: np.ndarray, failed: np.ndarray, unaffordable: np.ndarray, valued: bool
+    work: np.ndarray, due: np.ndarray, failed: np.ndarray, too_dear: np.ndarray, valued: bool
 ) -> np.ndarray:
     by_rule = "" if valued else "rule_"
     cases = {  # The first that holds is given.
@@ -89,7 +90,7 @@ def _reasons(
         "rule": (work > 0) & (not valued),
         "early": (work > 0) & ~due,
         **{name: work == index for index, name in enumerate(OPTIONS) if index},
-        "too_dear": unaffordable,
+        "too_dear": too_dear,
         f"{by_rule}no_money": due,
     }
     index = list(REASONS).index

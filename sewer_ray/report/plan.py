@@ -26,7 +26,9 @@ def page(folder: Folder) -> Page:
     results, plan = read_results(folder), read_parquet(folder, "plan.parquet")
     forecast = [plan_charts.spending_chart(results), *plan_charts.yearly_charts(results)]
     sections = [
-        Section("Before you use this plan", [Caution(text) for text in words.cautions(results)]),
+        Section(
+            "Before you use this plan", [*map(Caution, words.cautions(results)), *results["notes"]]
+        ),
         Section(f"The list for {results['first_year']}", list(_list(results, plan, folder))),
         Section(
             "What to expect",
@@ -138,18 +140,20 @@ def _outcomes(
     results: Results, heading: str, names: list[str], rows: list[Results], with_cost: bool = False
 ) -> Table:
     unit, unit_name = plan_charts.money_unit(results["results"][0]["mean"])
+    digits = max(0, 4 - len(f"{results['results'][0]['mean'] / unit:.0f}"))
+    total, yearly = f",.{digits}f", f",.{digits + 1}f"
 
     def spread(figure: Results, unit: float = 1.0, style: str = ",.2f") -> str:
         half = (figure["ci_high"] - figure["mean"]) / unit
         return f"{figure['mean'] / unit:{style}} ± {half:{style.lstrip('+')}}"
 
     columns = {
-        "Cost": lambda row: spread(row, unit),
+        "Cost": lambda row: spread(row, unit, total),
         "Above this plan": lambda row: (
-            spread(row["excess"], unit, "+,.2f") if any(row["excess"].values()) else "–"
+            spread(row["excess"], unit, f"+{total}") if any(row["excess"].values()) else "–"
         ),
-        "Planned a year": lambda row: spread(row["planned_per_year"], unit, ",.3f"),
-        "Emergency a year": lambda row: spread(row["emergency_per_year"], unit, ",.3f"),
+        "Planned a year": lambda row: spread(row["planned_per_year"], unit, yearly),
+        "Emergency a year": lambda row: spread(row["emergency_per_year"], unit, yearly),
         "Failures a year": lambda row: spread(row["failures_per_year"]),
         "Poor at the end (%)": lambda row: spread(row["final_poor_share"], 0.01),
         "Age at the end": lambda row: spread(row["final_mean_age"], 1, ".1f"),
@@ -169,7 +173,6 @@ def _outcomes(
 
 def _reading(results: Results) -> Iterator[Block]:
     yield from words.assumptions(results)
-    yield from results["notes"]
     materials = results["materials"]
     rows = [
         [

@@ -12,7 +12,7 @@ _FIXED = {
     "oldest-first": "Replaces the oldest reaches, down to 50 years, until the money runs out.",
     "schm": "Repairs every reach every ten years, worst first.",
     "cbm": "Replaces at 70 years; repairs at 10% of severity 4 or 5% of severity 5; worst first.",
-    "survey-cycle": "Surveys every ten years and repairs any severity 4 or 5, worst first.",
+    "survey-cycle": "Surveys every ten years; repairs any severity 4 or 5; worst first.",
 }
 _PRICED = {
     "lookahead": "Values each job in closed form and funds the greatest saving per euro first.",
@@ -35,10 +35,10 @@ def _estimate(figure: Results) -> str:
 def answer(results: Results) -> str:
     totals = {row["work"]: row for row in results["this_year"]}
     jobs = [name for name in ("survey", "repair", "replace") if totals[name]["reaches"]]
-    work = ", ".join(f"{name} {totals[name]['reaches']:,}" for name in jobs)
+    work = _series([f"{name} {totals[name]['reaches']:,}" for name in jobs], "and")
     cost, best = sum(totals[name]["cost"] for name in jobs), results["results"][0]
     now = (
-        f"In {results['first_year']}, {' and '.join(work.rsplit(', ', 1))} of the "
+        f"In {results['first_year']}, {work} of the "
         f"{_reaches(results['reaches'])}, for {euros(cost)}"
         if jobs
         else f"In {results['first_year']}, the plan lists no work to pay from its budget"
@@ -64,7 +64,7 @@ def verdicts(results: Results) -> list[str]:
     else:
         found.append(f"The plan uses {name}" + (", which cost least." if others else "."))
     if close := [row["policy"] for row in others if row["excess"]["ci_low"] <= 0]:
-        found.append(f"These runs cannot tell it from {' or '.join(close)}.")
+        found.append(f"These runs cannot tell it from {_series(close, 'or')}.")
     if (seen := results["best_case"]) and seen["excess"]["ci_high"] < 0:
         found.append(
             f"Seeing every pipe at all times would save a further {_estimate(seen['excess'])}."
@@ -156,6 +156,10 @@ def assumptions(results: Results) -> list[str]:
         )
         + f"Costs are discounted by {rate:.1%} a year. Each of these is a setting.",
     ]
+
+
+def _series(items: list[str], word: str) -> str:
+    return f" {word} ".join(", ".join(items).rsplit(", ", 1))
 
 
 def _reaches(count: int) -> str:

@@ -12,7 +12,7 @@ from sewer_ray.errors import InputError
 from sewer_ray.experiment.planning import outputs, summary
 from sewer_ray.experiment.planning.network import Network, assemble
 from sewer_ray.experiment.planning.settings import PlanSettings
-from sewer_ray.experiment.planning.stages import Outcome, Stages
+from sewer_ray.experiment.planning.stages import Outcome, Stages, train_network
 from sewer_ray.experiment.planning.table import plan_table
 from sewer_ray.policies.files import POLICY_FILE, dump_policy, load_policy
 from sewer_ray.policies.shared import SharedNetwork
@@ -69,7 +69,7 @@ def _compute(
     settings = request.settings
     with EvaluatorPool(settings.resources.evaluators) as pool:  # It starts no actor until asked.
         if "agent" in settings.compared:
-            agent = agent or _train(problem, settings, request.seed, folder)
+            agent = agent or train_network(problem, settings, request.seed, folder)
             folder.write(POLICY_FILE, dump_policy(agent))
         stages = Stages(folder, problem, settings, request.seed, pool.map, agent)
         outcomes = stages.compare()
@@ -102,21 +102,6 @@ def _compute(
         "by_year": {key: summary.by_year(each.forecast) for key, each in shown.items()},
         "files": files,
     }
-
-
-def _train(problem: Problem, settings: PlanSettings, seed: int, folder: Folder) -> SharedNetwork:
-    from sewer_ray.training.reach_task import ReachTask
-    from sewer_ray.training.trainer import train
-
-    trained = train(
-        ReachTask.of(problem),
-        settings.training,
-        folder / "agent",
-        seed=seed,
-        resources=settings.resources,
-        label="Training the shared network",
-    )
-    return SharedNetwork(trained.actor, hidden=settings.inspection is not None)
 
 
 def _budget_curve(stages: Stages, name: str, chosen: Outcome) -> list[dict[str, Any]]:

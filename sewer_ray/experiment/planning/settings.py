@@ -25,14 +25,21 @@ TRAINING = {
     "minibatch": 2048,
     "hidden": (32, 32),
     "gae_lambda": 0.8,
+    "learning_rate": 3e-3,
+    "entropy": 0.008,
 }
 _DEFAULTS = {"inspection": {}, "training": TRAINING}
 
+_PPO_SETTINGS = {*TRAINING, "epochs", "activation", "clip", "learning_rate_decay", "entropy_decay"}
 _NOT_FOR_PLANS = {
     "pipe.length_m": "Each pipe's length comes from the inventory; reach_m splits long ones.",
     "pipe.diameter_mm": "Each pipe's diameter comes from the inventory; --fill fills gaps.",
     "max_start_age": "Each pipe's age comes from the inventory.",
     "decisions": "Use --years.",
+    **dict.fromkeys(
+        (f"training.{key}" for key in Training.model_fields if key not in _PPO_SETTINGS),
+        "It shapes the task of a single pipe, and the shared network has its own.",
+    ),
 }
 _REACH_RUNS = 200_000
 
@@ -65,7 +72,7 @@ class PlanSettings(NetworkScenario):
 def plan_settings(overrides: Iterable[str] = ()) -> PlanSettings:
     given = apply_overrides({}, overrides)
     settings = validate(PlanSettings, overlay(_DEFAULTS, given), "--set")
-    named = {*given, *(f"pipe.{key}" for key in given.get("pipe", ()))}
+    named = {*given, *(f"{at}.{key}" for at in ("pipe", "training") for key in given.get(at, ()))}
     for key in sorted(named & _NOT_FOR_PLANS.keys()):
         raise InputError(f"--set {key} has no effect on a plan. {_NOT_FOR_PLANS[key]}")
     return settings

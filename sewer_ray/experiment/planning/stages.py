@@ -105,3 +105,20 @@ class Stages:
             forecast = Forecast.join(parts())
         self.folder.write(file, archives.pack("results", {"choice": choice}, vars(forecast)))
         return Outcome(strategy, choice, forecast)
+
+
+def train_network(
+    problem: Problem, settings: PlanSettings, seed: int, folder: Folder
+) -> SharedNetwork:
+    from sewer_ray.training.reach_task import ReachTask
+    from sewer_ray.training.trainer import train
+
+    trained = train(
+        ReachTask.of(problem),
+        settings.training,
+        folder / "agent",
+        seed=seed,
+        resources=settings.resources,
+        label="Training the shared network",
+    )
+    return SharedNetwork(trained.actor, hidden=settings.inspection is not None)
