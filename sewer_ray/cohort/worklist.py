@@ -1,6 +1,5 @@
 """This year's list: what to do with each reach at the first decision, why, and what it saves."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +9,7 @@ from sewer_ray.cohort.lookahead import OPTIONS, Lookahead
 from sewer_ray.cohort.simulation import Cohort, Problem, known_today
 from sewer_ray.cohort.strategies import Strategy
 from sewer_ray.cohort.view import View
+from sewer_ray.pipe.inspected import InspectedPipes
 from sewer_ray.pipe.observation import SURVEY
 from sewer_ray.pipe.scenario import Action
 
@@ -42,7 +42,7 @@ class Worklist:
     """From 1: failed reaches, funded jobs in their order, jobs left waiting, then by risk."""
     cost: np.ndarray
     saving: np.ndarray
-    """Against leaving the reach until it fails, in discounted euros."""
+    """Against leaving the reach alone for a year, in discounted euros."""
     risks: np.ndarray
     """The chance of failing if left alone, with a row for each of `RISK_YEARS`."""
     failed: np.ndarray
@@ -98,36 +98,34 @@ def _reasons(
 
 
 def _risks(problem: Problem) -> np.ndarray:
-    steps = {years * problem.steps_per_year for years in RISK_YEARS}
-    alone = zip(range(1, max(steps) + 1), _left_alone(problem), strict=False)
-    return np.array([1 - standing for step, standing in alone if step in steps])
+    pipes, standing, risks = known_today(problem), np.ones(1), []
+    for years in np.diff([0, *RISK_YEARS]):
+        standing = standing * _leave(pipes, years * problem.steps_per_year, 1.0)[0]
+        risks.append(1 - standing)
+    return np.array(risks)
 
 
-def _left_alone(problem: Problem) -> Iterator[np.ndarray]:
-    """The chance that each reach still stands after one step, two steps, and so on."""
-    pipes = known_today(problem)
-    standing, waits = np.ones(len(pipes)), np.zeros(len(pipes), np.int64)
-    while True:
-        standing = standing * (1 - pipes.expected()[1])
-        yield standing
-        pipes.step(waits)
+def _leave(pipes: InspectedPipes, steps: int, discount: float) -> tuple[np.ndarray, np.ndarray]:
+    """Carry beliefs on. Returns the discounted chances of standing after that, and of failing."""
+    standing, failing = np.ones(len(pipes)), np.zeros(len(pipes))
+    for _ in range(steps):
+        risk = pipes.expected()[1]
+        standing, failing = discount * standing * (1 - risk), failing + discount * standing * risk
+        pipes.step(np.zeros(len(pipes), np.int64))
+    return standing, failing
 
 
 def _savings(cohort: Cohort, rows: np.ndarray, work: np.ndarray, price: float) -> np.ndarray:
     if len(rows) == 0:
         return np.zeros(0)
     problem = replace(cohort.problem, reaches=cohort.problem.reaches.take(rows))
-    lookahead = Lookahead(cohort.assets.take(rows), price)
-    appraisal, jobs = lookahead.appraise(cohort.view.take(rows)), (work, np.arange(len(rows)))
+    lookahead, view = Lookahead(cohort.assets.take(rows), price), cohort.view.take(rows)
+    appraisal, jobs = lookahead.appraise(view), (work, np.arange(len(rows)))
     # Today's euros count at face value. A job that the lookahead rules out is counted as idle.
     gains = appraisal.gains[jobs].clip(-price)
     with_job = appraisal.left - (gains + price - 1) * appraisal.outlays[jobs]
 
-    failing, before, weight = np.zeros(len(rows)), np.ones(len(rows)), 1.0
-    for standing in _left_alone(problem):
-        weight *= problem.scenario.discount
-        failing += weight * (before - standing)
-        before = standing
-        if weight * standing.max() < 1e-3:
-            break
-    return failing * lookahead.failed_values - with_job
+    pipes = known_today(problem)
+    standing, failing = _leave(pipes, problem.steps_per_year, problem.scenario.discount)
+    later = lookahead.appraise(replace(View.of(pipes), in_view=view.in_view)).values
+    return failing * lookahead.failed_values + standing * later - with_job

@@ -1,6 +1,7 @@
 """The report of `plan`: this year's work, what to expect, and how far to trust it."""
 
 from collections.abc import Iterator, Mapping
+from pathlib import PurePath
 from typing import Any
 
 import pyarrow as pa
@@ -34,7 +35,8 @@ def page(folder: Folder) -> Page:
             "What to expect",
             [
                 f"Lines and bars are means of {results['runs']} simulated futures. Bands and "
-                "whiskers hold nine in ten of them. They show luck, not doubt about the model.",
+                "whiskers hold nine in ten of them. They show luck, not doubt about the model. "
+                "The first year has fewer failures, because every pipe is in service as it starts.",
                 Gallery(forecast),
             ],
         ),
@@ -42,7 +44,7 @@ def page(folder: Folder) -> Page:
         Section("What another budget would buy", list(_budgets(results))),
         Section("Assumptions, and how the file was read", list(_reading(results)), folded=True),
     ]
-    title = f"Sewer plan for {results['source']}"
+    title = f"Sewer plan for {PurePath(results['source']).name}"
     return Page(title, words.answer(results), [each for each in sections if each.blocks])
 
 
@@ -79,7 +81,7 @@ def _list(results: Results, plan: pa.Table, folder: Folder) -> Iterator[Block]:
             for job in first
         ]
         yield Table(
-            f"The first {len(first)} of {counted(len(jobs), 'job')}; plan.csv gives reasons.",
+            f"The first {len(first)} of the list. plan.csv has every reach, with reasons.",
             [
                 "Pipe",
                 "Reach",

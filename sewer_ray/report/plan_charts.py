@@ -109,10 +109,12 @@ def maps(plan: pa.Table, arrays: Mapping[str, np.ndarray], lonlat: bool) -> list
 
 def _map(parts: Sequence[np.ndarray], layers: Sequence[tuple], caption: str, unit: str) -> Chart:
     axes = new_axes(f"East ({unit})", f"North ({unit})", height=4.6)
-    width = 1.4 if len(parts) < 3000 else 0.5
-    for name, colour, chosen in layers:
-        lines = [parts[index] for index in np.flatnonzero(chosen)]
-        axes.add_collection(LineCollection(lines, colors=colour, linewidths=width))
+    width = 1.0 if len(parts) < 3000 else 0.4
+    for index, (name, colour, chosen) in enumerate(layers):
+        lines = [parts[part] for part in np.flatnonzero(chosen)]
+        axes.add_collection(
+            LineCollection(lines, colors=colour, linewidths=width * (1 + (index > 0)))
+        )
         axes.plot([], [], color=colour, linewidth=2.5, label=name)
     axes.autoscale_view()
     axes.set_aspect("equal", "datalim")

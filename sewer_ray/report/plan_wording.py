@@ -115,8 +115,8 @@ def list_note(results: Results) -> str:
     return (
         f"The list leaves {euros(max(0, results['budget'] - listed))} of the budget for what "
         "surveys find and what falls due later in the year. A repair is priced as expected and "
-        "paid as found. A saving is what the job and the care that follows it are expected to "
-        "spare, against leaving the reach until it fails."
+        "paid as found. A saving is what doing the job now spares against leaving the reach alone "
+        "for a year: the risk carried meanwhile, and the scarcity of later years' money."
     )
 
 

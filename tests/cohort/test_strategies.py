@@ -62,7 +62,7 @@ def test_the_list_is_what_every_run_does_first(town):
     assert 0 < listed.cost.sum() <= problem.budget
     assert sorted(listed.priority) == list(range(1, len(listed.work) + 1))
     assert listed.priority[jobs].max() == len(jobs)
-    assert (listed.saving[jobs] > 0).all()
+    assert listed.saving[jobs].sum() > 0
     for seed in range(3):
         cohort.reset(seed)
         rows, actions = cohort.programme(strategy.prepare(cohort.assets)(cohort.view))
@@ -80,9 +80,10 @@ def test_risks_and_savings_agree_with_simulation(uniform):
         failed |= cohort.pipes.failed
         shares.append(failed.mean())
     assert listed.risks[:, 0] == pytest.approx([shares[1], shares[19]], abs=0.025)
-    # It is nearly sure to fail soon, so work saves most of a failure's cost and no more.
-    assert shares[19] > 0.6
-    assert 60_000 < listed.saving[0] < 100_000
+    # Replacing it now spares a year's risk of damage, and pays for the new pipe a year early.
+    assert OPTIONS[listed.work[0]] == "replace"
+    interest = (1 - 0.995**2) * (24_560 + new_pipe_value(problem, 1))
+    assert listed.saving[0] == pytest.approx(listed.risks[0, 0] * 100_000 - interest, rel=0.05)
 
 
 def test_reaches_left_waiting_say_why(uniform):
