@@ -17,8 +17,8 @@ from sewer_ray.degradation.hazards import POLE_AGE
 from sewer_ray.degradation.model import FAILED, STATES
 
 MAX_DISTINCT_AGES = 1000
-"""With more, ages are rounded to `ROUNDED_AGES` even steps: a quarter year for 75 years."""
-ROUNDED_AGES = 300
+"""With more, ages are rounded to `ROUNDED_AGES` even steps: six weeks for 70 years."""
+ROUNDED_AGES = 600
 NEW_SEGMENT = len(STATES)
 """The path that is S⁰. The paths below it start in one known state."""
 
