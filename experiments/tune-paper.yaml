@@ -5,8 +5,8 @@ training: {preset: paper}
 tune:
   model: gompertz
   trials: 500
-  min_steps: 10000
-  max_steps: 640000
+  min_steps: 6000
+  max_steps: 384000
   space:
     learning_rate: {low: 1.0e-5, high: 1.0e-2, log: true}
     gamma: {low: 0.8, high: 0.9999}

@@ -144,7 +144,7 @@ def _check_size(text: str, source: str) -> None:
 
 
 def _explain(kind: type[BaseModel], problem: Mapping[str, Any]) -> str:
-    path = ".".join(str(part) for part in problem["loc"])
+    path = ".".join(str(part) for part in problem["loc"] if part != "[key]")
     if problem["type"] == "extra_forbidden":
         *parents, key = problem["loc"]
         known = _keys_under(kind, parents)

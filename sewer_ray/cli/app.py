@@ -1,6 +1,7 @@
 """The `sewer-ray` command."""
 
 import importlib
+import io
 import logging
 import pkgutil
 import signal
@@ -52,6 +53,9 @@ def main() -> None:
     log.handlers = [_Notices()]
     log.setLevel(logging.INFO)
     log.propagate = False
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A terminal without € or ä is no reason to fail.
+            stream.reconfigure(errors="replace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # Stop as cleanly as on Ctrl-C.
     try:
         app(prog_name="sewer-ray")

@@ -88,6 +88,11 @@ class Pipes:
         self.ages[:], self.counts[:] = ages, counts
         self.cover(int(self.ages.max(initial=0)))
 
+    def restore(self, rows: np.ndarray) -> None:
+        """Leave the pipes in `rows` with nothing worse than severity 2, at no cost."""
+        self.counts[rows, 1] += self.counts[rows, 2:].sum(axis=1)
+        self.counts[rows, 2:] = 0
+
     def step(self, actions: np.ndarray) -> np.ndarray:
         """Take one decision per pipe. Returns euros, with a column for each of `COST_PARTS`."""
         costs = np.empty((len(actions), len(kernel.COST_PARTS)))

@@ -50,6 +50,10 @@ class InspectedPipes(Pipes):
         super().place(ages, counts)
         self._see(np.arange(len(self)), self.counts)
 
+    def restore(self, rows: np.ndarray) -> None:
+        super().restore(rows)
+        self._see(rows, self.counts)
+
     def recall(self, pipes: np.ndarray, seen_at: np.ndarray, worst_grades: np.ndarray) -> None:
         """After `reset`, condition the listed pipes on a worst grade, 1 to 5, seen at an age.
 

@@ -104,7 +104,11 @@ class PipeEpisodes:
         if len(mixture) > 1:
             drawn = uniforms(self.pipes.streams[rows], kernel.FREE_SLOT + 1)
             self.pipes.model_index[rows] = np.searchsorted(np.cumsum(mixture[:-1]), drawn)
-        self.pipes.reset(rows=rows)
+        pipes, usual = self.pipes, self.task.scenario.start_ages
+        ages = max(usual, round(self.task.training.oldest_start / self.task.scenario.step_years))
+        pipes.reset((uniforms(pipes.streams[rows], kernel.FREE_SLOT) * ages).astype(int), rows)
+        if ages > usual:
+            pipes.restore(rows[pipes.ages[rows] >= usual])
 
     def get_state(self) -> dict[str, np.ndarray]:
         return self.pipes.get_state()

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from sewer_ray.pipe.scenario import MAX_AGE_YEARS
 from sewer_ray.policies.agent import Inputs
 from sewer_ray.policies.network import Activation
 from sewer_ray.settings import Settings
@@ -31,6 +32,7 @@ PAPER = {
     "cost_unit": None,
     "start_waiting": False,
     "episode_stretch": 1,
+    "oldest_start": 0.0,
 }
 
 Decay = Literal["none", "linear", "exponential"]
@@ -41,22 +43,22 @@ class Training(Settings):
 
     preset: Literal["fast", "paper"] = "fast"
     steps: int = Field(default=5_000_000, ge=1, le=10**12)
-    environments: int = Field(default=1024, ge=1, le=2**20)
-    steps_per_update: int = Field(default=65_536, ge=2, le=2**24)
+    environments: int = Field(default=512, ge=1, le=2**20)
+    steps_per_update: int = Field(default=16_384, ge=2, le=2**24)
     """Over all environments, rounded up to give each the same number."""
-    minibatch: int = Field(default=4096, ge=2)
+    minibatch: int = Field(default=1024, ge=2)
     epochs: int = Field(default=2, ge=1, le=1000)
     hidden: tuple[Annotated[int, Field(ge=1, le=2048)], ...] = Field(
-        default=(64, 64), min_length=1, max_length=8
+        default=(32, 32), min_length=1, max_length=8
     )
     activation: Activation = "tanh"
-    learning_rate: float = Field(default=3e-3, gt=0)
+    learning_rate: float = Field(default=6e-3, gt=0)
     learning_rate_decay: Decay = "linear"
-    entropy: float = Field(default=0.008, ge=0)
+    entropy: float = Field(default=0.03, ge=0)
     entropy_decay: Decay = "linear"
     gamma: float | None = Field(default=None, gt=0, lt=1)
     """By default the scenario's `discount`."""
-    gae_lambda: float = Field(default=0.95, ge=0, le=1)
+    gae_lambda: float = Field(default=0.9, ge=0, le=1)
     clip: float = Field(default=0.2, gt=0)
     inputs: Inputs = "scaled"
     failure_cost: Literal["expected", "realised"] = "expected"
@@ -65,8 +67,11 @@ class Training(Settings):
     """Euros per unit of reward. `null` takes the environment's own divisor."""
     start_waiting: bool = True
     """Start from a policy that mostly waits, not one that replaces every third decision."""
-    episode_stretch: int = Field(default=1, ge=1, le=1000)
+    episode_stretch: int = Field(default=2, ge=1, le=1000)
     """Training episodes last this many of the scenario's, so that they reach old age."""
+    oldest_start: float = Field(default=150.0, ge=0, le=MAX_AGE_YEARS)
+    """Training also starts sound pipes up to this age. Otherwise the agent gives up replacing
+    before it has met a pipe old enough to need it."""
 
     @model_validator(mode="before")
     @classmethod

@@ -18,7 +18,8 @@ def example(
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Write a synthetic network like Breda's, and inspections of it simulated from a model."""
+    """Write a synthetic network like Breda's, its inspections, and the bundled experiments."""
+    from sewer_ray.experiment.files import bundled_experiments
     from sewer_ray.records import export, synthetic
 
     with working():
@@ -29,6 +30,7 @@ def example(
         files = export.csv_files({"pipes.csv": table, "inspections.csv": inspections})
         if network.lines:
             files["pipes.geojson"] = export.geojson_file(table, network.lines)
+        files |= {f"experiments/{p.name}": p.read_bytes() for p in bundled_experiments().values()}
         written = export.write_new(out, files)
     document = {
         "synthetic": True,

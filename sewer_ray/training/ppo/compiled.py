@@ -227,7 +227,8 @@ def gradient_of_loss(
             log_ratio = logits[i, actions[row]] - shift - old_log_chances[row]
             ratio, advantage = math.exp(log_ratio), normalised[first + i]
             clipped = min(max(ratio, 1 - clip), 1 + clip)
-            pull = ratio * advantage if ratio * advantage <= clipped * advantage else 0.0
+            gone_far = ratio > 1 + clip if advantage > 0 else ratio < 1 - clip
+            pull = 0.0 if gone_far else ratio * advantage
             entropy = 0.0
             for action in range(len(chances)):
                 entropy -= chances[action] * (logits[i, action] - shift)

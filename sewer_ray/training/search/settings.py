@@ -35,8 +35,8 @@ class Search(Settings):
     trials: int = Field(default=500, ge=1, le=100_000)
     space: dict[str, Range] = Field(min_length=1)
     """Keys of `training`."""
-    min_steps: int = Field(default=10_000, ge=1)
-    max_steps: int = Field(default=640_000, ge=1)
+    min_steps: int = Field(default=6_000, ge=1)
+    max_steps: int = Field(default=384_000, ge=1)
     reduction: int = Field(default=4, ge=2)
     """ASHA lets one in this many trials go on at each rung."""
     episodes: int = Field(default=100, ge=2, le=100_000)
