@@ -9,8 +9,8 @@ tune:
   max_steps: 5000000
   space:
     learning_rate: {low: 3.0e-4, high: 2.0e-2, log: true}
-    entropy: {low: 1.0e-3, high: 5.0e-2, log: true}
-    gae_lambda: {low: 0.3, high: 0.99}
+    entropy: {low: 3.0e-3, high: 2.0e-1, log: true}
+    gae_lambda: {low: 0.7, high: 0.99}
     steps_per_update: {choices: [8192, 16384, 32768, 65536]}
     minibatch: {choices: [512, 1024, 2048, 4096]}
     hidden: {choices: [[32, 32], [64, 64], [32, 32, 32]]}

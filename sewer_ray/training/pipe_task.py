@@ -17,7 +17,7 @@ from sewer_ray.training.settings import Training
 
 _WAITING_LOGITS = (0.0, -2.0, -4.0)
 _SURVEY_LOGIT = -1.0
-_FAILURE = kernel.COST_PARTS.index("failure")
+_REPLACEMENT, _FAILURE = map(kernel.COST_PARTS.index, ("replacement", "failure"))
 
 
 @dataclass(frozen=True)
@@ -93,12 +93,24 @@ class PipeEpisodes:
     def step(self, actions: np.ndarray) -> np.ndarray:
         if self.task.training.failure_cost == "realised":
             return self.pipes.step(actions).sum(axis=1)
-        chances = self.pipes.failure_chances(actions)
-        costs = self.pipes.step(actions)
-        costs[:, _FAILURE] = chances * (
-            self.task.scenario.discount * self.task.scenario.costs.failure
-        )
-        return costs.sum(axis=1)
+        return self._expected_costs(actions)
+
+    def _expected_costs(self, actions: np.ndarray) -> np.ndarray:
+        """Step, charging the chance of a failure now instead of the failure when it comes.
+
+        A new pipe may arrive failed, and so may the next. A replacement pays for that whole chain
+        in expectation, or PPO's clipping would favour it for usually turning out well.
+        """
+        pipes, scenario = self.pipes, self.task.scenario
+        weights = scenario.discount * pipes.failure_chances(actions)
+        paid_for = np.flatnonzero((pipes.ages == 0) & pipes.failed)
+        costs = pipes.step(actions)
+        costs[:, _FAILURE] = weights * scenario.costs.failure
+        new = np.flatnonzero(pipes.ages == 0)
+        each = scenario.costs.failure + costs[new, _REPLACEMENT]
+        costs[new, _FAILURE] = each * weights[new] / (1 - weights[new])
+        costs[paid_for, _FAILURE] = costs[paid_for, _REPLACEMENT] = 0
+        return costs @ np.ones(costs.shape[1])
 
     def restart(self, rows: np.ndarray, mixture: np.ndarray) -> None:
         if len(mixture) > 1:

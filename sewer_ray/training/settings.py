@@ -54,11 +54,11 @@ class Training(Settings):
     activation: Activation = "tanh"
     learning_rate: float = Field(default=6e-3, gt=0)
     learning_rate_decay: Decay = "linear"
-    entropy: float = Field(default=0.03, ge=0)
+    entropy: float = Field(default=0.05, ge=0)
     entropy_decay: Decay = "linear"
     gamma: float | None = Field(default=None, gt=0, lt=1)
     """By default the scenario's `discount`."""
-    gae_lambda: float = Field(default=0.9, ge=0, le=1)
+    gae_lambda: float = Field(default=0.95, ge=0, le=1)
     clip: float = Field(default=0.2, gt=0)
     inputs: Inputs = "scaled"
     failure_cost: Literal["expected", "realised"] = "expected"
