@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import json
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
+from urllib.parse import quote
 
 from sewer_ray.errors import InputError, RunError
 
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
 
 PARTIAL_SUFFIX = ".partial"
 MAX_JSON_BYTES = 500_000_000
+
+_NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
 
 
 def is_uri(location: str) -> bool:
@@ -30,7 +34,7 @@ def read_file(location: str | os.PathLike[str], max_bytes: int) -> bytes:
     try:
         if is_uri(location):
             filesystem, path = _open_filesystem(location)
-            stream = filesystem.open_input_stream(path, compression=None)
+            stream = filesystem.open_input_file(path)
         else:
             stream = Path(location).expanduser().open("rb")
         with stream:
@@ -57,17 +61,23 @@ class Folder:
     def __init__(self, location: str | os.PathLike[str]) -> None:
         text = os.fspath(location)
         self.location = text.rstrip("/") if is_uri(text) else str(Path(text).expanduser().resolve())
+        self.guard: Callable[[], None] | None = None
+        """Raises if the right to write here, or in a folder below, has been lost."""
 
     def __str__(self) -> str:
         return self.location
 
     def __truediv__(self, name: str) -> Folder:
-        return Folder(self.locate(name))
+        below = Folder(self.locate(name))
+        below.guard = self.guard
+        return below
 
     def locate(self, name: str) -> str:
         """The path or URI of a file in this folder."""
-        base, mark, query = self.location.partition("?") if is_uri(self.location) else ("",) * 3
-        return f"{base.rstrip('/') or self.location}/{name}{mark}{query}"
+        if not is_uri(self.location):
+            return f"{self.location}/{name}"
+        base, mark, query = self.location.partition("?")
+        return f"{base.rstrip('/')}/{quote(name)}{mark}{query}"
 
     @cached_property
     def _opened(self) -> tuple[pyarrow.fs.FileSystem, str]:
@@ -87,13 +97,15 @@ class Folder:
         return self.filesystem.type_name == "local"
 
     def exists(self, name: str) -> bool:
-        return self.filesystem.get_file_info(f"{self.path}/{name}").is_file
+        with _reporting(f"{self} could not be read"):
+            return self.filesystem.get_file_info(f"{self.path}/{name}").is_file
 
     def names(self, recursive: bool = False) -> list[str]:
         import pyarrow.fs
 
         selector = pyarrow.fs.FileSelector(self.path, allow_not_found=True, recursive=recursive)
-        entries = self.filesystem.get_file_info(selector)
+        with _reporting(f"{self} could not be read"):
+            entries = self.filesystem.get_file_info(selector)
         return sorted(entry.path.removeprefix(f"{self.path}/") for entry in entries)
 
     def read(self, name: str, max_bytes: int = MAX_JSON_BYTES) -> bytes:
@@ -120,29 +132,39 @@ class Folder:
         target = f"{self.path}/{name}"
         partial = f"{target}.{uuid.uuid4().hex[:8]}{PARTIAL_SUFFIX}"
         try:
-            if self.is_local:
-                Path(target).parent.mkdir(parents=True, exist_ok=True)
-                with Path(partial).open("wb") as stream:
-                    yield stream
-                    stream.flush()
-                    os.fsync(stream.fileno())
-            else:
-                with self.filesystem.open_output_stream(partial, compression=None) as stream:
-                    yield stream
-            self.filesystem.move(partial, target)
-        except BaseException as error:
+            with _reporting(f"{self.locate(name)} could not be written"):
+                if self.is_local:
+                    Path(target).parent.mkdir(parents=True, exist_ok=True)
+                    with Path(partial).open("wb") as stream:
+                        yield stream
+                        stream.flush()
+                        os.fsync(stream.fileno())
+                else:
+                    with self.filesystem.open_output_stream(partial, compression=None) as stream:
+                        yield stream
+                if self.guard:
+                    self.guard()
+                self.filesystem.move(partial, target)
+        except BaseException:
             with contextlib.suppress(OSError):
                 self.filesystem.delete_file(partial)
-            if isinstance(error, OSError):
-                raise RunError(
-                    f"{self.locate(name)} could not be written: {error.strerror or error}. "
-                    "Free some space or fix the access, then run the same command to resume."
-                ) from error
             raise
 
     def delete(self, name: str) -> None:
-        with contextlib.suppress(FileNotFoundError):
+        failure = f"{self.locate(name)} could not be deleted"
+        with _reporting(failure), contextlib.suppress(FileNotFoundError):
             self.filesystem.delete_file(f"{self.path}/{name}")
+
+
+@contextlib.contextmanager
+def _reporting(failure: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        fix = "Free some space" if error.errno in _NO_SPACE else "Mend the access to it"
+        raise RunError(
+            f"{failure}: {error.strerror or error}. {fix}, then run the same command to resume."
+        ) from error
 
 
 def _open_filesystem(location: str) -> tuple[pyarrow.fs.FileSystem, str]:

@@ -52,17 +52,30 @@ def _lease(folder: Folder) -> Iterator[None]:
     released = threading.Event()
 
     def read() -> bytes | None:
+        """A store that does not answer must not pass for a free lock."""
         try:
             return folder.read(LOCK_NAME)
         except InputError:
-            return None
+            if not folder.exists(LOCK_NAME):
+                return None
+        return folder.read(LOCK_NAME)
+
+    def is_ours() -> bool:
+        return owner.encode() in (read() or b"")
+
+    def guard() -> None:
+        if not is_ours():
+            raise RunError(
+                f"Another run took over {folder} while this one was out of touch. "
+                "Let it finish, or run the same command to resume."
+            )
 
     def renew() -> None:
-        folder.write(LOCK_NAME, json.dumps([owner, time.time()]).encode())
+        folder.write(LOCK_NAME, json.dumps([owner, time.time_ns()]).encode())
 
     def keep() -> None:
         while not released.wait(RENEW_SECONDS):
-            with contextlib.suppress(RunError):
+            with contextlib.suppress(InputError, RunError):  # The next write reports it.
                 renew()
 
     # Watching for a change needs no agreement between the machines' clocks.
@@ -77,8 +90,9 @@ def _lease(folder: Folder) -> Iterator[None]:
             time.sleep(RENEW_SECONDS / 10)
     renew()
     time.sleep(SETTLE_SECONDS)  # Of two runs that start together, the later writer keeps it.
-    if owner.encode() not in (read() or b""):
+    if not is_ours():
         raise _in_use(folder)
+    folder.guard = guard  # A holder that stalls for a whole lease must write no more.
     keeper = threading.Thread(target=keep, daemon=True)
     keeper.start()
     try:
@@ -86,4 +100,7 @@ def _lease(folder: Folder) -> Iterator[None]:
     finally:
         released.set()
         keeper.join()
-        folder.delete(LOCK_NAME)
+        folder.guard = None
+        with contextlib.suppress(InputError, RunError):  # Then the lease runs out by itself.
+            if is_ours():
+                folder.delete(LOCK_NAME)

@@ -4,11 +4,12 @@ import contextlib
 import datetime
 import importlib.metadata
 import json
+import logging
 import platform
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from sewer_ray.errors import InputError
+from sewer_ray.errors import InputError, RunError
 from sewer_ray.storage.folder import PARTIAL_SUFFIX, Folder
 from sewer_ray.storage.formats import stamp, unstamp
 from sewer_ray.storage.lock import LOCK_NAME, exclusive
@@ -18,6 +19,9 @@ MANIFEST = "manifest.json"
 RESULTS = "results.json"
 
 _RECORDED_PACKAGES = ("ray", "torch", "gymnasium", "numba", "numpy", "scipy", "pyarrow")
+_JOB_SCRATCH = "/runtime_resources/working_dir_files/"
+
+log = logging.getLogger(__name__)
 
 
 @contextlib.contextmanager
@@ -28,15 +32,21 @@ def open_run(out: str, command: str, settings: Mapping[str, Any]) -> Iterator[Fo
     only decides where they are computed.
     """
     folder = Folder(out)
+    if _JOB_SCRATCH in folder.location:
+        raise InputError(
+            f"--out {out} is inside the job's --working-dir, which Ray deletes after the job. "
+            "Give an absolute path or a URI such as s3://bucket/run."
+        )
     wanted = {"command": command, "settings": json.loads(json.dumps(settings))}
     with contextlib.ExitStack() as stack:
         try:
             _check_reusable(folder, wanted)  # First, so that a refusal leaves nothing behind.
             stack.enter_context(exclusive(folder))
             _check_reusable(folder, wanted)
-        except OSError as error:
+        except (OSError, RunError) as error:
+            cause = error.__cause__ or error
             raise InputError(
-                f"--out {out} cannot be used: {error.strerror or error}. "
+                f"--out {out} cannot be used: {getattr(cause, 'strerror', None) or cause}. "
                 "Give a folder that you can write to."
             ) from None
         if not folder.exists(MANIFEST):
@@ -44,7 +54,14 @@ def open_run(out: str, command: str, settings: Mapping[str, Any]) -> Iterator[Fo
         for name in folder.names(recursive=True):
             if name.endswith(PARTIAL_SUFFIX) and not name.startswith(LOCK_NAME):
                 folder.delete(name)  # Left by a run that was killed as it wrote.
-        yield folder
+        try:
+            yield folder
+        except (KeyboardInterrupt, SystemExit, SystemError) as error:
+            # Numba turns an interrupt that arrives in compiled code into a SystemError.
+            if isinstance(error, SystemError) and not _was_interrupted(error):
+                raise
+            log.warning("Interrupted. Run the same command to resume.")
+            raise KeyboardInterrupt from None
 
 
 def read_manifest(folder: Folder) -> dict[str, Any]:
@@ -64,8 +81,15 @@ def read_results(folder: Folder) -> dict[str, Any]:
     return unstamp("results", folder.read_json(RESULTS), folder.locate(RESULTS))
 
 
+def _was_interrupted(error: BaseException | None) -> bool:
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    return isinstance(error, KeyboardInterrupt | SystemExit)
+
+
 def _check_reusable(folder: Folder, wanted: Mapping[str, Any]) -> None:
-    if folder.exists(MANIFEST):
+    names = folder.names()  # One look, since another run may be starting here.
+    if MANIFEST in names:
         stored = read_manifest(folder)
         if stored["command"] != wanted["command"]:
             changes = [f"it was made by `{stored['command']}`"]
@@ -76,9 +100,7 @@ def _check_reusable(folder: Folder, wanted: Mapping[str, Any]) -> None:
                 f"{folder} holds a run with other settings: {'; '.join(changes[:5])}. "
                 "Repeat its settings to resume it, or choose another --out."
             )
-    elif any(
-        not name.startswith(".") and not name.endswith(PARTIAL_SUFFIX) for name in folder.names()
-    ):
+    elif any(not name.startswith(".") and not name.endswith(PARTIAL_SUFFIX) for name in names):
         raise InputError(f"{folder} holds files that are not a run's. Choose a new or empty --out.")
 
 
