@@ -7,10 +7,13 @@ import socket
 from collections.abc import Iterator
 from urllib.parse import urlsplit
 
-from sewer_ray.cluster.local import private_start
-from sewer_ray.errors import InputError
+from sewer_ray.cluster.local import forget_token, private_start
+from sewer_ray.errors import InputError, RunError
 
 _REACH_SECONDS = 3.0
+_ANSWER_SECONDS = 8.0
+# The head speaks gRPC, so it answers HTTP/2's greeting with a frame of type 4, its settings.
+_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\4\0\0\0\0\0"
 # Batches and results are a few MB; Ray's default would reserve 30% of memory.
 _OBJECT_STORE_BYTES = 500_000_000
 
@@ -35,13 +38,23 @@ def check_address(address: str | None) -> str | None:
         parts = urlsplit(f"//{address}")
         if not parts.hostname or parts.port is None:
             raise ValueError("it is not HOST:PORT")
-        socket.create_connection((parts.hostname, parts.port), _REACH_SECONDS).close()
+        with socket.create_connection((parts.hostname, parts.port), _REACH_SECONDS) as link:
+            if os.environ.get("RAY_USE_TLS", "0").lower() not in ("1", "true"):
+                _greet(link)
     except (OSError, ValueError) as error:
         raise InputError(
             f"{source} {address} cannot be reached: {getattr(error, 'strerror', None) or error}. "
             f"Check that the head is running there, or leave out {source} to run on this machine."
         ) from None
     return address
+
+
+def _greet(link: socket.socket) -> None:
+    link.settimeout(_ANSWER_SECONDS)
+    link.sendall(_GREETING)
+    with link.makefile("rb") as answer:
+        if answer.read(4)[3:] != b"\4":
+            raise ValueError("what answers there is not a Ray head (its port is 6379 by default)")
 
 
 @contextlib.contextmanager
@@ -58,26 +71,45 @@ def connect(address: str | None = None) -> Iterator[None]:
             starting = stack.enter_context(private_start())
             stack.callback(ray.shutdown)
             with starting:
-                ray.init(
-                    address="local",
-                    include_dashboard=False,
-                    object_store_memory=_OBJECT_STORE_BYTES,
-                    **_QUIET,
-                )
+                _start()
         else:
             stack.callback(ray.shutdown)
-            try:
-                ray.init(address=address, **_QUIET)
-            except (ConnectionError, ray.exceptions.AuthenticationError) as error:
-                raise InputError(
-                    f"The cluster at {address} cannot be joined: {error} "
-                    "Check the address, and RAY_AUTH_MODE and the token if it uses one."
-                ) from None
+            _join(address)
         yield
 
 
-def cluster_total(resource: str) -> int:
-    """How many of `CPU` or `GPU` the live nodes have."""
+def _start() -> None:
     import ray
 
-    return int(ray.cluster_resources().get(resource, 0))
+    try:
+        ray.init(
+            address="local",
+            include_dashboard=False,
+            object_store_memory=_OBJECT_STORE_BYTES,
+            **_QUIET,
+        )
+    except Exception as error:  # What Ray raises when a busy machine is too slow for it.
+        raise RunError(
+            f"Ray did not start: {str(error).rstrip('.')}. Check that this machine has CPU time "
+            "and temporary space to spare, then run the same command again."
+        ) from error
+
+
+def _join(address: str) -> None:
+    import ray
+
+    forget_token()
+    try:
+        if address == "auto":  # Ray may find the address of a head that has since died.
+            check_address(ray._private.services.canonicalize_bootstrap_address(address))
+        ray.init(address=address, **_QUIET)
+    except ray.exceptions.AuthenticationError:
+        raise InputError(
+            f"The cluster at {address} and this command do not share a token. Put the cluster's "
+            "in RAY_AUTH_TOKEN or ~/.ray/auth_token, and set RAY_AUTH_MODE as it is set there."
+        ) from None
+    except ConnectionError as error:
+        raise InputError(
+            f"The cluster at {address} cannot be joined: {str(error).rstrip('.')}. Run this on "
+            "one of its nodes, or from outside use `ray job submit -- sewer-ray …`."
+        ) from None

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 _PRIVATE = {
-    # Keeps the machine's other users out. Ray reads it once, so one serves the whole process.
+    # Keeps the machine's other users out. A token of the user's own is for clusters only.
     "RAY_AUTH_TOKEN": secrets.token_hex(32),
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # Makes the node's address loopback.
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -43,8 +43,20 @@ def private_start() -> Iterator[contextlib.AbstractContextManager[None]]:
         Path(private, "ray_bootstrap_config.yaml").write_text("{}")
         from ray._private import ray_constants
 
-        ray_constants.ENABLE_RAY_CLUSTER = False  # In case Ray was imported before this block.
-        yield _environment({**inherited, "HOME": private})
+        # Ray may have been imported, and have joined a cluster, before this block.
+        before, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
+        forget_token()
+        try:
+            yield _environment({**inherited, "HOME": private})
+        finally:
+            ray_constants.ENABLE_RAY_CLUSTER = before
+
+
+def forget_token() -> None:
+    """Ray keeps the first token that it reads, which may be that of an earlier connection."""
+    from ray._raylet import AuthenticationTokenLoader
+
+    AuthenticationTokenLoader.instance().reset_cache()
 
 
 @contextlib.contextmanager

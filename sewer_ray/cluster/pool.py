@@ -12,11 +12,11 @@ from typing import Any, Self, TypeVar
 
 import ray
 
-from sewer_ray.cluster.connection import cluster_total
+from sewer_ray.cluster.capacity import Patience, can_grow, check_fits, cluster_total
 from sewer_ray.errors import InputError, RunError
 
 MAX_ATTEMPTS = 4
-START_SECONDS = 180.0
+_RESIZE_SECONDS = 2.0
 # Results wait for their turn, so work may run only this far ahead of the oldest job.
 _JOBS_AHEAD_PER_ACTOR = 4
 
@@ -39,16 +39,14 @@ class EvaluatorPool:
     """Up to `size` actors, by default one per CPU of the cluster, started as work needs them."""
 
     def __init__(self, size: int | None = None) -> None:
-        cpus = cluster_total("CPU")
-        if size is not None and size > cpus:
-            raise InputError(
-                f"{size} evaluators need {size} CPUs, and the cluster has {cpus}. Ask for fewer."
-            )
-        self.size = size or max(1, cpus)
+        if size is not None:
+            check_fits(f"{size} evaluators", {"CPU": size}, "Ask for fewer.")
+        self._follows_cluster = size is None
+        self.size, self._sized_at = size or _default_size(), time.monotonic()
         self._idle: list[Any] = []
         self._starting: dict[ray.ObjectRef, Any] = {}
         self._busy: dict[ray.ObjectRef, tuple[Any, int, Any]] = {}
-        self._failed_starts = 0
+        self._failed_starts, self._most = 0, self.size
 
     def __enter__(self) -> Self:
         return self
@@ -69,8 +67,9 @@ class EvaluatorPool:
         waiting: collections.deque[tuple[int, Job]] = collections.deque()
         finished: dict[int, Result] = {}
         deaths: collections.Counter[int] = collections.Counter()
-        turn, last_busy = 0, time.monotonic()
+        turn, patience = 0, Patience("CPU for an evaluator")
         while True:
+            self._resize()
             while (
                 len(waiting) + len(self._busy) + len(finished) < self.size * _JOBS_AHEAD_PER_ACTOR
             ):
@@ -84,12 +83,9 @@ class EvaluatorPool:
                 actor, (number, job) = self._idle.pop(0), waiting.popleft()
                 self._busy[actor.run.remote(work, shared, job)] = (actor, number, job)
             if self._busy:
-                last_busy = time.monotonic()
-            elif time.monotonic() - last_busy > START_SECONDS:
-                raise RunError(
-                    f"No CPU came free for an evaluator in {START_SECONDS:.0f} s. Wait for the "
-                    "cluster's other jobs or add a node, then run the same command to resume."
-                )
+                patience.reset()
+            else:
+                patience.check()
 
             for answer in ray.wait([*self._busy, *self._starting], timeout=1.0)[0]:
                 if answer in self._starting:
@@ -101,15 +97,24 @@ class EvaluatorPool:
                     self._idle.append(actor)
                 except ray.exceptions.RayTaskError as error:
                     self._idle.append(actor)
-                    raise (error.cause if isinstance(error.cause, InputError) else error) from None
+                    is_ours = isinstance(error.cause, InputError | RunError)
+                    raise (error.cause if is_ours else error) from None
                 except ray.exceptions.RayError as error:
                     ray.kill(actor)
                     deaths[number] += 1
                     _tolerate(deaths[number], error)
                     waiting.appendleft((number, job))
+                    # Idle actors may have died with it, and each would count against this job.
+                    self._starting |= {idle.ready.remote(): idle for idle in self._idle}
+                    self._idle = []
             while turn in finished:
                 yield finished.pop(turn)
                 turn += 1
+
+    def _resize(self) -> None:
+        if self._follows_cluster and time.monotonic() - self._sized_at > _RESIZE_SECONDS:
+            self.size, self._sized_at = _default_size(), time.monotonic()
+            self._most = max(self._most, self.size)
 
     def _staff(self, jobs: int) -> None:
         while len(self._idle) + len(self._starting) + len(self._busy) < min(self.size, jobs):
@@ -123,7 +128,7 @@ class EvaluatorPool:
             ray.get(answer)
         except ray.exceptions.RayError as error:
             self._failed_starts += 1
-            _tolerate(-(-self._failed_starts // self.size), error)
+            _tolerate(-(-self._failed_starts // self._most), error)
         else:
             self._idle.append(actor)
             self._failed_starts = 0
@@ -132,6 +137,11 @@ class EvaluatorPool:
         for actor, _, _ in self._busy.values():
             ray.kill(actor)
         self._busy = {}
+
+
+def _default_size() -> int:
+    """An autoscaler adds nodes only for actors that wait, so ask it for as many again."""
+    return max(1, cluster_total("CPU") * (2 if can_grow() else 1))
 
 
 def _tolerate(deaths: int, error: Exception) -> None:

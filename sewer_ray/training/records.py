@@ -1,9 +1,8 @@
 """What training leaves in its folder: the checkpoint, the learning curve, TensorBoard's events."""
 
-import tempfile
+import struct
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
@@ -40,13 +39,26 @@ def read_checkpoint(folder: Folder) -> Checkpoint:
 
 def write_checkpoint(folder: Folder, checkpoint: Checkpoint) -> None:
     """The events are written anew from the curve, so that a resume never repeats a step in them."""
-    from tensorboardX import SummaryWriter
-
-    with tempfile.TemporaryDirectory() as scratch:
-        with SummaryWriter(scratch) as writer:
-            for row in checkpoint.curve:
-                for name in sorted(row.keys() - {"steps"}):
-                    writer.add_scalar(name, row[name], int(row["steps"]), walltime=row["seconds"])
-        folder.write(EVENTS, next(Path(scratch).iterdir()).read_bytes())
+    folder.write(EVENTS, _events(checkpoint.curve))
     header = {"curve": checkpoint.curve}
     folder.write(CHECKPOINT, archives.pack("checkpoint", header, checkpoint.arrays))
+
+
+def _events(curve: Curve) -> bytes:
+    """Built in memory: tensorboardX's writer hangs when its thread meets a full disk."""
+    from tensorboardX.proto.event_pb2 import Event
+    from tensorboardX.record_writer import masked_crc32c
+
+    def checked(data: bytes) -> bytes:
+        return data + struct.pack("<I", masked_crc32c(data))
+
+    events = [Event(file_version="brain.Event:2")]
+    for row in curve:
+        values = [
+            {"tag": name, "simple_value": row[name]} for name in sorted(row.keys() - {"steps"})
+        ]
+        events.append(
+            Event(step=int(row["steps"]), wall_time=row["seconds"], summary={"value": values})
+        )
+    records = (event.SerializeToString() for event in events)
+    return b"".join(checked(struct.pack("<Q", len(record))) + checked(record) for record in records)

@@ -76,6 +76,14 @@ def running(task: Task, training: Training, seed: int, resources: Resources) -> 
     with _hushed():
         algorithm = ArrayPPO(configure(task, training, seed, resources))
     try:
+        started = algorithm.env_runner_group.num_healthy_remote_workers()
+        if started < (resources.runners or 0):
+            log.info(
+                "%d of %d rollout workers have started. Training begins, and the rest join it "
+                "when the cluster has room.",
+                started,
+                resources.runners,
+            )
         yield algorithm
     finally:
         algorithm.stop()
@@ -117,9 +125,12 @@ def _iterate(
                 row = {"steps": algorithm.steps, "seconds": time.monotonic() - started}
                 latest = Checkpoint(algorithm.snapshot(), [*latest.curve, row | algorithm.latest])
                 if latest.seconds - saved.seconds >= CHECKPOINT_SECONDS:
-                    write_checkpoint(folder, saved := latest)
+                    write_checkpoint(folder, latest)
+                    saved = latest
                 cost = algorithm.latest["cost_per_decision"]
-                advance(latest.steps, f"{latest.steps:,} steps, €{cost:,.0f} per decision")
+                # A task with shaped rewards has no cost in euros to show.
+                remark = f", €{cost:,.0f} per decision" if cost >= 1 else ""
+                advance(latest.steps, f"{latest.steps:,} steps{remark}")
     except ray.exceptions.RayError as error:
         raise RunError(
             f"{label} lost a learner. Run the same command to resume. Ray said: {error}"

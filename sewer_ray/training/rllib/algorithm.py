@@ -3,7 +3,7 @@
 import logging
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -15,6 +15,7 @@ from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from ray.rllib.utils import metrics as names
 from threadpoolctl import ThreadpoolController
 
+from sewer_ray.cluster.capacity import cluster_total
 from sewer_ray.training.ppo.layout import CRITIC, Layout
 from sewer_ray.training.ppo.rollouts import Rollout, State, join, shard_count
 from sewer_ray.training.rllib.learner import UPDATE, ArrayLearner
@@ -24,7 +25,10 @@ from sewer_ray.training.settings import Resources, Training
 from sewer_ray.training.task import Task
 
 _RUNNER_RESTARTS = 10
-_SAMPLE_SECONDS = 120.0
+# Patience costs only time: the driver samples what no runner delivers, with the same result.
+START_SECONDS = 60.0
+SAMPLE_SECONDS = 30.0
+_SLOWEST_STEPS_PER_SECOND = 20_000
 _PROBE_SECONDS = 0.05  # A runner whose node is gone must not hold up every iteration.
 
 log = logging.getLogger(__name__)
@@ -35,19 +39,21 @@ class ArrayPPOConfig(PPOConfig):
         super().__init__(algo_class=algo_class or ArrayPPO)
         self.task: Any = None
         self.training_settings = Training()
+        self.runners = 0
 
 
 def configure(task: Task, training: Training, seed: int, resources: Resources) -> ArrayPPOConfig:
     layout = Layout.of(task, training)
     config = ArrayPPOConfig()
     config.task, config.training_settings = task, training
+    config.runners = resources.runners or 0
     config.environment(
         observation_space=gym.spaces.Box(-np.inf, np.inf, (task.inputs[CRITIC],)),
         action_space=gym.spaces.Discrete(len(task.initial_logits)),
     )
     config.env_runners(
         env_runner_cls=ArrayRunner,
-        num_env_runners=resources.runners or 0,
+        num_env_runners=0,  # `setup` adds them. RLlib would wait without limit for each to start.
         create_local_env_runner=True,
         merge_env_runner_states=False,
         broadcast_env_runner_states=False,
@@ -62,6 +68,7 @@ def configure(task: Task, training: Training, seed: int, resources: Resources) -
         max_num_env_runner_restarts=_RUNNER_RESTARTS,
         delay_between_env_runner_restarts_s=0.0,
         env_runner_health_probe_timeout_s=_PROBE_SECONDS,
+        env_runner_restore_timeout_s=SAMPLE_SECONDS,
     )
     config.debugging(seed=seed, log_sys_usage=False)
     config._dont_auto_sync_env_runner_states = True
@@ -86,6 +93,9 @@ class ArrayPPO(PPO):
         self.latest: dict[str, float] = {}
         """The last iteration's statistics."""
         self._threads = ThreadpoolController()
+        self._remote_shards = 0
+        if config.runners:
+            self._start_runners(config.runners)
 
     @property
     def steps(self) -> int:
@@ -97,6 +107,7 @@ class ArrayPPO(PPO):
 
     def training_step(self) -> None:
         first_step, cost, sample_seconds = self.steps, 0.0, 0.0
+        self._remote_shards = 0
         # The matrices are too small for threads, and one thread keeps sums in one order.
         with self._threads.limit(limits=1):
             while self.steps == first_step or (self.updates < self.stop_at and not self.diverged):
@@ -116,6 +127,8 @@ class ArrayPPO(PPO):
         self.latest = {
             "cost_per_decision": cost / sampled,
             "sample_seconds": sample_seconds,
+            "remote_share": self._remote_shards
+            / (sampled / self.training.batch * len(self.states)),
             **learned["statistics"],
         }
         self.metrics.log_dict(self.latest, key=names.LEARNER_RESULTS, window=1)
@@ -151,6 +164,26 @@ class ArrayPPO(PPO):
         self._scratch = tempfile.TemporaryDirectory(prefix="sewer-ray-")
         self._logdir = self._scratch.name
 
+    def _start_runners(self, count: int) -> None:
+        """Wait a while for those that the live nodes can hold. The rest join when they come."""
+        group = self.env_runner_group
+        group.add_workers(count)
+        self._set_aside(group.healthy_env_runner_ids())
+        learner_cpus = 0 if self.config.num_gpus_per_learner else self.config.num_learners
+        deadline = time.monotonic() + START_SECONDS
+        while time.monotonic() < deadline:
+            group.probe_unhealthy_env_runners(timeout_seconds=0.5)
+            if group.num_healthy_remote_workers() >= min(
+                count, cluster_total("CPU") - learner_cpus
+            ):
+                break
+            time.sleep(0.1)  # A probe of a runner that cannot start returns at once.
+
+    def _set_aside(self, runners: Iterable[int]) -> None:
+        """RLlib probes such runners before each iteration, and takes back those that answer."""
+        for runner in runners:
+            self.env_runner_group._worker_manager.set_actor_state(runner, healthy=False)
+
     def _sample(self) -> list[Rollout]:
         """One rollout per shard. What a runner fails to deliver, the driver samples itself."""
         request = {"parameters": self.parameters, "mixture": self.mixture, "update": self.updates}
@@ -166,11 +199,14 @@ class ArrayPPO(PPO):
                 ],
                 remote_worker_ids=runners,
                 local_env_runner=False,
-                timeout_seconds=_SAMPLE_SECONDS,
+                timeout_seconds=SAMPLE_SECONDS + self.training.batch / _SLOWEST_STEPS_PER_SECOND,
             )
         rollouts = {rollout.shard: rollout for each in delivered for rollout in each}
+        self._remote_shards += len(rollouts)
         if missing := {shard: state for shard, state in shards if shard not in rollouts}:
             if runners:
                 log.warning("A rollout worker was lost. Its share is sampled again.")
+                # RLlib would go on asking one that hangs, or that waits for a node to restart on.
+                self._set_aside(r for turn, r in enumerate(runners) if shards[turn][0] in missing)
             rollouts |= {r.shard: r for r in self.env_runner.sample(**request, states=missing)}
         return [rollouts[shard] for shard, _ in shards]

@@ -12,6 +12,7 @@ import numpy as np
 from ray import tune
 from ray.tune.schedulers import ASHAScheduler
 
+from sewer_ray.cluster.capacity import Patience
 from sewer_ray.errors import RunError
 from sewer_ray.progress import Advance, progress
 from sewer_ray.training.pipe_task import PipeTask
@@ -112,11 +113,22 @@ class _Recorder(tune.Callback):
     def __init__(self, ledger: Ledger, advance: Advance) -> None:
         self.ledger, self.advance = ledger, advance
         self.fault: RunError | None = None
+        self.patience = Patience("CPU for a trial")
         before = max((trial.finished_at for trial in ledger.trials.values()), default=0.0)
         self.started = time.monotonic() - before
 
     def __getstate__(self) -> dict[str, Any]:
         return {}  # Tune pickles its callbacks for a restore that never happens here.
+
+    def on_step_end(self, iteration: int, trials: list[Any], **_: Any) -> None:
+        """Tune itself would wait for a CPU for ever."""
+        if any(trial.status == trial.RUNNING for trial in trials):
+            self.patience.reset()
+        else:
+            self.patience.check()
+
+    def on_trial_recover(self, iteration: int, trials: list[Any], trial: Any, **_: Any) -> None:
+        log.warning("Trial %d was cut short. It starts again.", trial.config["trial"].number)
 
     def on_trial_complete(self, iteration: int, trials: list[Any], trial: Any, **_: Any) -> None:
         result = trial.last_result
