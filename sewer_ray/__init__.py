@@ -5,10 +5,11 @@ Importing the package registers its Gymnasium environments, and loads neither Ra
 
 from __future__ import annotations
 
+import functools
 from os import PathLike
 from typing import TYPE_CHECKING
 
-from sewer_ray.envs.registry import register_gymnasium, register_rllib
+from sewer_ray.envs import registry
 from sewer_ray.errors import InputError
 from sewer_ray.version import __version__
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 __all__ = ["InputError", "__version__", "load_policy", "register_rllib"]
 
-register_gymnasium()
+registry.register_gymnasium()
 
 
 def load_policy(source: str | PathLike[str]) -> Policy:
@@ -25,3 +26,11 @@ def load_policy(source: str | PathLike[str]) -> Policy:
     from sewer_ray.policies import files
 
     return files.load_policy(source)
+
+
+def register_rllib() -> None:
+    """Make the environment ids work in `AlgorithmConfig.environment`, on remote runners too."""
+    from ray.tune.registry import register_env
+
+    for env_id in registry.ENVIRONMENTS:
+        register_env(env_id, functools.partial(registry.make, env_id))

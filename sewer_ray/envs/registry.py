@@ -1,6 +1,5 @@
-"""The environment ids, for Gymnasium and for RLlib."""
+"""The environment ids."""
 
-import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -27,14 +26,6 @@ def register_gymnasium() -> None:
             )
 
 
-def register_rllib() -> None:
-    """Make the ids work in `AlgorithmConfig.environment`, on remote runners too."""
-    from ray.tune.registry import register_env
-
-    for env_id in ENVIRONMENTS:
-        register_env(env_id, functools.partial(_make, env_id))
-
-
-def _make(env_id: str, config: Mapping[str, Any]) -> gym.Env:
-    # A runner imports this module to call this, which registers the id there.
+def make(env_id: str, config: Mapping[str, Any]) -> gym.Env:
+    """For RLlib. A remote runner imports this package to call it, which registers the ids there."""
     return gym.make(env_id, **config)

@@ -106,8 +106,10 @@ class InspectedPipes(Pipes):
         return np.column_stack([costs, surveys * self.survey_costs])
 
     def failure_chances(self, actions: np.ndarray) -> np.ndarray:
-        """From the hidden counts: for the simulator's use, not a policy's."""
-        return super().failure_chances(actions % observation.SURVEY)
+        """Given what the owner knows once the action is taken, which is the least noisy form."""
+        work = actions % observation.SURVEY
+        unseen = (work == Action.WAIT) & ~self.failed
+        return np.where(unseen, self.expected()[1], super().failure_chances(work))
 
     def expected(self) -> tuple[np.ndarray, np.ndarray]:
         """Believed counts at severities 1 to 5, and the chance of failing if left for a step."""
