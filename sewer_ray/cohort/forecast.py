@@ -12,7 +12,7 @@ from sewer_ray.degradation.model import STATES
 from sewer_ray.pipe.observation import SURVEY
 from sewer_ray.pipe.scenario import Action
 
-_STEPS_PER_BATCH = 10_000_000
+_STEPS_PER_BATCH = 15_000_000
 _MAX_RUNS_PER_BATCH = 25
 
 

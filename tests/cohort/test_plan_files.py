@@ -62,6 +62,22 @@ def test_materials_get_their_cohorts_model_and_the_rest_are_counted(tmp_path):
     assert "Breda's concrete sewers, not yours, and 1 of yours" in families("weibull")[1]
 
 
+def test_a_fitted_models_limits_reach_the_plan(tmp_path):
+    limits = {"last_observed_age": 60, "failure_from": "weibull", "segment_m": 2}
+    pipes, model = tmp_path / "pipes.csv", tmp_path / "model.yaml"
+    pipes.write_text("id,length_m,diameter_mm,age\na,40,200,60\n")
+    model.write_bytes(dump_model(load_model("gompertz").model_copy(update=limits)))
+
+    def cautions(years):
+        return " ".join(
+            assemble(read_inventory(str(pipes)), str(model), plan_settings(), years).cautions
+        )
+
+    for text in ("reach 85 years", "borrowed from the model weibull", "pipe.segment_m=2"):
+        assert text in cautions(25)
+    assert "extrapolation" not in cautions(5)
+
+
 def test_the_report_of_a_stored_plan_can_be_rebuilt(cli, tmp_path):
     folder = shutil.copytree(SAMPLES / "plan-v1", tmp_path / "plan")
     cli("report", folder)

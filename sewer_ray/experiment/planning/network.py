@@ -58,7 +58,7 @@ def assemble(inventory: Inventory, source: str, settings: PlanSettings, years: i
     ]
     cautions = _fallback_cautions(materials, default, bundled=source.lower() in BUNDLED)
     for index, model in enumerate(models):
-        oldest = max(pipes.age[pipes.model_index == index].max(), years)
+        oldest = pipes.age[pipes.model_index == index].max() + years
         cautions += _model_cautions(model, names[index], oldest, settings)
     reaches = pipes.split(settings.reach_m)
     return Network(inventory, reaches, names, materials, list(dict.fromkeys(cautions)))
@@ -82,6 +82,11 @@ def _fallback_cautions(materials: list[dict[str, Any]], default: Model, bundled:
 
 def _model_cautions(model: Model, name: str, oldest: float, settings: PlanSettings) -> list[str]:
     cautions = [f"Model {name}: {text}" for text in model.cautions]
+    if model.failure_from:
+        cautions.append(
+            f"Failure rates are borrowed from the model {model.failure_from}: the records held "
+            "no failures. They drive most of the cost in this plan."
+        )
     if model.segment_m and model.segment_m != settings.pipe.segment_m:
         cautions.append(
             f"The model {name} was fitted to segments of {model.segment_m:g} m, and this plan has "
