@@ -8,7 +8,7 @@ import time
 
 import torch
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import DummyVecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
 import sewer_ray
 from benchmarks.plain_env import PlainPipeEnv
@@ -42,7 +42,7 @@ def main() -> None:
     print(f"paper / SB3 paper   {paper / sb3_paper:12.1f}×")
 
 
-def sb3_ppo(training: Training, env: type = PlainPipeEnv, **changes: object) -> PPO:
+def sb3_ppo(training: Training, envs: VecEnv, **changes: object) -> PPO:
     hidden = list(training.hidden)
     settings = {
         "learning_rate": training.learning_rate,
@@ -56,7 +56,7 @@ def sb3_ppo(training: Training, env: type = PlainPipeEnv, **changes: object) -> 
         "seed": 0,
         "device": "cpu",
     }
-    return PPO("MlpPolicy", DummyVecEnv([env] * training.environments), **settings | changes)
+    return PPO("MlpPolicy", envs, **settings | changes)
 
 
 def gompertz_task(training: Training) -> PipeTask:
@@ -69,7 +69,9 @@ def _sb3(training: Training, updates: int) -> float:
     rates = []
     for threads in (1, 2):
         torch.set_num_threads(threads)
-        ppo = sb3_ppo(training).learn(training.batch)
+        ppo = sb3_ppo(training, DummyVecEnv([PlainPipeEnv] * training.environments)).learn(
+            training.batch
+        )
         started = time.perf_counter()
         ppo.learn(updates * training.batch, reset_num_timesteps=False)
         rates.append(updates * training.batch / (time.perf_counter() - started))

@@ -3,9 +3,8 @@ format: sewer-ray/experiment
 version: 1
 title: When to inspect
 inspection: {fixed: 100, per_m: 3}
-training: {steps: 10000000}
 baselines: [periodic, never-survey]
-evaluation: {objective: lifecycle, ages: [0], episodes: 10000}
+evaluation: {objective: lifecycle, ages: [0], episodes: 6000}
 cases:
   gompertz-free:
     inspection: {fixed: 0, per_m: 0}

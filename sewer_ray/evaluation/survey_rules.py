@@ -3,6 +3,7 @@
 There is no exact score for them, so the search runs on simulated costs with common random numbers.
 """
 
+import itertools
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,8 +15,8 @@ from sewer_ray.pipe.inspected import COST_PARTS
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.policies.rules import Condition, Rule
 
-_EPISODES = 1500
-_ROUNDS = 3
+_EPISODES = 1000
+_ROUNDS = 5
 _FAILURE = COST_PARTS.index("failure")
 
 
@@ -24,9 +25,9 @@ class Thresholds:
     """Counts are expected numbers of segments, so fractions of one make sense. None is never."""
 
     survey_years: float | None
-    replace_age: float | None = 80
-    severity5: float | None = 0.5
-    severity4: float | None = 3
+    replace_age: float | None = None
+    severity5: float | None = None
+    severity4: float | None = None
     severity3: float | None = None
     repair_from_age: float = 0
 
@@ -63,6 +64,9 @@ class Thresholds:
         return " ".join(filter(None, sentences))
 
 
+# Expected segments at severity 5, at 4 or 5, and at 3 to 5.
+_SEEN_TRIGGERS = ((0.5, None, None), (None, 1, None), (None, None, 2))
+_BLIND_TRIGGERS = ((None, None, None), (0.07, None, None), (None, 0.5, None), (None, None, 3))
 # Neighbours in a list are tried against each other.
 _GRID: dict[str, list[float | None]] = {
     "survey_years": [0.5, 1, 1.5, 2, 3, 4, 5, 7, 10, 15, 20, 30, 50],
@@ -75,22 +79,27 @@ _GRID: dict[str, list[float | None]] = {
 
 
 def tune_survey_rule(contest: Contest, surveys: bool, spread: Map) -> Thresholds:
-    """Coordinate descent: the whole of each grid first, then nearby values until none gains."""
+    """The best of a coarse joint grid, then coordinate descent until no nearby value gains."""
     contest = replace(contest, policies={}, purpose=Purpose.TUNING_RULES)
-    best, costs = Thresholds(survey_years=5 if surveys else None), dict[Thresholds, float]()
-    for round_ in range(_ROUNDS):
-        start = best
+    costs: dict[Thresholds, float] = {}
+
+    def best_of(candidates: list[Thresholds]) -> Thresholds:
+        new = [each for each in dict.fromkeys(candidates) if each not in costs]
+        costs.update(zip(new, spread(_cost, contest, new), strict=True))
+        return min(candidates, key=costs.__getitem__)
+
+    # Which severity is dangerous differs by model, and one step at a time does not cross over.
+    triggers = _SEEN_TRIGGERS if surveys else _BLIND_TRIGGERS
+    starts = itertools.product((2, 7, 20) if surveys else (None,), (65, 90), triggers)
+    best = best_of([Thresholds(years, age, *trigger) for years, age, trigger in starts])
+    for _ in range(_ROUNDS):
+        before = best
         for name, grid in _GRID.items():
-            if name == "survey_years" and not surveys:
-                continue
-            at = grid.index(getattr(best, name))
-            values = grid[at % 2 :: 2] if round_ == 0 else grid[max(0, at - 2) : at + 3]
-            changes: list[dict[str, Any]] = [{name: value} for value in values]
-            candidates = [best, *(replace(best, **change) for change in changes)]
-            new = [each for each in dict.fromkeys(candidates) if each not in costs]
-            costs |= dict(zip(new, spread(_cost, contest, new), strict=True))
-            best = min(candidates, key=costs.__getitem__)
-        if round_ and best == start:
+            if name != "survey_years" or surveys:
+                at = grid.index(getattr(best, name))
+                nearby: list[Any] = [{name: value} for value in grid[max(0, at - 2) : at + 3]]
+                best = best_of([best, *(replace(best, **change) for change in nearby)])
+        if best == before:
             break
     return best
 

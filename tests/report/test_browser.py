@@ -13,7 +13,8 @@ import pytest
 from sewer_ray.report.build import write_report
 from sewer_ray.storage.folder import Folder
 
-CHROMIUM = next(
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+CHROMIUM = next(filter(None, map(shutil.which, BROWSERS)), None)
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
 )
 MARKUP = "<img src=x onerror=alert(1)><b id=bold>$x^$"
