@@ -74,10 +74,7 @@ def run_trials(base: PipeTask, search: Search, seed: int, ledger: Ledger) -> int
         try:
             tuner.fit()
         except tune.TuneError as error:
-            # Tune wraps what a callback raises, such as the ledger meeting a full disk.
-            raise recorder.fault or RunError(
-                f"The search stopped: {error} Run the same command to resume."
-            ) from None
+            raise RunError(f"The search stopped: {error} Run the same command to resume.") from None
     return sum(trial.number not in ledger.trials for trial in wanted)
 
 
@@ -121,7 +118,9 @@ class _Recorder(tune.Callback):
         return {}  # Tune pickles its callbacks for a restore that never happens here.
 
     def on_step_end(self, iteration: int, trials: list[Any], **_: Any) -> None:
-        """Tune itself would wait for a CPU for ever."""
+        """The one place from which an error stops Tune, which would wait for a CPU for ever."""
+        if self.fault:
+            raise self.fault
         if any(trial.status == trial.RUNNING for trial in trials):
             self.patience.reset()
         else:
@@ -143,8 +142,8 @@ class _Recorder(tune.Callback):
         try:
             self.ledger.add(finished, result.pop("parameters"))
         except RunError as error:
-            self.fault = error
-            raise
+            self.fault = error  # Raised here, it would only make Tune train the trial again.
+            return
         self.advance(len(self.ledger.trials), f"{len(self.ledger.trials)} finished")
 
     def on_trial_error(self, iteration: int, trials: list[Any], trial: Any, **_: Any) -> None:
