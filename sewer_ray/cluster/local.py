@@ -41,15 +41,24 @@ def private_start() -> Iterator[contextlib.AbstractContextManager[None]]:
     with tempfile.TemporaryDirectory(prefix="sewer-ray-home-") as private, _environment(_PRIVATE):
         # Ray skips the metadata services only when it finds this file.
         Path(private, "ray_bootstrap_config.yaml").write_text("{}")
-        from ray._private import ray_constants
-
-        # Ray may have been imported, and have joined a cluster, before this block.
-        before, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
         forget_token()
-        try:
+        with _lean_and_on_loopback():
             yield _environment({**inherited, "HOME": private})
-        finally:
-            ray_constants.ENABLE_RAY_CLUSTER = before
+
+
+@contextlib.contextmanager
+def _lean_and_on_loopback() -> Iterator[None]:
+    from ray._private import ray_constants, utils
+
+    before = ray_constants.ENABLE_RAY_CLUSTER, utils.get_dashboard_dependency_error
+    ray_constants.ENABLE_RAY_CLUSTER = False  # Ray may have been imported before its setting.
+    # Start as Ray's minimal install does. Its full agent serves metrics that nobody reads, and
+    # on a busy machine it imports for so long that the node gives up.
+    utils.get_dashboard_dependency_error = lambda: ImportError("a private Ray has no dashboard")
+    try:
+        yield
+    finally:
+        ray_constants.ENABLE_RAY_CLUSTER, utils.get_dashboard_dependency_error = before
 
 
 def forget_token() -> None:
