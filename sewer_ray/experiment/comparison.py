@@ -37,6 +37,7 @@ def evaluate(
     scenario, evaluation = setup.experiment.scenario, setup.experiment.evaluation
     policies = {source: load_policy(source, scenario) for source in sources}
     contest = contest_of(setup, policies)
+    check_ages(setup)
     if exact_only:
         check_scorable(scenario)
         check_exact(contest, evaluation.ages, _gap_models(setup).values())
@@ -58,6 +59,11 @@ def evaluate(
         if not folder.exists(RESULTS):
             store(folder, score(folder))
         return read_results(folder) | {"report": write_report(folder)}
+
+
+def check_ages(setup: Setup) -> None:
+    for age in setup.experiment.evaluation.ages:
+        setup.experiment.steps_at(age)
 
 
 def contest_of(setup: Setup, policies: Mapping[str, Policy]) -> Contest:
@@ -106,7 +112,7 @@ def _joined(
         r["policy"]: r["gap"] for r in exact.get("gaps", ()) if r["model"] == contest.model.name
     }
     rows = [
-        row | {"exact": means[key], "gap": gaps[key[0]]} if key in means else row
+        row | {"exact": means[key], "gap": gaps.get(key[0])} if key in means else row
         for row in scored["results"]
         for key in [(row["policy"], row["age"])]
     ]

@@ -12,6 +12,8 @@ from sewer_ray.exact.optimum import solve
 from sewer_ray.exact.problem import ExactCosts, check_solvable
 from sewer_ray.exact.scoring import score
 from sewer_ray.pipe.scenario import Objective
+from sewer_ray.policies.base import Policy
+from sewer_ray.policies.table import Table
 from sewer_ray.progress import progress
 
 OPTIMUM = "optimum"
@@ -50,7 +52,9 @@ def exact_scores(
     models = {contest.model.name: contest.model} | {
         label: model for label, model in others.items() if model != contest.model
     }
-    for_gaps = [gap_job(name, model) for name in names for model in models.values()]
+    # A policy that counts down one episode has no lifecycle to speak of.
+    lasting = [name for name in names if name and not _counts_down(contest.policies[name])]
+    for_gaps = [gap_job(name, model) for name in (None, *lasting) for model in models.values()]
     jobs = sorted(dict.fromkeys([*asked.values(), *for_gaps]), key=lambda j: j.policy is not None)
     done: dict[_Job, tuple[ExactCosts, Any]] = {}
     with progress("Exact costs", len(jobs)) as advance:
@@ -72,11 +76,14 @@ def exact_scores(
         "exact": [row for name in names if name for row in rows(name)],
         "gaps": [
             {"policy": name, "model": label, "gap": gap(name, model)}
-            for name in names
-            if name
+            for name in lasting
             for label, model in models.items()
         ],
     }
+
+
+def _counts_down(policy: Policy) -> bool:
+    return isinstance(policy, Table) and policy.clocked
 
 
 def _work(contest: Contest, job: _Job) -> tuple[ExactCosts, Any]:

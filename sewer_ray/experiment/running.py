@@ -6,7 +6,7 @@ from sewer_ray.cluster.connection import check_address, connect
 from sewer_ray.errors import InputError
 from sewer_ray.experiment.agents import check_agent, train_agent
 from sewer_ray.experiment.baselines import build_baselines, check_baselines
-from sewer_ray.experiment.comparison import compare, store
+from sewer_ray.experiment.comparison import check_ages, compare, store
 from sewer_ray.experiment.files import Setup
 from sewer_ray.policies.base import Policy
 from sewer_ray.report.build import write_report
@@ -33,6 +33,7 @@ def _check(setup: Setup) -> None:
     for name in setup.experiment.agents:
         check_agent(setup, name)
     check_baselines(setup)
+    check_ages(setup)
 
 
 def _finish(setup: Setup, folder: Folder) -> dict[str, Any]:

@@ -78,9 +78,7 @@ class Experiment(Scenario):
         return {**values, "agents": agents}
 
     @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        for age in self.evaluation.ages:
-            self.steps_at(age)
+    def _names_each_policy_once(self) -> Self:
         names = [name.casefold() for name in (*self.agents, *self.baselines)]
         if repeated := {name for name in names if names.count(name) > 1}:
             raise ValueError(f"Two policies are named {min(repeated)}; rename one")

@@ -33,7 +33,7 @@ def is_simulated(scores: Scores) -> bool:
 
 def answer(scores: Scores) -> str:
     rows = scores["results"]
-    gaps = {row["policy"]: row["gap"] for row in rows if "gap" in row}
+    gaps = {row["policy"]: row["gap"] for row in rows if row.get("gap") is not None}
     if len(distinct(scores["gaps"], "model")) > 1:
         worst = _worst_gaps(scores)
         safest = min(worst, key=worst.__getitem__)
@@ -51,6 +51,8 @@ def answer(scores: Scores) -> str:
     age = rows[-1]["age"]
     best, *others = sorted((r for r in rows if r["age"] == age), key=lambda row: row["mean"])
     text = f"On {scores['model']} pipes ({age_heading(age).lower()}), {best['policy']} costs "
+    if not is_simulated(scores):
+        return f"{text}{'least, ' * bool(others)}{thousands(best['mean'])} k€."
     if not others:
         return f"{text}{with_interval(best)} k€."
     behind = difference(scores["differences"], others[0]["policy"], best["policy"], age) or {}
@@ -68,7 +70,7 @@ def cost_table(scores: Scores) -> Table:
     for policy in distinct(rows, "policy"):
         own = [row for row in rows if row["policy"] == policy]
         cells = [with_interval(row) if simulated else thousands(row["mean"]) for row in own]
-        lines.append([policy, *cells, *([percent(own[0]["gap"])] if has_gaps else [])])
+        lines.append([policy, *cells, *([_gap(own[0])] if has_gaps else [])])
     if scores["optimum"]:
         name = "optimum, if always seen" if scores["scenario"]["inspection"] else "optimum"
         cells = [thousands(row["mean"]) for row in scores["optimum"]]
@@ -144,6 +146,10 @@ def difference_table(scores: Scores) -> Table:
 def rule_table(scores: Scores) -> Iterator[Table]:
     if rules := scores.get("rules"):
         yield Table("The rules in words", ["Policy", "Rule"], list(rules.items()), labels=2)
+
+
+def _gap(row: Scores) -> str:
+    return "" if row["gap"] is None else percent(row["gap"])
 
 
 def _used(scores: Scores, group: str) -> list[str]:

@@ -58,6 +58,14 @@ def test_exact_costs_of_the_heuristics(cli):
     assert done["results"][0]["gap"] == pytest.approx(costs["rm"] / costs["optimal"] - 1, rel=3e-3)
 
 
+def test_the_episode_optimum_scores_its_own_value_and_has_no_gap(cli, tmp_path):
+    problem = ["--model", "weibull", "--objective", "episode", "--set", "pipe.length_m=5", "--json"]
+    solved = cli("solve", *problem, "--out", tmp_path).json()["results"]
+    scored = cli("evaluate", tmp_path, *problem, "--exact").json()["results"]
+    assert [row["mean"] for row in scored] == pytest.approx([row["mean"] for row in solved], 1e-3)
+    assert {row["gap"] for row in scored} == {None}
+
+
 def test_a_run_with_a_robust_agent_and_a_tuned_baseline(cli, tmp_path):
     (tmp_path / "mine.yaml").write_text(
         """

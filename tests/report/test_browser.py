@@ -15,8 +15,6 @@ from sewer_ray.storage.folder import Folder
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 CHROMIUM = next(filter(None, map(shutil.which, BROWSERS)), None)
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
 MARKUP = "<img src=x onerror=alert(1)><b id=bold>$x^$"
 
 # Frames have any width, where a headless window has a least one.
