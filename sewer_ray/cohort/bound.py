@@ -71,7 +71,8 @@ class _Relaxation:
                 f"the network has {len(sizes):,} different kinds of reach, and the exact solver "
                 f"is run for at most {MAX_SIZES}."
             )
-        self.pipes, self.steering = [], []
+        self.pipes: list[PricedPipe] = []
+        self.steering: list[PricedPipe] = []
         for index, (model, length_m, diameter_mm) in enumerate(sizes.tolist()):
             pipe = scenario.pipe.model_copy(
                 update={"length_m": length_m, "diameter_mm": diameter_mm}

@@ -111,7 +111,7 @@ def _map(parts: Sequence[np.ndarray], layers: Sequence[tuple], caption: str, uni
     axes = new_axes(f"East ({unit})", f"North ({unit})", height=4.6)
     width = 1.0 if len(parts) < 3000 else 0.4
     for index, (name, colour, chosen) in enumerate(layers):
-        lines = [parts[part] for part in np.flatnonzero(chosen)]
+        lines = [parts[part] for part in np.flatnonzero(chosen).tolist()]
         axes.add_collection(
             LineCollection(lines, colors=colour, linewidths=width * (1 + (index > 0)))
         )

@@ -7,6 +7,9 @@ from sewer_ray.records.cells import counted
 
 Results = Mapping[str, Any]
 
+_SHORT_YEARS = 30
+_FEW_FAILURES = 30
+
 _FIXED = {
     "rm": "No planned work: a reach is replaced when it fails.",
     "oldest-first": "Replaces the oldest reaches, down to 50 years, until the money runs out.",
@@ -70,9 +73,10 @@ def verdicts(results: Results) -> list[str]:
             f"Seeing every pipe at all times would save a further {_estimate(seen['excess'])}."
         )
     if bound := results["lower_bound"]:
+        gap = best["mean"] / bound - 1
         found.append(
             f"No policy can expect to cost less than {euros(bound)}, even with every pipe in view; "
-            f"this one is {best['mean'] / bound - 1:.1%} above that."
+            + (f"this one is {gap:.1%} above that." if gap >= 0 else "these runs were lucky.")
         )
     elif results["no_bound"]:
         found.append(f"There is no lower bound: {results['no_bound']}")
@@ -96,6 +100,17 @@ def cautions(results: Results) -> list[str]:
         found.append(
             "This forecast assumes that every pipe is always in view for nothing, so it is a best "
             "case. This year's list takes each pipe's expected condition for its true one."
+        )
+    if results["years"] < _SHORT_YEARS:
+        found.append(
+            f"Nothing after {counted(results['years'], 'year')} is counted, which favours putting "
+            f"work off. Compare with --years {_SHORT_YEARS} or more."
+        )
+    failures = max(row["failures_per_year"]["mean"] for row in results["results"])
+    if failures * results["years"] * results["runs"] < _FEW_FAILURES:
+        found.append(
+            "So few failures were simulated that the costs, their intervals and the choice of "
+            "policy are unreliable. Raise runs with --set."
         )
     if results["set_aside"]:
         found.append(
