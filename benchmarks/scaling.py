@@ -1,0 +1,97 @@
+"""Sampling and evaluation with one and two workers, and from the serial part, with 16 and 128.
+
+The serial part s is the CPU time of the driver, which no worker can take over. With T the time
+on one worker, n workers are estimated to take s + (T − s) / n: Amdahl's law, with n no greater
+than the number of pieces that the work is cut into. The estimate for two stands beside the
+measurement as a check. It leaves out start-up and the network, so it is an upper bound.
+"""
+
+import math
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from sewer_ray.cluster.connection import connect
+from sewer_ray.cluster.pool import EvaluatorPool
+from sewer_ray.degradation.files import load_model
+from sewer_ray.evaluation.episodes import BLOCK_EPISODES, Contest
+from sewer_ray.experiment.simulation import simulate
+from sewer_ray.pipe.scenario import Scenario
+from sewer_ray.policies.files import load_policy
+from sewer_ray.storage.folder import Folder
+from sewer_ray.training.pipe_task import PipeTask
+from sewer_ray.training.ppo.rollouts import shard_count
+from sewer_ray.training.settings import Resources, Training
+from sewer_ray.training.trainer import running
+
+ESTIMATED = (2, 16, 128)
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    serial: float
+
+    def estimate(self, workers: float) -> float:
+        serial = min(self.serial, self.seconds)
+        return serial + (self.seconds - serial) / workers
+
+
+def timed(work: Callable[[], object]) -> Timing:
+    wall, cpu = time.perf_counter(), time.process_time()
+    work()
+    return Timing(time.perf_counter() - wall, time.process_time() - cpu)
+
+
+def time_training(runners: int, updates: int) -> tuple[Timing, Timing]:
+    """Sampling alone, and sampling with learning, on the `fast` preset."""
+    model, training = load_model("gompertz"), Training()
+    task = PipeTask(Scenario(), (model,), model, training)
+    with running(task, training, 0, Resources(runners=runners)) as algorithm:
+        algorithm.train()  # Loads the compiled kernels.
+        sampling = timed(lambda: [len(algorithm._sample()) for _ in range(updates)])
+        algorithm.stop_at = algorithm.updates + updates
+        whole = timed(algorithm.train)
+        if algorithm.latest["remote_share"] < 1:
+            raise RuntimeError("The driver sampled for a runner. Run this on a quiet machine.")
+    return sampling, whole
+
+
+def time_evaluation(evaluators: int, episodes: int) -> Timing:
+    """Three rules on lifecycle episodes, with every episode written to Parquet."""
+    scenario = Scenario()
+    rules = {name: load_policy(name, scenario) for name in ("cbm", "schm", "rm")}
+    contest = Contest(rules, scenario, load_model("weibull"), "lifecycle", 0)
+    with EvaluatorPool(evaluators) as pool, tempfile.TemporaryDirectory() as out:
+        simulate(contest, [0.0], 2 * evaluators * BLOCK_EPISODES, pool, None)  # Starts the actors.
+        return timed(lambda: simulate(contest, [25.0], episodes, pool, Folder(out)))
+
+
+def show(name: str, amount: int, one: Timing, two: Timing, pieces: float = math.inf) -> None:
+    print(
+        f"{name:<42}{amount / one.seconds:>11,.0f}{amount / two.seconds:>11,.0f}"
+        f"{one.seconds / two.seconds:>7.2f}×{one.serial / one.seconds:>8.1%}"
+        + "".join(f"{one.seconds / one.estimate(min(n, pieces)):>8.1f}×" for n in ESTIMATED)
+    )
+
+
+def main(updates: int = 20, blocks: int = 12) -> None:
+    training, episodes = Training(), blocks * BLOCK_EPISODES
+    with connect():
+        sampling, whole = zip(*(time_training(n, updates) for n in (1, 2)), strict=True)
+        evaluation = [time_evaluation(n, episodes) for n in (1, 2)]
+    steps, shards = updates * training.batch, shard_count(training)
+    print(f"{'':<42}{'measured':^38}{'estimated speed-up':>27}")
+    print(
+        f"{'per second':<42}{'1 worker':>11}{'2 workers':>11}{'ratio':>8}{'serial':>8}"
+        + "".join(f"{n:>9}" for n in ESTIMATED)
+    )
+    show(f"Steps sampled, {shards} shards as by default", steps, *sampling, shards)
+    show("Steps sampled, a shard for every worker", steps, *sampling)
+    show("Steps sampled and learned from", steps, *whole, shards)
+    show("Lifecycle episodes of three rules", episodes, *evaluation)
+
+
+if __name__ == "__main__":
+    main()

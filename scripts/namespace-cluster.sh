@@ -1,0 +1,128 @@
+#!/usr/bin/env bash
+# A real Ray head and two workers on one Linux machine, taking `run` and `tune` as jobs.
+#
+# Each node has its own network, processes and scratch folder, and only the head sees the
+# experiment and the results. Nothing has a route out, and every process ends with this script.
+# Needs `make install`, iproute2, and root or user namespaces.
+set -euo pipefail
+
+if [[ ${1:-} != --inside ]]; then
+  work=$(mktemp -d /tmp/nodes.XXXX) # Short, because Ray puts Unix sockets below it.
+  trap 'rm -rf "$work"' EXIT
+  unshare --map-root-user --net --mount --pid --fork --kill-child --mount-proc \
+    "$0" --inside "$work"
+  exit
+fi
+
+work=$2
+checkout=$(cd "$(dirname "$0")/.." && pwd)
+head=10.77.0.1
+jobs=http://$head:8265
+unset "${!RAY_@}" http_proxy HTTP_PROXY
+export PATH=$checkout/.venv/bin:$PATH HOME=$work/home RAY_AUTH_MODE=token
+export RAY_TMPDIR=$work/scratch TMPDIR=$work/scratch RAY_worker_niceness=0 PYTHONUNBUFFERED=1
+export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled
+export RAY_DASHBOARD_STARTUP_TIMEOUT_S=300 RAY_DASHBOARD_SUBPROCESS_MODULE_WAIT_READY_TIMEOUT=300
+mkdir "$HOME" "$work"/{scratch,head-only,laptop}
+echo '{}' >"$HOME/ray_bootstrap_config.yaml" # Or Ray asks which cloud it is on.
+ray get-auth-token --generate >/dev/null 2>&1
+
+fail() {
+  echo "FAILED: $*" >&2
+  tail -n 20 "$work"/*.log >&2
+  exit 1
+}
+
+# start_node NUMBER RAY_START_OPTION…
+start_node() {
+  local number=$1 hidden=("$work/scratch" "$work/laptop")
+  shift
+  ((number == 1)) || hidden+=("$work/head-only")
+  ip netns add "node$number"
+  ip link add name "link$number" type veth peer name eth0 netns "node$number"
+  ip link set dev "link$number" master switch up
+  ip -n "node$number" address add "10.77.0.$number/24" dev eth0
+  ip -n "node$number" link set dev eth0 up
+  ip -n "node$number" link set dev lo up
+  nsenter --net="/run/netns/node$number" unshare --uts --mount --pid --fork --mount-proc \
+    bash -ec 'hostname "$1"; for folder in $2; do mount -t tmpfs tmpfs "$folder"; done; "${@:3}"; :' \
+    node "node$number" "${hidden[*]}" \
+    ray start --block --node-ip-address="10.77.0.$number" --object-store-memory=100000000 "$@" \
+    >"$work/node$number.log" 2>&1 &
+  until grep -qs "Ray runtime started" "$work/node$number.log"; do
+    kill -0 $! || fail "node $number did not start"
+    sleep 1
+  done
+}
+
+# This shell is the laptop: it is on the nodes' network and runs no Ray of its own.
+cd /
+mount -t tmpfs tmpfs /run
+printf '127.0.0.1 localhost\n10.77.0.1 node1\n10.77.0.2 node2\n10.77.0.3 node3\n' >"$work/hosts"
+mount --bind "$work/hosts" /etc/hosts
+ip link set dev lo up
+ip link add name switch type bridge
+ip address add 10.77.0.254/24 dev switch
+ip link set dev switch up
+
+echo "Starting a head without CPUs, and two workers with one each."
+start_node 1 --head --num-cpus=0 --dashboard-host=$head
+start_node 2 --address=$head:6379 --num-cpus=1
+start_node 3 --address=$head:6379 --num-cpus=1
+
+echo "A job with another token is refused."
+RAY_AUTH_TOKEN=another ray job submit --address $jobs -- true >"$work/token.log" 2>&1 &&
+  fail "it was accepted"
+grep -qi "authentication" "$work/token.log" || fail "it failed for another reason"
+
+echo "run: from a folder on the head, with a model file that the workers cannot see."
+cp "$checkout/sewer_ray/degradation/breda/gompertz.yaml" "$work/head-only/town.yaml"
+cat >"$work/head-only/study.yaml" <<'YAML'
+training: {steps: 262144, environments: 512, steps_per_update: 16384}
+agents: {agent: {model: town.yaml}}
+evaluation: {model: town.yaml, episodes: 20000, ages: [25], exact: false}
+YAML
+ray job submit --address $jobs -- \
+  sh -c "cd $work/head-only && sewer-ray run study.yaml --runners 2 --out run"
+
+echo "tune: from a folder that the laptop uploads."
+cat >"$work/laptop/search.yaml" <<'YAML'
+training: {environments: 64, steps_per_update: 2048, minibatch: 512}
+tune:
+  min_steps: 16384
+  max_steps: 65536
+  finalists: 2
+  final_episodes: 100
+  space: {learning_rate: {low: 1.0e-4, high: 1.0e-2, log: true}}
+YAML
+ray job submit --address $jobs --working-dir "$work/laptop" -- \
+  sewer-ray tune search.yaml --trials 16 --address auto --out "$work/head-only/tune"
+
+python - $jobs "$work/head-only" <<'PYTHON'
+import json
+import sys
+from pathlib import Path
+
+from ray.util.state import list_actors, list_nodes
+
+address, out = sys.argv[1], Path(sys.argv[2])
+run, tune = (json.loads((out / job / "results.json").read_text()) for job in ("run", "tune"))
+nodes = {node.node_id: node.node_ip for node in list_nodes(address)}
+actors = list_actors(address)
+used = {
+    "Rollout workers": {a.node_id for a in actors if a.class_name == "ArrayRunner"},
+    "Evaluators": {a.node_id for a in actors if a.class_name == "Evaluator"},
+    "Finished trials": {trial["node"] for trial in tune["table"]},
+}
+checks = {}
+for kind, ids in used.items():
+    places = sorted(nodes[node] for node in ids if node)
+    checks[f"{kind} ran on {' and '.join(places)}"] = len(places) == 2
+share = run["training"]["agent"]["curve"][-1]["remote_share"]
+checks[f"Rollout workers sampled {share:.0%} of the last batch"] = share == 1
+checks[f"{tune['trials']} trials had {tune['errors']} errors"] = not tune["errors"]
+checks["No actor outlived its job"] = all(actor.state == "DEAD" for actor in actors)
+for claim, holds in checks.items():
+    print("ok    " if holds else "FAILED", claim)
+sys.exit(not all(checks.values()))
+PYTHON
