@@ -2,6 +2,7 @@
 
 import copy
 import difflib
+import logging
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar, get_args
@@ -15,6 +16,8 @@ from sewer_ray.storage.folder import read_file
 MAX_YAML_BYTES = 1_000_000
 MAX_YAML_DEPTH = 20
 MAX_YAML_VALUES = 100_000
+
+log = logging.getLogger(__name__)
 
 
 class Settings(BaseModel):
@@ -43,7 +46,12 @@ def read_yaml(location: str) -> dict[str, Any]:
     except UnicodeDecodeError:
         # Keys and numbers are ASCII, so the code page can only touch names and comments.
         text = data.decode("cp1252", errors="replace")
-    values = parse_yaml(text, location)
+        log.warning(
+            "%s is not UTF-8, so it was read as Windows-1252. If a name in it looks wrong, "
+            "save it as UTF-8.",
+            location,
+        )
+    values = parse_yaml(text.replace("\N{NO-BREAK SPACE}", " "), location)
     if not isinstance(values, dict):
         raise InputError(f"{location} holds no settings. Write it as YAML lines of `key: value`.")
     return values
@@ -156,6 +164,8 @@ def _explain(kind: type[BaseModel], problem: Mapping[str, Any]) -> str:
     value = problem["input"]
     if isinstance(value, str) and re.fullmatch(r"-?\d+,\d+", value):
         message += "; write a decimal point and no thousands separator"
+    if value is None:
+        return f"{path} is empty. Give it a value, or leave it out."
     if isinstance(value, Mapping):
         return f"{path}: {message}." if path else f"{message}."
     return f"{path} is {str(value)[:80]}: {message[0].lower()}{message[1:]}."

@@ -7,10 +7,15 @@ WEIBULL = dump_model(load_model("weibull")).decode()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-def test_a_model_survives_how_it_is_saved(tmp_path, encoding):
+def test_a_model_survives_how_it_is_saved(tmp_path, monkeypatch, encoding):
+    notices = []
+    monkeypatch.setattr("sewer_ray.settings.log.warning", lambda *notice: notices.append(notice))
     path = tmp_path / "model.yaml"
-    path.write_bytes(f"# Kanäle\n{WEIBULL}".replace("\n", "\r\n").encode(encoding))
+    path.write_bytes(
+        f"# Kanäle\n{WEIBULL}".replace("\n", "\r\n").replace("y: ", "y:\xa0").encode(encoding)
+    )
     assert load_model(str(path)) == load_model("weibull")
+    assert len(notices) == (encoding == "cp1252")
 
 
 def test_a_cohort_is_named_after_a_colon(tmp_path):

@@ -19,8 +19,8 @@ MARKUP = "<img src=x onerror=alert(1)><b id=bold>$x^$"
 
 # Frames have any width, where a headless window has a least one.
 PROBE = """<body>{frames}<script>
-onload = () => document.body.textContent = JSON.stringify([...Array(frames.length).keys()].map(i => {{
-  const view = frames[i], page = view.document;
+onload = () => document.body.textContent = JSON.stringify([frames[0], frames[1]].map(view => {{
+  const page = view.document;
   return {{
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
     answerTop: page.querySelector(".answer").getBoundingClientRect().top,
