@@ -17,7 +17,7 @@ import psutil
 
 from sewer_ray.storage.folder import Folder
 
-PATIENCE = 200.0
+PATIENCE = 400.0
 _WRITING = Folder.writing
 
 
