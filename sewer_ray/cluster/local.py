@@ -63,7 +63,7 @@ def _lean_and_on_loopback() -> Iterator[None]:
 
 def forget_token() -> None:
     """Ray keeps the first token that it reads, which may be that of an earlier connection."""
-    from ray._raylet import AuthenticationTokenLoader
+    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
     AuthenticationTokenLoader.instance().reset_cache()
 
