@@ -48,7 +48,8 @@ def _batch(model: Model, pipes: int, random: np.random.Generator, worst: bool) -
     oldest = round(OLDEST_YEARS / STEP_YEARS)
     segments = random.integers(*_LENGTHS_M, pipes, endpoint=True) if worst else np.ones(pipes, int)
     last = random.integers(0, oldest, pipes, endpoint=True)
-    gap = random.integers(*(round(years / STEP_YEARS) for years in _GAP_YEARS), pipes)
+    shortest, longest = (round(years / STEP_YEARS) for years in _GAP_YEARS)
+    gap = random.integers(shortest, longest, pipes)
     twice = (random.random(pipes) < 1 / 3) & (gap <= last)
     first = np.where(twice, last - gap, last)
 

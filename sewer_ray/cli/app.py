@@ -3,14 +3,12 @@
 import importlib
 import io
 import logging
-import pkgutil
 import signal
 import sys
 from typing import Annotated
 
 import typer
 
-from sewer_ray.cli import commands
 from sewer_ray.cli.output import plain
 from sewer_ray.errors import InputError, RunError
 from sewer_ray.version import __version__
@@ -22,9 +20,13 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in pkgutil.iter_modules(commands.__path__):
-    name = module.name
-    app.command(name)(getattr(importlib.import_module(f"{commands.__name__}.{name}"), name))
+# In the order of `--help`: one pipe, then a network, then the rest.
+for name in (
+    *("run", "train", "evaluate", "solve", "explain", "tune"),
+    *("example", "inventory", "fit", "plan"),
+    "report",
+):
+    app.command(name)(getattr(importlib.import_module(f"sewer_ray.cli.commands.{name}"), name))
 
 
 def _show_version(asked: bool) -> None:

@@ -54,7 +54,7 @@ class Thresholds:
 
     def __str__(self) -> str:
         limits = {"5": self.severity5, "4 or 5": self.severity4, "3 to 5": self.severity3}
-        when = " or ".join(f"{n:g} at severity {s}" for s, n in limits.items() if n is not None)
+        when = ", or ".join(f"{n:g} at severity {s}" for s, n in limits.items() if n is not None)
         start = f"From {self.repair_from_age:g} years, repair" if self.repair_from_age else "Repair"
         sentences = [
             f"Survey every {self.survey_years:g} years." if self.survey_years else "Never survey.",

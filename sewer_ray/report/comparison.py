@@ -34,8 +34,8 @@ def _costs(results: Scores) -> Iterator[Block]:
         best = survey_prices.cheapest(results)
         bound = results["optimum"][-1]["mean"]
         yield (
-            f"Not knowing the pipe's condition costs about {thousands(best['mean'] - bound)} k€ "
-            f"± {thousands(best['ci_high'] - best['mean'])}: the distance from {best['policy']}, "
+            f"Not knowing the pipe's condition costs about {thousands(best['mean'] - bound)} "
+            f"± {thousands(best['ci_high'] - best['mean'])} k€: the distance from {best['policy']}, "
             "the best policy here, to the optimum of an owner who always sees the pipe for free."
         )
     yield from scores.rule_table(results)

@@ -20,7 +20,8 @@ def page(folder: Folder) -> Page:
     method = (
         f"Each point is a trial at the last rung that it reached, scored on the same "
         f"{search['episodes']} episodes of the {search['model']} model. ASHA stops the worse "
-        "trials early, so the darker points, which trained longest, show what works."
+        "trials early, so the darker points, which trained longest, show what works. Costs past "
+        "twice the median are drawn at that height."
     )
     against = [_against(found, key, values) for key, values in search["space"].items()]
     return Page(
@@ -78,19 +79,18 @@ def _scatter(found: Found, xlabel: str, xs: list[float]) -> Axes:
     axes = charts.new_axes(xlabel, "Episode cost (k€)")
     rungs = sorted({row["steps"] for row in found["table"]})
     shades = np.linspace(0.8, 0.0, len(rungs)) if len(rungs) > 1 else [0.0]
+    costs = [row["cost"] for row in found["table"] if row["cost"] is not None]
+    ceiling = 2 * float(np.median(costs))
     for steps, shade in zip(rungs, shades, strict=True):
         points = [
-            (x, row["cost"] / 1000)
+            (x, min(row["cost"], ceiling) / 1000)
             for x, row in zip(xs, found["table"], strict=True)
             if row["steps"] == steps and row["cost"] is not None
         ]
         if points:
             label = f"{steps:,} steps"
             axes.plot(*zip(*points, strict=True), "o", ms=4, color=str(shade), label=label)
-    costs = [row["cost"] for row in found["table"] if row["cost"]]
-    if costs and max(costs) > 20 * min(costs):
-        axes.set_yscale("log")
-        axes.yaxis.set_major_formatter("{x:g}")
+    axes.locator_params(axis="x", nbins=5)
     return axes
 
 

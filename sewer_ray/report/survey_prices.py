@@ -9,6 +9,8 @@ from sewer_ray.report.scores import Scores, distinct
 
 Cases = Mapping[str, Scores]
 
+_RAREST_YEARS = 200
+
 
 def applies(cases: Cases) -> bool:
     hidden = all(case["scenario"]["inspection"] for case in cases.values())
@@ -34,8 +36,9 @@ def answer(cases: Cases) -> str:
                 saving = percent(1 - best["mean"] / (others[0]["mean"] or 1), 1)
                 text += f" ({saving} under the next)" if clear else " (within noise of the next)"
             outcomes.append(text)
-        sentences.append(f"On {model} pipes the cheapest policy is {', '.join(outcomes)}.")
-    return " ".join(["By the price of one survey:", *sentences])
+        listed = ", ".join(outcomes)
+        sentences.append(f"On {model} pipes the cheapest policy, by survey price, is {listed}.")
+    return " ".join(sentences)
 
 
 def section(cases: Cases) -> Section:
@@ -87,18 +90,15 @@ def _costs(model: str, cases: list[Scores]) -> Chart:
 
 
 def _intervals(model: str, cases: list[Scores]) -> Chart:
-    axes = charts.new_axes("Price of one survey (€)", "Mean time between surveys (years)")
+    axes = charts.new_axes("Price of one survey (€)", "Years between surveys")
     for index, (policy, points) in enumerate(_series(cases).items()):
-        surveying = [(case, row["actions"]["survey"]) for case, row in points]
-        if surveying := [(case, share) for case, share in surveying if share > 0]:
-            axes.plot(
-                [_price(case) for case, _ in surveying],
-                [case["scenario"]["step_years"] / share for case, share in surveying],
-                label=policy,
-                marker="o",
-                **charts.series_style(index),
-            )
+        rates = [
+            (_price(c), row["actions"]["survey"] / c["scenario"]["step_years"]) for c, row in points
+        ]
+        if shown := [(price, 1 / rate) for price, rate in rates if rate > 1 / _RAREST_YEARS]:
+            style = charts.series_style(index)
+            axes.plot(*zip(*shown, strict=True), label=policy, marker="o", **style)
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_formatter("")
-    return charts.finish(axes, f"Survey interval on {model} pipes; no point means no surveys")
+    return charts.finish(axes, f"Survey interval on {model} pipes; no point means hardly ever")
