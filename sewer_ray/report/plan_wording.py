@@ -9,6 +9,7 @@ Results = Mapping[str, Any]
 
 _SHORT_YEARS = 30
 _FEW_FAILURES = 30
+_IMPLAUSIBLE_FAILURES = 0.05
 
 _FIXED = {
     "rm": "No planned work: a reach is replaced when it fails.",
@@ -100,6 +101,12 @@ def cautions(results: Results) -> list[str]:
         found.append(
             "This forecast assumes that every pipe is always in view for nothing, so it is a best "
             "case. This year's list takes each pipe's expected condition for its true one."
+        )
+    at_once = results["by_year"]["plan"]["failures"]["mean"][0] / results["reaches"]
+    if at_once > _IMPLAUSIBLE_FAILURES:
+        found.append(
+            f"The model expects {at_once:.0%} of the reaches to fail in the first year. If far "
+            "fewer fail in your records, it is too harsh on your old pipes, and so are these costs."
         )
     if results["years"] < _SHORT_YEARS:
         found.append(
