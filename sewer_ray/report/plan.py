@@ -36,7 +36,7 @@ def page(folder: Folder) -> Page:
             [
                 f"Lines and bars are means of {results['runs']} simulated futures. Bands and "
                 "whiskers hold nine in ten of them. They show luck, not doubt about the model. "
-                "A failure is counted at the next decision, so the first year lacks its last step's.",
+                "A failure is counted at the next decision, so the first year is one step short.",
                 Gallery(forecast),
             ],
         ),
