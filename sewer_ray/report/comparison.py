@@ -35,8 +35,8 @@ def _costs(results: Scores) -> Iterator[Block]:
         bound = results["optimum"][-1]["mean"]
         yield (
             f"Not knowing the pipe's condition costs about {thousands(best['mean'] - bound)} "
-            f"± {thousands(best['ci_high'] - best['mean'])} k€: the distance from {best['policy']}, "
-            "the best policy here, to the optimum of an owner who always sees the pipe for free."
+            f"± {thousands(best['ci_high'] - best['mean'])} k€: the distance from the best "
+            f"policy here, {best['policy']}, to the optimum of an owner who always sees the pipe."
         )
     yield from scores.rule_table(results)
 

@@ -40,7 +40,7 @@ def answer(found: Found) -> str:
     tied = sum(rival is not None and rival["ci_low"] <= 0 for rival in rivals)
     return (
         f"Trial {found['best_trial']} wins, at {with_interval(best)} k€ over a pipe's lifecycle"
-        + (f"; {tied} of the other finalists lie within noise of it" if tied else "")
+        + (f"; other finalists within noise of it: {tied}" if tied else "")
         + f". {found['trials']} trials took {found['seconds'] / 60:.1f} minutes: "
         f"{found['diverged']} diverged and {found['errors']} ended in an error."
     )
