@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
 from sewer_ray.degradation.model import STATES
@@ -41,6 +42,11 @@ def learning_curves(training: Mapping[str, Mapping[str, Any]]) -> Chart:
 
 def action_map(name: str, chosen: Mapping[str, Any], step_years: float) -> Chart:
     axes = charts.new_axes("Age (years)", "Damaged segments", height=3.0)
+    draw_actions(axes, chosen, step_years)
+    return charts.finish(axes, name)
+
+
+def draw_actions(axes: Axes, chosen: Mapping[str, Any], step_years: float) -> None:
     actions = np.array([list(map(int, row)) for row in chosen["actions"]])
     edges = np.arange(actions.shape[1] + 1) * step_years
     colours = ListedColormap(_ACTION_COLOURS)
@@ -53,7 +59,6 @@ def action_map(name: str, chosen: Mapping[str, Any], step_years: float) -> Chart
     axes.set_yticks(range(len(labels)), labels)
     for action, colour in zip(Action, _ACTION_COLOURS, strict=True):
         axes.plot([], [], "s", ms=9, color=colour, mec="#888", label=action.name.capitalize())
-    return charts.finish(axes, name)
 
 
 def episode(trace: Mapping[str, Any], step_years: float) -> Chart:
