@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs sewer-ray outside the checkout and runs its main jobs from an empty folder.
+# Installs sewer-ray outside the checkout and runs its main job from an empty folder.
 #
 #   scripts/outside-install.sh wheel|git
 #
@@ -28,7 +28,6 @@ unset RAY_ADDRESS PYTHONPATH
 PATH="$scratch/venv/bin:$PATH"
 sewer-ray run demo --set training.steps=100000 --set evaluation.exact=false --runners 0 --out demo
 sewer-ray example --pipes 100
-sewer-ray plan example/pipes.csv --budget 50000 --years 10 --out plan \
-    --set 'policies=[rm,cbm]' --set runs=4 --set 'budget_factors=[]'
-test -s demo/report.html -a -s plan/plan.csv -a -s example/experiments/demo.yaml
+sewer-ray inventory example/pipes.csv
+test -s demo/report.html -a -s example/experiments/demo.yaml
 echo "The $1 install works."

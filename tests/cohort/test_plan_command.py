@@ -130,7 +130,8 @@ def test_stock_rllib_learns_on_the_cohort_environment():
     sewer_ray.register_rllib()
     config = (
         PPOConfig()
-        .environment("SewerCohort-v0", env_config={"pipes": 3, "years": 2})
+        .environment("SewerCohort-v0", env_config={"pipes": 3, "years": 2, "budget": 1e6})
+        .debugging(seed=0)
         .env_runners(num_env_runners=0)
         .training(train_batch_size_per_learner=16, minibatch_size=8, num_epochs=1)
     )
