@@ -26,6 +26,9 @@ from sewer_ray.training.settings import Resources, Training
 from sewer_ray.training.trainer import running
 
 ESTIMATED = (2, 16, 128)
+EPISODES = 12 * BLOCK_EPISODES
+WIDE = Training(environments=2**15, steps_per_update=2**20)
+"""Enough environments to give each of 128 workers a shard."""
 
 
 @dataclass(frozen=True)
@@ -44,9 +47,9 @@ def timed(work: Callable[[], object]) -> Timing:
     return Timing(time.perf_counter() - wall, time.process_time() - cpu)
 
 
-def time_training(runners: int, updates: int) -> tuple[Timing, Timing]:
-    """Sampling alone, and sampling with learning, on the `fast` preset."""
-    model, training = load_model("gompertz"), Training()
+def time_training(training: Training, runners: int) -> tuple[Timing, Timing]:
+    """Sampling alone, and sampling with learning."""
+    model, updates = load_model("gompertz"), training.updates
     task = PipeTask(Scenario(), (model,), model, training)
     with running(task, training, 0, Resources(runners=runners)) as algorithm:
         algorithm.train()  # Loads the compiled kernels.
@@ -76,21 +79,20 @@ def show(name: str, amount: int, one: Timing, two: Timing, pieces: float = math.
     )
 
 
-def main(updates: int = 20, blocks: int = 12) -> None:
-    training, episodes = Training(), blocks * BLOCK_EPISODES
-    with connect():
-        sampling, whole = zip(*(time_training(n, updates) for n in (1, 2)), strict=True)
-        evaluation = [time_evaluation(n, episodes) for n in (1, 2)]
-    steps, shards = updates * training.batch, shard_count(training)
+def main() -> None:
     print(f"{'':<42}{'measured':^38}{'estimated speed-up':>27}")
     print(
         f"{'per second':<42}{'1 worker':>11}{'2 workers':>11}{'ratio':>8}{'serial':>8}"
         + "".join(f"{n:>9}" for n in ESTIMATED)
     )
-    show(f"Steps sampled, {shards} shards as by default", steps, *sampling, shards)
-    show("Steps sampled, a shard for every worker", steps, *sampling)
-    show("Steps sampled and learned from", steps, *whole, shards)
-    show("Lifecycle episodes of three rules", episodes, *evaluation)
+    with connect():
+        for training in (Training(), WIDE):
+            sampling, whole = zip(*(time_training(training, n) for n in (1, 2)), strict=True)
+            steps, shards = training.updates * training.batch, shard_count(training)
+            show(f"Steps sampled, {training.environments:,} environments", steps, *sampling, shards)
+            show("  and learned from", steps, *whole, shards)
+        evaluation = [time_evaluation(n, EPISODES) for n in (1, 2)]
+        show("Lifecycle episodes of three rules", EPISODES, *evaluation)
 
 
 if __name__ == "__main__":
