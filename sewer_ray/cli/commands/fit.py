@@ -53,7 +53,7 @@ FitOverrides = Annotated[
 
 def fit(
     file: File,
-    out: Out,
+    out: Out = "runs/fit",
     grades: reading.Grades = None,
     failed: reading.Failed = None,
     family: Families = None,

@@ -12,7 +12,7 @@ def plan(
     budget: Annotated[
         float, typer.Option(metavar="EUR", help="Euros a year for surveys and planned work.")
     ],
-    out: Out,
+    out: Out = "runs/plan",
     model: ModelOption = "weibull",
     inspections: Annotated[
         str | None, typer.Option(metavar="RECORDS", help="Inspections to join by the pipes' ids.")

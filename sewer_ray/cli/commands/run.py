@@ -4,7 +4,7 @@ from sewer_ray.cli.output import working
 
 def run(
     experiment: options.ExperimentFile,
-    out: options.Out,
+    out: options.Out = "runs/run",
     seed: options.OptionalSeed = None,
     runners: options.Runners = None,
     learners: options.Learners = None,

@@ -19,7 +19,7 @@ def train(
             metavar="M", help=f"{options.MODEL_HELP} Repeat it to aim at the worst gap of several."
         ),
     ],
-    out: options.Out,
+    out: options.Out = "runs/train",
     steps: Annotated[int | None, typer.Option(help="Default: 5,000,000.")] = None,
     preset: Annotated[Preset, typer.Option(help="PPO's hyper-parameters.")] = Preset.fast,
     prognosis: Annotated[

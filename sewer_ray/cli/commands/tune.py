@@ -10,7 +10,7 @@ _PRINTED = ("best", "best_trial", "trials", "errors", "diverged", "seconds", "be
 
 def tune(
     experiment: options.ExperimentFile,
-    out: options.Out,
+    out: options.Out = "runs/tune",
     trials: Annotated[int | None, typer.Option(help="How many. Default: the file's.")] = None,
     seed: options.OptionalSeed = None,
     overrides: options.Overrides = None,
