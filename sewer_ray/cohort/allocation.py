@@ -1,4 +1,7 @@
-"""Funding the most valuable work first, within what is left of the year's budget."""
+"""Funding the most valuable work first, within what is left of the year's budget.
+
+Several runs may be funded at once: `run` gives each job's, and `money` has an entry for each.
+"""
 
 from dataclasses import dataclass
 
@@ -6,6 +9,7 @@ import numpy as np
 from numba import njit
 
 UNFUNDED, FUNDED, SURVEY_ONLY = 0, 1, 2
+_NONE = -1
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,12 @@ class Bids:
 
 
 def funding_order(
-    priority: np.ndarray, quotes: np.ndarray, held: np.ndarray, money: float, per_euro: bool
+    priority: np.ndarray,
+    quotes: np.ndarray,
+    held: np.ndarray,
+    run: np.ndarray,
+    money: np.ndarray,
+    per_euro: bool,
 ) -> np.ndarray:
     """The order in which to fund jobs, from what is known before any of them starts.
 
@@ -34,19 +43,33 @@ def funding_order(
         return order
     savings = (priority - 1) * (quotes + held)
 
-    def chosen(candidate: np.ndarray) -> np.ndarray:
-        return fund(candidate, quotes, held, quotes, quotes, money) == FUNDED
+    def led_by(leaders: np.ndarray) -> np.ndarray:
+        return np.concatenate([leaders[leaders != _NONE], order[order != leaders[run[order]]]])
 
-    funded = chosen(order)
-    passed_over = order[~funded[order]]
+    def programme(candidate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        funded = fund(candidate, quotes, held, quotes, quotes, run, money) == FUNDED
+        return funded, np.bincount(run[funded], savings[funded], len(money))
+
+    funded, most = programme(order)
+    passed_over, best = order[~funded[order]], np.full(len(money), _NONE)
     if len(passed_over) == 0:
         return order
-    best, most = order, savings[funded].sum()
-    for job in dict.fromkeys([passed_over[0], passed_over[savings[passed_over].argmax()]]):
-        candidate = np.concatenate([[job], order[order != job]])
-        if (saved := savings[chosen(candidate)].sum()) > most:
-            best, most = candidate, saved
-    return best
+    for merit in (priority, savings):
+        leaders = _greatest_of_each_run(passed_over, merit, run, len(money))
+        saved = programme(led_by(leaders))[1]
+        best, most = np.where(saved > most, leaders, best), np.maximum(saved, most)
+    return led_by(best)
+
+
+@njit(cache=True)
+def _greatest_of_each_run(
+    jobs: np.ndarray, merit: np.ndarray, run: np.ndarray, runs: int
+) -> np.ndarray:
+    leaders = np.full(runs, _NONE)
+    for job in jobs:
+        if leaders[run[job]] == _NONE or merit[job] > merit[leaders[run[job]]]:
+            leaders[run[job]] = job
+    return leaders
 
 
 def _descending(priority: np.ndarray) -> np.ndarray:
@@ -63,7 +86,8 @@ def fund(
     held: np.ndarray,
     bills: np.ndarray,
     surveys: np.ndarray,
-    money: float,
+    run: np.ndarray,
+    money: np.ndarray,
 ) -> np.ndarray:
     """Go down the list, passing over each job whose quote no longer fits.
 
@@ -71,15 +95,16 @@ def fund(
     does not fit, the job ends as a survey, so the budget holds whatever is found.
     """
     outcomes = np.full(len(quotes), UNFUNDED, np.int8)
-    promised = 0.0
+    left, promised = money.copy(), np.zeros(len(money))
     for job in order:
-        if quotes[job] > money - promised:
+        own = run[job]
+        if quotes[job] > left[own] - promised[own]:
             continue
-        if bills[job] <= money:
+        if bills[job] <= left[own]:
             outcomes[job] = FUNDED
-            money -= bills[job]
-            promised += held[job]
+            left[own] -= bills[job]
+            promised[own] += held[job]
         else:
             outcomes[job] = SURVEY_ONLY
-            money -= surveys[job]
+            left[own] -= surveys[job]
     return outcomes

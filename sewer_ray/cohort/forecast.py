@@ -1,19 +1,19 @@
 """Simulating a strategy for many runs, and what is kept of them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
 
 from sewer_ray.cohort.simulation import COMPARISON, SPENDING, Cohort, Done, Problem
-from sewer_ray.cohort.strategies import Strategy
-from sewer_ray.degradation.model import STATES
+from sewer_ray.cohort.strategies import Bidder, Strategy
 from sewer_ray.pipe.observation import SURVEY
 from sewer_ray.pipe.scenario import Action
 
 _STEPS_PER_BATCH = 15_000_000
 _MAX_RUNS_PER_BATCH = 25
+_REACHES_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True)
@@ -63,42 +63,52 @@ def split_runs(problem: Problem, runs: int) -> list[range]:
 
 
 def simulate(problem: Problem, batch: Batch) -> Forecast:
-    cohort = Cohort(problem)
+    runs, most = batch.runs, max(1, _REACHES_AT_ONCE // len(problem.reaches))
+    together = next(count for count in range(most, 0, -1) if len(runs) % count == 0)
+    cohort = Cohort(problem, together)
     bid = batch.strategy.prepare(cohort.assets)
-    runs, years, reaches = len(batch.runs), problem.years, problem.reaches
-    result = Forecast(
-        np.zeros(runs),
-        np.zeros((runs, years, len(SPENDING))),
-        np.zeros((runs, years)),
-        np.zeros((runs, years + 1, len(STATES))),
-        np.zeros(runs),
-        np.zeros((len(reaches) if batch.by_reach else 0, 2, 3)),
+
+    def parts() -> Iterator[Forecast]:
+        for first in runs[::together]:
+            cohort.reset(batch.seed, first, batch.family)
+            yield _play(cohort, bid, batch.by_reach)
+
+    return Forecast.join(parts())
+
+
+def _play(cohort: Cohort, bid: Bidder | None, by_reach: bool) -> Forecast:
+    problem, runs = cohort.problem, len(cohort.money)
+    cost, failures = np.zeros(runs), np.zeros((runs, problem.years))
+    spending, condition = np.zeros((*failures.shape, len(SPENDING))), []
+    untouched = np.ones(len(problem.reaches), bool)
+    first_work = np.zeros((len(untouched) * by_reach, 2, 3))
+    for step in range(problem.steps):
+        year, part = divmod(step, problem.steps_per_year)
+        if part == 0:
+            condition.append(_condition(cohort))
+        if by_reach:
+            untouched &= ~cohort.pipes.failed
+        bids = bid(cohort.view, step, cohort.last_work) if bid and cohort.can_spend.any() else None
+        done = cohort.step(bids)
+        cost += problem.scenario.discount**step * done.spending.sum(axis=1)
+        spending[:, year] += done.spending
+        failures[:, year] += done.failures
+        if by_reach:
+            _note_first_work(first_work, untouched, done, year)
+    ages = cohort.by_run(cohort.pipes.ages * problem.scenario.step_years)
+    return Forecast(
+        cost,
+        spending,
+        failures,
+        np.stack([*condition, _condition(cohort)], axis=1),
+        np.average(ages, axis=1, weights=cohort.by_run(problem.reaches.length_m)),
+        cohort.by_run(first_work).sum(axis=0) if by_reach else first_work,
     )
-    for row, run in enumerate(batch.runs):
-        cohort.reset(batch.seed, run, batch.family)
-        untouched = np.ones(len(reaches), bool)
-        for step in range(problem.steps):
-            year, part = divmod(step, problem.steps_per_year)
-            if part == 0:
-                result.condition[row, year] = _condition(cohort)
-            if batch.by_reach:
-                untouched &= ~cohort.pipes.failed
-            bids = bid(cohort.view, step, cohort.last_work) if bid and cohort.can_spend else None
-            done = cohort.step(bids)
-            result.cost[row] += problem.scenario.discount**step * done.spending.sum()
-            result.spending[row, year] += done.spending
-            result.failures[row, year] += done.failures
-            if batch.by_reach:
-                _note_first_work(result.first_work, untouched, done, year)
-        result.condition[row, years] = _condition(cohort)
-        ages = cohort.pipes.ages * problem.scenario.step_years
-        result.mean_age[row] = np.average(ages, weights=reaches.length_m)
-    return result
 
 
 def _condition(cohort: Cohort) -> np.ndarray:
-    totals = np.array([column.sum() for column in cohort.pipes.counts.T])
-    return totals / totals.sum()
+    totals = np.einsum("rij->rj", cohort.by_run(cohort.pipes.counts), dtype=np.int64)
+    return totals / totals.sum(axis=1, keepdims=True)
 
 
 def _note_first_work(sums: np.ndarray, untouched: np.ndarray, done: Done, year: int) -> None:

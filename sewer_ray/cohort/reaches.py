@@ -6,11 +6,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sewer_ray.degradation.model import Model
+from sewer_ray.degradation.model import FAILED_GRADE, Model
 from sewer_ray.errors import InputError
 
 MAX_REACHES = 5_000_000
-FAILED_GRADE = 6
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,9 @@ import numpy as np
 
 from sewer_ray.cohort import allocation
 from sewer_ray.cohort.allocation import Bids
-from sewer_ray.cohort.reaches import FAILED_GRADE, Reaches
+from sewer_ray.cohort.reaches import Reaches
 from sewer_ray.cohort.view import Assets, View
-from sewer_ray.degradation.model import FAILED
+from sewer_ray.degradation.model import FAILED, FAILED_GRADE
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.batch import Pipes
 from sewer_ray.pipe.inspected import COST_PARTS, InspectedPipes
@@ -69,39 +69,48 @@ class Done:
     costs: np.ndarray
     """Its euros for each reach, in the columns of `Pipes.step`."""
     spending: np.ndarray
-    """Euros in all, for each of `SPENDING`."""
-    failures: int
+    """Euros by run and by each of `SPENDING`."""
+    failures: np.ndarray
+    """By run."""
 
 
 class Cohort:
     """Planned work stays within each year's budget, and what is not spent lapses.
 
     A failed reach is replaced at once, outside the budget. Call `reset` before the first step.
+
+    A step of a small network is mostly overhead, so several `runs` can go side by side. `problem`
+    then holds one copy of the reaches after another, and each copy has the whole budget.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, runs: int = 1) -> None:
+        self._size = len(problem.reaches)
+        if runs > 1:
+            copies = problem.reaches.take(np.tile(np.arange(self._size), runs))
+            problem = replace(problem, reaches=copies)
         self.problem = problem
         self._today = known_today(problem)
         hidden = problem.scenario.inspection is not None
         self.pipes = _open(InspectedPipes if hidden else Pipes, problem)
         self.assets = Assets.of(self.pipes, problem.budget)
         self.clock = 0
-        self.money = problem.budget
+        self.money = np.full(runs, problem.budget, float)
         self.last_work = np.zeros(len(self.pipes), np.int32)
         """The decision at which each reach was last repaired or replaced; 0 if never."""
         cheapest = [self.assets.replacement_costs.min(), problem.scenario.costs.maintenance_fixed]
         self._cheapest_job = min(*cheapest, self.assets.survey_costs.min() if hidden else np.inf)
 
-    def reset(self, seed: int, run: int = 0, family: int = COMPARISON) -> None:
-        """Draw one of the networks that the owner may have, and its luck from here on."""
-        today = self._today
-        today.streams[:] = open_streams(seed, family, run, members=np.arange(len(today)))
+    def reset(self, seed: int, first_run: int = 0, family: int = COMPARISON) -> None:
+        """Draw for each run one of the networks that the owner may have, and its luck."""
+        today, members = self._today, np.arange(self._size)
+        for run, streams in enumerate(self.by_run(today.streams), first_run):
+            streams[:] = open_streams(seed, family, run, members=members)
         today.redraw()
         broken = np.flatnonzero(self.problem.reaches.found_failed)
         today.counts[broken, today.counts[broken].argmax(axis=1)] -= 1
         today.counts[broken, FAILED] += 1
         self.pipes.set_state(today.get_state())
-        self.clock, self.money = 0, self.problem.budget
+        self.clock, self.money[:] = 0, self.problem.budget
         self.last_work[:] = 0
         self.__dict__.pop("view", None)
 
@@ -110,8 +119,12 @@ class Cohort:
         return View.of(self.pipes)
 
     @property
-    def can_spend(self) -> bool:
+    def can_spend(self) -> np.ndarray:
         return self.money >= self._cheapest_job
+
+    def by_run(self, by_reach: np.ndarray) -> np.ndarray:
+        """A view of the array with a first axis for the run."""
+        return by_reach.reshape(-1, self._size, *by_reach.shape[1:])
 
     def quotes(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
         """What the owner expects `actions` on the reaches `rows` to cost."""
@@ -120,7 +133,8 @@ class Cohort:
     def programme(self, bids: Bids) -> tuple[np.ndarray, np.ndarray]:
         """The reaches that would be funded if every job cost its quote, and their actions."""
         rows, actions, quotes, held, order = self._queue(bids)
-        outcomes = allocation.fund(order, quotes, held, quotes, quotes, self.money)
+        run = rows // self._size
+        outcomes = allocation.fund(order, quotes, held, quotes, quotes, run, self.money)
         funded = order[outcomes[order] == allocation.FUNDED]
         return rows[funded], actions[funded]
 
@@ -130,26 +144,27 @@ class Cohort:
         if bids is not None:
             rows, actions, quotes, held, order = self._queue(bids)
             bills = self._prices(rows, actions, self.pipes.repair_costs())
-            surveys = self.assets.survey_costs[rows]
-            outcomes = allocation.fund(order, quotes, held, bills, surveys, self.money)
+            surveys, run = self.assets.survey_costs[rows], rows // self._size
+            outcomes = allocation.fund(order, quotes, held, bills, surveys, run, self.money)
             planned[rows] = np.choose(outcomes, [Action.WAIT, actions, SURVEY])
 
         failed = np.flatnonzero(self.pipes.failed)
         taken = planned.copy()
         taken[failed] += Action.REPLACE
         costs = self.pipes.step(taken)
-        emergency = costs[failed, _REPLACEMENT:_SURVEY].sum()
+        run, runs = failed // self._size, len(self.money)
+        emergency = np.bincount(run, costs[failed, _REPLACEMENT:_SURVEY].sum(axis=1), runs)
         costs[failed, _REPLACEMENT:_SURVEY] = 0
-        repair, replacement, _, *survey = np.einsum("ij->j", costs)
-        spending = np.array([sum(survey), repair, replacement, emergency])
+        repair, replacement, _, *survey = np.einsum("rij->jr", self.by_run(costs))
+        spending = np.column_stack([sum(survey, np.zeros(runs)), repair, replacement, emergency])
 
         self.last_work[(taken != Action.WAIT) & (taken != SURVEY)] = self.clock
         self.clock += 1
-        self.money = max(0.0, self.money - spending[:-1].sum())
+        self.money = (self.money - spending[:, :-1].sum(axis=1)).clip(0)
         if self.clock % self.problem.steps_per_year == 0:
-            self.money = self.problem.budget
+            self.money[:] = self.problem.budget
         self.__dict__.pop("view", None)
-        return Done(planned, costs, spending, len(failed))
+        return Done(planned, costs, spending, np.bincount(run, minlength=runs))
 
     def _queue(self, bids: Bids) -> tuple[np.ndarray, ...]:
         """The jobs that could be paid for: reaches, actions, quotes, money held, and order."""
@@ -157,14 +172,15 @@ class Cohort:
         actions = bids.actions[rows]
         actions = actions - self.view.failed[rows] * (actions % SURVEY)
         quotes = self.quotes(rows, actions)
-        fits = (actions > 0) & (quotes <= self.money)
+        run = rows // self._size
+        fits = (actions > 0) & (quotes <= self.money[run]) & self.can_spend[run]
         rows, actions, quotes = rows[fits], actions[fits], quotes[fits]
         # After the year's last decision, a follow-up is paid from the next budget.
         last_of_year = (self.clock + 1) % self.problem.steps_per_year == 0
         holds = bids.follow_up is not None and not last_of_year
         held = bids.follow_up[rows] if holds else np.zeros(len(rows))  # type: ignore[index]
         order = allocation.funding_order(
-            bids.priority[rows], quotes, held, self.money, bids.per_euro
+            bids.priority[rows], quotes, held, run[fits], self.money, bids.per_euro
         )
         return rows, actions, quotes, held, order
 

@@ -1,7 +1,7 @@
 """Choosing a strategy's few parameters by small simulations on luck of their own."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +11,8 @@ from sewer_ray.cohort.forecast import Batch, simulate
 from sewer_ray.cohort.learned import Learned
 from sewer_ray.cohort.simulation import TUNING, Problem
 from sewer_ray.cohort.strategies import Strategy, Valued, WorstFirst, surveying
+from sewer_ray.evaluation.descent import Axes, Choice, descend
+from sewer_ray.evaluation.spreading import Map, in_this_process
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.policies.rules import Condition, Rule
 from sewer_ray.policies.shared import SharedNetwork
@@ -19,15 +21,6 @@ PRICES = (1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0, 11.0, 16.0)
 """The prices of a planned euro that are tried, and that the shared network is trained on."""
 
 _MAX_RUNS = 16
-_MAX_SWEEPS = 3
-
-Choice = dict[str, Any]
-Mapper = Callable[[Callable[[Any, Any], Any], Any, Iterable[Any]], Iterable[Any]]
-"""As `EvaluatorPool.map`."""
-
-
-def in_process(work: Callable[[Any, Any], Any], shared: Any, jobs: Iterable[Any]) -> Iterable[Any]:
-    return (work(shared, job) for job in jobs)
 
 
 @dataclass(frozen=True)
@@ -35,8 +28,8 @@ class Family:
     """Strategies that differ in a few parameters."""
 
     build: Callable[..., Strategy]
-    axes: Mapping[str, Sequence[Any]]
-    start: Choice
+    axes: Axes
+    starts: Sequence[Choice]
     stride: int
     """How many values to either side of the best so far are tried on each axis."""
 
@@ -49,10 +42,10 @@ def priced_family(network: SharedNetwork | None = None, start: Choice | None = N
         return Valued(price, floor) if network is None else Learned(network, price, floor)
 
     axes = {"price": PRICES, "thrift": (0.0, 0.5, 1.0)}
-    return Family(build, axes, start or {"price": 2.0, "thrift": 0.5}, 1 if start else 2)
+    return Family(build, axes, [start or {"price": 2.0, "thrift": 0.5}], 1 if start else 2)
 
 
-def rule_family(scenario: Scenario) -> Family:
+def rule_family(scenario: Scenario, start: Choice | None = None) -> Family:
     """`cbm` with free thresholds, and a free survey interval where pipes are hidden."""
 
     def build(
@@ -74,36 +67,31 @@ def rule_family(scenario: Scenario) -> Family:
         "share4": (0.02, 0.05, 0.1, None),
         "share3": (0.1, 0.2, None),
     }
-    start: Choice = {"replace_age": 70, "share5": 0.05, "share4": 0.1, "share3": None}
+    cbm: Choice = {"replace_age": 70, "share5": 0.05, "share4": 0.1, "share3": None}
+    early: Choice = {"share5": 0.005, "share4": 0.02, "share3": None}
+    starts = [each | {"replace_age": age} for each in (cbm, early) for age in (70, None)]
     if scenario.inspection is not None:
-        axes["survey_years"], start["survey_years"] = (2, 5, 10, 20, None), 10
-    return Family(build, axes, start, stride=max(map(len, axes.values())))
+        axes["survey_years"] = (2, 5, 10, 20, None)
+        starts = [each | {"survey_years": years} for each in starts for years in (10, None)]
+    if start:
+        return Family(build, axes, [start], stride=1)
+    return Family(build, axes, starts, stride=max(map(len, axes.values())))
 
 
 def tune(
-    family: Family, problem: Problem, seed: int, effort: int, mapper: Mapper = in_process
+    family: Family, problem: Problem, seed: int, effort: int, spread: Map = in_this_process
 ) -> Choice:
-    """Search one axis at a time. Each candidate is simulated on about `effort` reaches in all."""
+    """Each candidate is simulated on about `effort` reaches in all."""
+    if not family.axes:
+        return {}
     problem = _sample(problem, 3 * effort)
     runs = range(min(_MAX_RUNS, math.ceil(effort / len(problem.reaches))))
-    best, costs = dict(family.start), dict[tuple, float]()
 
-    def key(choice: Choice) -> tuple:
-        return tuple(choice[name] for name in family.axes)
+    def costs_of(choices: list[Choice]) -> Iterable[float]:
+        batches = [Batch(family.build(**choice), seed, runs, TUNING) for choice in choices]
+        return spread(_mean_cost, problem, batches)
 
-    for _ in range(_MAX_SWEEPS):
-        before = best
-        for name, values in family.axes.items():
-            at = values.index(best[name])
-            near = values[max(0, at - family.stride) : at + family.stride + 1]
-            choices = [best | {name: value} for value in near]
-            fresh = [choice for choice in choices if key(choice) not in costs]
-            batches = [Batch(family.build(**choice), seed, runs, TUNING) for choice in fresh]
-            costs.update(zip(map(key, fresh), mapper(_mean_cost, problem, batches), strict=True))
-            best = min([best, *choices], key=lambda choice: costs[key(choice)])
-        if best == before:
-            break
-    return best
+    return descend(family.axes, [family.starts], family.stride, costs_of)
 
 
 def _mean_cost(problem: Problem, batch: Batch) -> float:

@@ -9,7 +9,10 @@ from sewer_ray.degradation.hazards import Family, Hazard
 from sewer_ray.settings import Settings
 
 STATES = ("1", "2", "3", "4", "5", "F")
-FAILED = 5
+FAILED = SEVERITIES = 5
+"""The index of F, which is also the number of states before it."""
+FAILED_GRADE = FAILED + 1
+"""F where severities count from 1, as in an inspection."""
 EDGES = ("1-2", "2-3", "3-4", "4-5", "1-F", "2-F", "3-F", "4-F", "5-F")
 
 # Published probabilities are rounded to about three digits.

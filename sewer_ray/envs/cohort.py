@@ -145,9 +145,10 @@ class SewerCohortEnv(gym.Env):
         done = cohort.step(Bids(actions.astype(np.int64), cohort.view.risk))
         cost = float(done.spending.sum())
         parts = {
-            f"{kind}_cost": float(part) for kind, part in zip(SPENDING, done.spending, strict=True)
+            f"{kind}_cost": float(part)
+            for kind, part in zip(SPENDING, done.spending[0], strict=True)
         }
-        info = {"cost": cost, **parts, "failures": done.failures, "funded": done.actions}
+        info = {"cost": cost, **parts, "failures": int(done.failures[0]), "funded": done.actions}
         truncated = cohort.clock >= cohort.problem.steps
         return self._observe(), float(-cost / self._divisor), False, truncated, info
 
@@ -155,6 +156,7 @@ class SewerCohortEnv(gym.Env):
         cohort, reaches, problem = self._cohort, self.reaches, self._cohort.problem
         seen = cohort.view.observations(cohort.assets)
         rows = np.column_stack([seen, reaches.length_m, reaches.diameter_mm])
-        left = cohort.money / problem.budget if 0 < problem.budget < np.inf else problem.budget > 0
+        budget = problem.budget
+        left = cohort.money[0] / budget if 0 < budget < np.inf else budget > 0
         passed = cohort.clock / problem.steps_per_year % 1
         return np.append(rows, [left, passed]).astype(np.float32)

@@ -4,11 +4,12 @@ There is no exact score for them, so the search runs on simulated costs with com
 """
 
 import itertools
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
+from sewer_ray.evaluation.descent import Choice, descend
 from sewer_ray.evaluation.episodes import Block, Contest, Purpose
 from sewer_ray.evaluation.spreading import Map
 from sewer_ray.pipe.inspected import COST_PARTS
@@ -16,7 +17,6 @@ from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.policies.rules import Condition, Rule
 
 _EPISODES = 1000
-_ROUNDS = 5
 _FAILURE = COST_PARTS.index("failure")
 
 
@@ -67,7 +67,6 @@ class Thresholds:
 # Expected segments at severity 5, at 4 or 5, and at 3 to 5.
 _SEEN_TRIGGERS = ((0.5, None, None), (None, 1, None), (None, None, 2))
 _BLIND_TRIGGERS = ((None, None, None), (0.07, None, None), (None, 0.5, None), (None, None, 3))
-# Neighbours in a list are tried against each other.
 _GRID: dict[str, list[float | None]] = {
     "survey_years": [0.5, 1, 1.5, 2, 3, 4, 5, 7, 10, 15, 20, 30, 50],
     "severity5": [0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.35, 0.5, 1, 2, None],
@@ -79,34 +78,23 @@ _GRID: dict[str, list[float | None]] = {
 
 
 def tune_survey_rule(contest: Contest, surveys: bool, spread: Map) -> Thresholds:
-    """The best of a coarse joint grid, then coordinate descent until no nearby value gains."""
     contest = replace(contest, policies={}, purpose=Purpose.TUNING_RULES)
-    costs: dict[Thresholds, float] = {}
 
-    def best_of(candidates: list[Thresholds]) -> Thresholds:
-        new = [each for each in dict.fromkeys(candidates) if each not in costs]
-        costs.update(zip(new, spread(_cost, contest, new), strict=True))
-        return min(candidates, key=costs.__getitem__)
+    def kind(intervals: Iterable[float | None], triggers: Iterable[tuple]) -> list[Choice]:
+        grid = itertools.product(intervals, (65, 90), triggers)
+        return [asdict(Thresholds(years, age, *trigger)) for years, age, trigger in grid]
 
-    # Which severity is dangerous differs by model, and one step at a time does not cross over.
-    triggers = _SEEN_TRIGGERS if surveys else _BLIND_TRIGGERS
-    starts = itertools.product((2, 7, 20) if surveys else (None,), (65, 90), triggers)
-    best = best_of([Thresholds(years, age, *trigger) for years, age, trigger in starts])
-    for _ in range(_ROUNDS):
-        before = best
-        for name, grid in _GRID.items():
-            if name != "survey_years" or surveys:
-                at = grid.index(getattr(best, name))
-                nearby: list[Any] = [{name: value} for value in grid[max(0, at - 2) : at + 3]]
-                best = best_of([best, *(replace(best, **change) for change in nearby)])
-        if best == before:
-            break
-    return best
+    # A rule may wait for a survey to show damage, or repair on the belief between surveys.
+    if surveys:
+        axes, starts = _GRID, [kind((2, 7, 20), _SEEN_TRIGGERS), kind((7, 50), _BLIND_TRIGGERS)]
+    else:
+        axes, starts = _GRID | {"survey_years": [None]}, [kind((None,), _BLIND_TRIGGERS)]
+    return Thresholds(**descend(axes, starts, 2, lambda choices: spread(_cost, contest, choices)))
 
 
-def _cost(contest: Contest, thresholds: Thresholds) -> float:
+def _cost(contest: Contest, choice: Choice) -> float:
     """The lifecycle cost with failures charged by their chance, which is far less noisy."""
-    scenario, rule = contest.scenario, thresholds.rule(contest.scenario)
+    scenario, rule = contest.scenario, Thresholds(**choice).rule(contest.scenario)
     pipes, total = contest.start(Block("all", 0, _EPISODES)), 0.0
     decisions, discount = scenario.horizon("lifecycle")
     for step in range(decisions // 2):  # The other half has 3% of the weight.

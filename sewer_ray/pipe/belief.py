@@ -15,11 +15,10 @@ import math
 import numpy as np
 from numba import njit
 
-from sewer_ray.degradation.model import FAILED
+from sewer_ray.degradation.model import FAILED, SEVERITIES
 from sewer_ray.pipe.kernel import FREE_SLOT, add_segments, binomial
 from sewer_ray.pipe.streams import STRIDE, uniform
 
-SEVERITIES = FAILED
 _TINY = 1e-300
 
 

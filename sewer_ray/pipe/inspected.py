@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sewer_ray.degradation.kolmogorov import state_probabilities
-from sewer_ray.degradation.model import FAILED, Model
+from sewer_ray.degradation.model import FAILED, SEVERITIES, Model
 from sewer_ray.pipe import belief, kernel, observation
 from sewer_ray.pipe.batch import Pipes
-from sewer_ray.pipe.belief import SEVERITIES
 from sewer_ray.pipe.scenario import Action, Inspection, Scenario, given_unfailed
 
 COST_PARTS = (*kernel.COST_PARTS, "survey")

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sewer_ray.degradation.model import SEVERITIES
 from sewer_ray.errors import InputError
 from sewer_ray.records.cells import counted, quoted
 from sewer_ray.records.choice import column_named
@@ -20,9 +21,6 @@ from sewer_ray.records.inspections import (
 )
 from sewer_ray.records.options import RECORDS_PREFIX
 from sewer_ray.records.reader import Reader
-
-SEVERITIES = 5
-FAILED_GRADE = SEVERITIES + 1
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,10 +2,23 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sewer_ray.cohort.allocation import FUNDED, SURVEY_ONLY, UNFUNDED, fund, funding_order
+from sewer_ray.cohort import allocation
+from sewer_ray.cohort.allocation import FUNDED, SURVEY_ONLY, UNFUNDED
 
 euros = st.floats(0, 1e5)
 jobs = st.lists(st.tuples(st.floats(-9, 9, width=32), euros, euros, euros, euros), max_size=30)
+
+
+def one_run(jobs, money):
+    return np.zeros(len(jobs), np.int64), np.array([money], float)
+
+
+def funding_order(priority, quotes, held, money, per_euro):
+    return allocation.funding_order(priority, quotes, held, *one_run(quotes, money), per_euro)
+
+
+def fund(order, quotes, held, bills, surveys, money):
+    return allocation.fund(order, quotes, held, bills, surveys, *one_run(quotes, money))
 
 
 def funded(priority, quotes, money, per_euro=True):
@@ -54,3 +67,14 @@ def test_a_repair_that_turns_out_too_dear_ends_as_a_survey():
 def test_money_is_held_for_what_a_survey_will_find():
     quotes, held = np.array([200.0, 200]), np.array([700.0, 700])
     assert fund(np.arange(2), quotes, held, quotes, quotes, 1000.0).tolist() == [FUNDED, UNFUNDED]
+
+
+@given(st.lists(st.tuples(jobs, st.floats(0, 3e5)), min_size=2, max_size=4))
+def test_runs_side_by_side_are_funded_as_each_would_be_alone(runs):
+    tables = [np.array(jobs).reshape(-1, 5)[:, :2] for jobs, _ in runs]
+    run = np.repeat(np.arange(len(runs)), [len(table) for table in tables])
+    (priority, quotes), money = np.vstack(tables).T.copy(), np.array([each for _, each in runs])
+    order = allocation.funding_order(priority, quotes, 0 * quotes, run, money, per_euro=True)
+    together = allocation.fund(order, quotes, 0 * quotes, quotes, quotes, run, money) == FUNDED
+    alone = [funded(*table.T, each) for table, each in zip(tables, money, strict=True)]
+    assert together.tolist() == [outcome for outcomes in alone for outcome in outcomes]

@@ -51,7 +51,7 @@ def test_the_budget_holds_whatever_is_asked_for(town, budget, hidden, seed):
         spent = 0.0
         for _ in range(2):
             bids = Bids(random.integers(6 if hidden else 3, size=count), random.random(count))
-            spent += cohort.step(bids).spending[:3].sum()
+            spent += cohort.step(bids).spending[0, :3].sum()
         assert spent <= budget * (1 + 1e-12)
 
 
@@ -153,4 +153,4 @@ def test_a_pipe_found_failed_is_one_emergency(uniform):
     pipe = whole_pipes((load_model("gompertz"),), [5], 300, 200, inspected_age=5, grade=6)
     cohort = Cohort(replace(uniform([5], 0), reaches=pipe.split(100)))
     cohort.reset(0)
-    assert cohort.step(None).spending.tolist() == [0, 0, 0, 100_000 + 61_400]
+    assert cohort.step(None).spending[0].tolist() == [0, 0, 0, 100_000 + 61_400]

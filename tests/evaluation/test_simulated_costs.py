@@ -95,11 +95,15 @@ def test_a_periodic_rule_surveys_at_its_interval():
     assert contest.trace("periodic", 0)["actions"] == [0, 0, 0, 3] * 5
 
 
-def test_dear_surveys_are_made_less_often_than_free_ones():
-    def interval(price):
+def test_dear_surveys_are_made_less_often_than_cheap_ones():
+    # The interval alone does not tell: a repair on the belief includes a survey too.
+    def years_between_surveys(price):
         scenario = Scenario(inspection={"fixed": price, "per_m": 0}, step_years=5, discount=0.93)
         contest = Contest({}, scenario, load_model("weibull"), "lifecycle", seed=0)
-        return tune_survey_rule(contest, True, in_this_process).survey_years
+        rule = tune_survey_rule(contest, True, in_this_process).rule(scenario)
+        episodes = replace(contest, policies={"rule": rule}, objective="episode")
+        surveys = episodes.simulate(Block("all", 0, 200))["survey_cost"].to_numpy().mean() / price
+        return scenario.decisions * scenario.step_years / surveys
 
-    assert interval(0) <= 5
-    assert interval(20_000) >= 20
+    assert years_between_surveys(1) <= 10
+    assert years_between_surveys(20_000) >= 20

@@ -8,7 +8,9 @@ from sewer_ray.cohort.bound import Bound, lower_bound
 from sewer_ray.cohort.forecast import Batch, Forecast, simulate, split_runs
 from sewer_ray.cohort.simulation import Problem
 from sewer_ray.cohort.strategies import Strategy, baselines
-from sewer_ray.cohort.tuning import Choice, Family, Mapper, priced_family, rule_family, tune
+from sewer_ray.cohort.tuning import Family, priced_family, rule_family, tune
+from sewer_ray.evaluation.descent import Choice
+from sewer_ray.evaluation.spreading import Map
 from sewer_ray.experiment.planning.settings import PlanSettings
 from sewer_ray.policies.shared import SharedNetwork
 from sewer_ray.progress import progress
@@ -35,7 +37,7 @@ class Stages:
     problem: Problem
     settings: PlanSettings
     seed: int
-    mapper: Mapper
+    spread: Map
     network: SharedNetwork | None
 
     @property
@@ -72,12 +74,11 @@ class Stages:
 
     def _family(self, name: str, problem: Problem, start: Choice | None) -> Family:
         if name == "tuned-rule":
-            family = rule_family(problem.scenario)
-            return replace(family, start=start, stride=1) if start else family
+            return rule_family(problem.scenario, start)
         if name in ("lookahead", "agent"):
             return priced_family(self.network if name == "agent" else None, start)
         fixed = baselines(problem.scenario)[name]
-        return Family(lambda: fixed, {}, {}, 0)
+        return Family(lambda: fixed, {}, (), 0)
 
     def _stage(
         self, stage: str, name: str, problem: Problem, runs: int, start: Choice | None
@@ -88,7 +89,7 @@ class Stages:
             return Outcome(family.build(**header["choice"]), header["choice"], Forecast(**arrays))
         if family.axes:
             log.info("Tuning %s.", stage)
-        choice = tune(family, problem, self.seed, self.settings.tuning_reaches, self.mapper)
+        choice = tune(family, problem, self.seed, self.settings.tuning_reaches, self.spread)
         strategy = family.build(**choice)
         batches = [
             Batch(strategy, self.seed, part, by_reach=stage == name)
@@ -97,7 +98,7 @@ class Stages:
         with progress(f"Simulating {stage}", runs) as advance:
 
             def parts() -> Iterator[Forecast]:
-                simulated = self.mapper(simulate, problem, batches)
+                simulated = self.spread(simulate, problem, batches)
                 for batch, part in zip(batches, simulated, strict=True):
                     advance(batch.runs.stop, f"{batch.runs.stop} of {runs} runs")
                     yield part
