@@ -42,7 +42,7 @@ def check_baselines(setup: Setup) -> None:
 
 
 def build_baselines(setup: Setup, folder: Folder) -> tuple[dict[str, Policy], dict[str, str]]:
-    """The policies, and the tuned ones in words. Each is stored, and not searched for twice."""
+    """The policies, and each in words. A tuned one is stored, and not searched for twice."""
     from sewer_ray.cluster.pool import EvaluatorPool
 
     scenario, names = setup.experiment.scenario, setup.experiment.baselines
@@ -67,7 +67,8 @@ def build_baselines(setup: Setup, folder: Folder) -> tuple[dict[str, Policy], di
     policies: dict[str, Policy] = {
         name: fixed.get(name) or load_policy(str(folder / name)) for name in names
     }
-    return policies, {name: (folder / name).read(WORDING).decode().strip() for name in tuned}
+    wording = {name: describe(fixed[name], scenario) for name in names if name in fixed}
+    return policies, wording | {n: (folder / n).read(WORDING).decode().strip() for n in tuned}
 
 
 def _tuned_for(setup: Setup) -> list[Model]:
