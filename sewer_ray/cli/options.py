@@ -1,5 +1,7 @@
 """Options that several commands share."""
 
+import contextlib
+import re
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -55,6 +57,13 @@ def parse_ages(text: str) -> list[float]:
         return list(dict.fromkeys(float(age) for age in text.split(",")))
     except ValueError:
         raise InputError(f"--ages {text}: give years separated by commas, as in 0,25,50.") from None
+
+
+def parse_budget(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if not re.fullmatch(r"\d{1,3}\.\d{3}", text.strip()):  # Thousands, to half of Europe.
+            return float(text)
+    raise InputError(f"--budget {text}: write euros with no thousands mark or sign, as in 120000.")
 
 
 def split_models(given: list[str]) -> list[str]:

@@ -1,5 +1,7 @@
 """Options of the commands that read inventories and inspection records."""
 
+import dataclasses
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 import typer
@@ -39,23 +41,20 @@ Decimal = Annotated[str | None, _option("--decimal", "point|comma", "The file's 
 DateOrder = Annotated[
     str | None, _option("--date-order", "dmy|mdy", "Whether the day or the month comes first.")
 ]
+CenturyFrom = Annotated[
+    int | None, _option("--century-from", "YEAR", "Two-digit years lie in the century from this.")
+]
 
 
-def read_options(
-    *,
-    column: list[str] | None = None,
-    unit: list[str] | None = None,
-    fill: list[str] | None = None,
-    missing: list[str] | None = None,
-    **others: Any,
-) -> ReadOptions:
-    """From the flags above, each by its own name."""
+def read_options(flags: Mapping[str, Any]) -> ReadOptions:
+    """From a command's arguments, among which the flags above go by their own names."""
+    plain = {field.name for field in dataclasses.fields(ReadOptions)} & flags.keys()
     return ReadOptions(
-        columns=_by_role("--column", column),
-        units=_by_role("--unit", unit),
-        fill=_by_role("--fill", fill),
-        missing=tuple(missing or ()),
-        **others,
+        columns=_by_role("--column", flags.get("column")),
+        units=_by_role("--unit", flags.get("unit")),
+        fill=_by_role("--fill", flags.get("fill")),
+        missing=tuple(flags.get("missing") or ()),
+        **{name: flags[name] for name in plain - {"fill", "missing"}},
     )
 
 

@@ -4,7 +4,14 @@ import numpy as np
 
 from sewer_ray.errors import InputError
 from sewer_ray.records.cells import Column, counted, listed
-from sewer_ray.records.names import hints_at, is_vague_id, rank, split_name, squeezed
+from sewer_ray.records.names import (
+    hints_at,
+    is_last_resort,
+    is_vague_id,
+    rank,
+    split_name,
+    squeezed,
+)
 from sewer_ray.records.options import ReadOptions
 from sewer_ray.records.sheet import Sheet
 
@@ -43,11 +50,15 @@ def choose_column(
     ranks = {column: place for column in free if (place := rank(column.name, role)) is not None}
     counts = {column: _count_values(column, role, options, unique_ids) for column in ranks}
     candidates = [column for column in ranks if counts[column]]
-    if not candidates:
+    # An id that only hints at its role is still the owner's, and a GIS's row number is not.
+    is_id = role == "id" and unique_ids
+    if not candidates or (is_id and all(is_last_resort(c.name, role) for c in candidates)):
+        least = max((counts[column] for column in candidates), default=1)
         hinted = [c for c in free if c not in ranks and hints_at(c.name, role)]
         counts |= {column: _count_values(column, role, options, unique_ids) for column in hinted}
-        candidates = [column for column in hinted if counts[column]]
-        ranks |= dict.fromkeys(candidates, _HINTED)
+        if hinted := [column for column in hinted if counts[column] >= least]:
+            ranks = {column: ranks[column] for column in ranks if column not in candidates}
+            candidates, ranks = hinted, ranks | dict.fromkeys(hinted, _HINTED)
     if not candidates:
         return None, []
     # A better name does not make up for a column that is mostly empty.

@@ -33,6 +33,7 @@ _NUMBER = re.compile(r"(?:/Date\()?([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d{1,2})?)(?
 _GROUPED_YEAR = re.compile(r"([12])[., ](\d{3})(?:[.,]0+)?")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. ](\d{1,2})(?:[-/. ](\d{1,2}))?")
 _YEAR_LAST = re.compile(r"(?:(\d{1,2})([-/. ]) ?)?(\d{1,2})[-/. ] ?(\d{4})")
+_SHORT_YEAR = re.compile(r"((?:(?:\d{1,2}|[^\W\d]{3,})[-/. ]+){0,2})(\d\d)")
 _NO_DATE = re.compile(r"(0000|0001|9999)-\d\d-\d\d|1899-12-3[01]|1753-01-01")
 _PLACEHOLDERS = (0, -1, -9, -99, -999, -9999, 99, 999, 1111, 9999, 99999, 99991231)
 _EPOCH = datetime.date(1970, 1, 1)
@@ -49,6 +50,8 @@ Day = tuple[int, int, int]
 def read_dates(sheet: Sheet, column: Column, role: str, options: ReadOptions) -> Values:
     blank = column.blank(options.missing)
     texts = [_TIME.sub("", tidy(text[:80])) for text in column.distinct.to_pylist()]
+    if options.century_from:
+        texts = [_with_century(text, options.century_from) for text in texts]
     numbers = np.array([_number(text) for text in texts])
     blank |= np.isin(numbers, _PLACEHOLDERS)
     numbers[blank] = np.nan
@@ -81,9 +84,16 @@ def read_dates(sheet: Sheet, column: Column, role: str, options: ReadOptions) ->
     values = Values(
         years[column.index], faulty[column.index], column, "a date with a four-digit year"
     )
+    if any(_SHORT_YEAR.fullmatch(texts[place]) for place in np.flatnonzero(faulty)):
+        values.expected += f" (--century-from {int(options.year) - 99} reads two-digit ones)"
     if clock in _CLOCK_NAMES:
         values.notes.append(f"The numbers in {column.name} were read as {_CLOCK_NAMES[clock]}.")
     return values
+
+
+def _with_century(text: str, earliest: int) -> str:
+    match = _SHORT_YEAR.fullmatch(text)
+    return f"{match[1]}{earliest + (int(match[2]) - earliest) % 100}" if match else text
 
 
 def _is_year(numbers: np.ndarray) -> np.ndarray:

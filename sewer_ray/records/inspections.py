@@ -127,6 +127,11 @@ def _ages(reader: Reader) -> np.ndarray:
         raise reader.lacking(
             "age", "the age at inspection, nor both dates (the roles installed and inspected)"
         )
+    if role is None and has_inspection_dates(reader):
+        reader.notes.append(
+            "The age is taken to be that at the inspection. If it is today's, the fit is wrong: "
+            "add a column with the laying date."
+        )
     ages = reader.values(role or "age")
     reader.require(ages, role or "age")
     reader.columns["age"] = reader.columns.pop(role or "age")

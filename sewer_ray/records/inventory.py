@@ -1,7 +1,6 @@
 """A utility's list of pipes."""
 
 import hashlib
-import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,30 +8,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sewer_ray.errors import InputError
-from sewer_ray.records import last_inspection
+from sewer_ray.records import last_inspection, remarks
 from sewer_ray.records.cells import counted
 from sewer_ray.records.formats import read_sheet
 from sewer_ray.records.geometry import Lines
-from sewer_ray.records.names import is_last_resort, squeezed
+from sewer_ray.records.names import is_last_resort
 from sewer_ray.records.options import RECORDS_PREFIX, ReadOptions
 from sewer_ray.records.reader import Reader
 
 _WANTED = ("length", "diameter", "age")
-_COMMON_PLACEHOLDER_YEARS = (1800, 1900)
-_REMARKABLE = (
-    (r"^source$", r"^synthetic$", "the data of {} are synthetic."),
-    (
-        r"status|lifecycle",
-        r"(?i)^(aband|aban$|abn|removed|retired|inactive|propos|planned|verval|buiten|stillg|gepla)",
-        "{} may be out of service. Every row counts: remove those that should not.",
-    ),
-    (
-        r"^(date|year)?(re)?lined(year|date)?$|relining|sanierungsjahr|renovatiejaar",
-        r"(19[5-9]|20\d)\d|^\d{11,}",
-        "{} had a lining. Ages still count from the laying date.",
-    ),
-)
-"""A column's name, the cells that matter in it, and what to say of them."""
 
 
 def _no_rows() -> pa.Table:
@@ -89,7 +73,7 @@ def read_inventory(
     set_aside, keep = reader.set_aside(), reader.usable
     ids = ids.filter(keep)
     reader.notes += [*reader.fill_notes(), *_id_notes(reader, ids, unnamed[keep].sum())]
-    reader.notes += _remarks(reader)
+    reader.notes += [*remarks.on_sizes(reader, length, diameter), *remarks.on_other_columns(reader)]
 
     digest, unused_records = sheet.digest, _no_rows()
     if inspections is None:
@@ -146,12 +130,7 @@ def _measurements(reader: Reader, unnamed: np.ndarray) -> tuple[np.ndarray, np.n
     age = found[dating].numbers
     if dating == "installed":
         year = reader.options.year
-        for placeholder in _COMMON_PLACEHOLDER_YEARS:
-            if count := (age[reader.usable] == placeholder).sum():
-                reader.notes.append(
-                    f"The laying date of {counted(count, 'pipe')} is the start of {placeholder}. "
-                    f"If that stands for unknown, give --missing {placeholder}-01-01."
-                )
+        reader.notes += remarks.on_laying_dates(age[reader.usable])
         reader.reject(np.flatnonzero(age >= year + 1), f"laid after {year:g} (--as-of)")
         age = (year - age).clip(min=0).round(9)
     return found["length"].numbers, found["diameter"].numbers, age
@@ -200,15 +179,3 @@ def _record_notes(records: Reader, unused: pa.Table) -> list[str]:
             f"{first['reason']})."
         )
     return [f"{records.sheet.source}: {note}" for note in notes]
-
-
-def _remarks(reader: Reader) -> list[str]:
-    """What other columns say that a reader of the plan should know."""
-    notes = []
-    for column in reader.sheet.columns:
-        for name, cells, meaning in _REMARKABLE:
-            if not re.search(name, squeezed(column.name)):
-                continue
-            if count := (column.matching(cells)[column.index] & reader.usable).sum():
-                notes.append(f"By {column.name}, {meaning.format(counted(count, 'pipe'))}")
-    return notes

@@ -33,7 +33,7 @@ _NAMES = {
     ),
     "diameter": (
         "diameter diam dia dn durchmesser nennweite nominaldiameter nomdiameter nomdiam nomdia "
-        "diameternominal nominalediameter nenndurchmesser middellijn doorsnede",
+        "diameternominal nominalediameter nenndurchmesser middellijn doorsnede diametre",
         "internaldiameter innerdiameter insidediameter intdiam binnendiameter innendurchmesser "
         "inwendigediameter size nominalsize sz afmeting dimension diameter1",
         "width breedte breite profilbreite profielbreedte dimension1 size1",
@@ -148,6 +148,7 @@ def rank(name: str, role: str) -> int | None:
     """How far down the role's names this one stands, or None if it is not among them."""
     if len(name) > _MAX_NAME:
         return None
+    name = "fid" if name == "_id" else name  # The row counter of open data portals.
     found = _rank(split_name(name, role).stem, role)
     if found is None and "." in name.strip("."):  # A database join puts the table's name first.
         return _rank(split_name(name.rpartition(".")[2], role).stem, role)

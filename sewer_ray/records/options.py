@@ -31,6 +31,7 @@ class ReadOptions:
     encoding: str | None = None
     decimal: str | None = None
     date_order: str | None = None
+    century_from: int | None = None
 
     def __post_init__(self) -> None:
         _check_roles("--column", self.columns, ROLES)
@@ -40,10 +41,11 @@ class ReadOptions:
             known = UNITS_OF_ROLE[role.removeprefix(RECORDS_PREFIX)]
             if unit_named(unit) not in known:
                 raise InputError(f"--unit {role}={unit}: give one of {', '.join(known)}.")
-        if self.as_of is not None and not EARLIEST_YEAR <= self.as_of <= LATEST_YEAR:
-            raise InputError(
-                f"--as-of {self.as_of:g}: give a year from {EARLIEST_YEAR} to {LATEST_YEAR}."
-            )
+        for flag, year in (("--as-of", self.as_of), ("--century-from", self.century_from)):
+            if year is not None and not EARLIEST_YEAR <= year <= LATEST_YEAR:
+                raise InputError(
+                    f"{flag} {year:g}: give a year from {EARLIEST_YEAR} to {LATEST_YEAR}."
+                )
         if self.decimal not in (None, "point", "comma"):
             raise InputError(f"--decimal {self.decimal}: give point or comma.")
         if self.date_order not in (None, "dmy", "mdy"):

@@ -12,7 +12,7 @@ from sewer_ray.records.options import ReadOptions
 from sewer_ray.records.sheet import Sheet, column_of
 from sewer_ray.records.sizes import Sizes
 
-_TOTAL = r"(?i)^\s*((grand |sub|eind)?(totals?|totaal|totale|summe|gesamt\pL*)\b|sum\W*$)"
+TOTAL = r"(?i)^\s*((grand |sub|eind)?(totals?|totaal|totale|summe|gesamt\pL*)\b|sum\W*$)"
 _NOUNS = {"installed": "laying date", "inspected": "inspection date", "inspected_age": "age"}
 
 
@@ -105,7 +105,7 @@ class Reader:
         is_total = np.zeros(len(rows), bool)
         for column in self.sheet.columns:
             cells = column.cells.take(rows)
-            is_total |= flags(pc.match_substring_regex(cells, _TOTAL))
+            is_total |= flags(pc.match_substring_regex(cells, TOTAL))
         self.reject(rows[is_total], "a total, not a pipe")
         self._no_record[rows[is_total]] = True
 

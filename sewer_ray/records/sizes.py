@@ -48,6 +48,7 @@ class Sizes:
         article = "an" if role == "age" else "a"
         values.expected = f"{article} {role} of {low:g} to {high:,} {own}"
         if bare.any() and unit != own:
+            values.expected += f" when read in {unit} (--unit {self._prefix}{role}=UNIT)"
             values.notes.append(f"{column.name} was converted from {unit} to {own}.")
         return values
 

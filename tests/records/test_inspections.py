@@ -60,6 +60,11 @@ def test_dates_come_before_an_age_that_may_be_todays(records):
     assert records(text, grades=FIVE, columns={"age": "age"}).age.tolist() == [45, 10]
 
 
+def test_a_plain_age_beside_a_survey_date_gets_a_note(records):
+    found = records("id,age,survey_date,grade\nA,40,2005-03-01,2\n", grades="1,2,3,4,5")
+    assert any("If it is today's" in note for note in found.notes)
+
+
 def test_a_defect_code_or_a_record_number_is_not_the_pipe(records):
     assert len(records("code,age,grade\nBAF,1,1\nBAF,2,2", grades=FIVE).ids) == 2
     assert len(records("id,pipe,age,grade\n1,A,1,1\n2,A,2,2", grades=FIVE).ids) == 1

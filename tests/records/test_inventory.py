@@ -199,3 +199,51 @@ def test_reading_loads_nothing_heavy(save):
     )
     output = subprocess.check_output([sys.executable, "-c", code, save(HEADER + GOOD)], text=True)
     assert output.endswith("set()\n")
+
+
+@pytest.mark.parametrize(
+    ("row", "note"),
+    [
+        ("B,38500,300,1975,", "length of 1 pipe is unlikely, such as 38,500 m in row 5"),
+        ("B,40,36,1975,", "diameter of 1 pipe is unlikely, such as 36 mm"),
+        ("B,40,7620,1975,", "diameter of 1 pipe is unlikely"),
+        ("Subtotal North,1200,300,1975,", "“Subtotal North”, has every value"),
+    ],
+)
+def test_unlikely_rows_are_used_with_a_note(read, row, note):
+    sound = HEADER + "A,40,300,1975,\nC,35,200,1970,\nD,52,400,1975,\n"
+    assert read(sound).notes == ()
+    pipes = read(f"{sound}{row}\n")
+    assert len(pipes) == 4
+    assert [note in each for each in pipes.notes] == [True]
+
+
+@pytest.mark.parametrize(
+    ("dates", "note"),
+    [
+        (["1970-01-01", "1981-03-09", "1966-11-30"], "--missing 1970-01-01"),
+        (["1905-05-18", "1905-05-28", "1905-06-02"], "format it as numbers"),
+    ],
+)
+def test_dates_that_a_program_made_up_get_a_note(read, dates, note):
+    pipes = read(HEADER + "".join(f"{n},40,300,{date},\n" for n, date in enumerate(dates)))
+    assert [note in each for each in pipes.notes] == [True]
+
+
+def test_two_digit_years_wait_for_their_century(read):
+    dates = ["15-Jul-78", "13/1/05", "26", "1980-01-02"]
+    text = HEADER + "".join(f"{n},40,300,{date},\n" for n, date in enumerate(dates))
+    assert "--century-from 1926" in read(text).set_aside["reason"][0].as_py()
+    laid = 2025 - read(text, century_from=1926).age
+    assert laid == pytest.approx([1978.53, 2005.03, 1926, 1980], abs=0.01)
+
+
+def test_a_name_that_ends_like_a_unit_is_not_in_that_unit(read):
+    assert read("id,length_m,Diamètre,age\nA,40,200,30\n").diameter_mm.tolist() == [200]
+
+
+@pytest.mark.parametrize("counter", ["_id", "OBJECTID"])
+def test_the_owners_id_beats_a_row_counter_unless_it_repeats(read, counter):
+    text = f"{counter},Sewer Asset Identification,length_m,diameter_mm,age\n1,SL1,40,200,30\n"
+    assert read(text + "2,SL2,40,200,30\n").ids.to_pylist() == ["SL1", "SL2"]
+    assert read(text + "2,SL1,40,200,30\n").ids.to_pylist() == ["1", "2"]

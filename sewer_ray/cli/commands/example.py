@@ -23,7 +23,7 @@ def example(
     from sewer_ray.records import export, synthetic
 
     with working():
-        year = int(read_options(as_of=as_of).year)
+        year = int(read_options({"as_of": as_of}).year)
         network = synthetic.synthetic_network(seed, pipes, with_lines=geojson, as_of=year)
         table = synthetic.as_table(network)
         inspections = synthetic.synthetic_inspections(network, model, seed)

@@ -71,12 +71,14 @@ def fit(
     encoding: reading.Encoding = None,
     decimal: reading.Decimal = None,
     date_order: reading.DateOrder = None,
+    century_from: reading.CenturyFrom = None,
     overrides: FitOverrides = None,
     seed: Seed = 0,
     address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Fit degradation models to inspection records, and write DIR/model.yaml."""
+    options = reading.read_options(locals())
     from sewer_ray.calibration.settings import FitSettings
     from sewer_ray.cli.output import emit, working
     from sewer_ray.experiment.fitting.run import fit_records
@@ -93,19 +95,6 @@ def fit(
     }
     given = {key: value for key, value in flags.items() if value is not None}
     settings = validate(FitSettings, apply_overrides(given, overrides or []), "--set")
-    options = reading.read_options(
-        column=column,
-        unit=unit,
-        as_of=as_of,
-        grades=grades,
-        failed=failed,
-        fill=fill,
-        missing=missing,
-        sheet=sheet,
-        encoding=encoding,
-        decimal=decimal,
-        date_order=date_order,
-    )
     with working():
         results = fit_records(file, options, by, settings, out, address)
     where = f"Model: {results['model']}\nReport: {results['report']}"

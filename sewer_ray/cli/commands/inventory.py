@@ -28,25 +28,14 @@ def inventory(
     encoding: ro.Encoding = None,
     decimal: ro.Decimal = None,
     date_order: ro.DateOrder = None,
+    century_from: ro.CenturyFrom = None,
     as_json: Json = False,
 ) -> None:
     """Show how a list of pipes is read: from which columns, and what is set aside."""
+    options = ro.read_options(locals())
     from sewer_ray.cli import inventory_view
     from sewer_ray.records.inventory import read_inventory
 
-    options = ro.read_options(
-        column=column,
-        unit=unit,
-        as_of=as_of,
-        grades=grades,
-        failed=failed,
-        fill=fill,
-        missing=missing,
-        sheet=sheet,
-        encoding=encoding,
-        decimal=decimal,
-        date_order=date_order,
-    )
     with working():
         pipes = read_inventory(file, options, inspections)
         written = inventory_view.write(pipes, out) if out else []

@@ -3,14 +3,14 @@ from typing import Annotated
 import typer
 
 from sewer_ray.cli import record_options as ro
-from sewer_ray.cli.options import Address, Json, ModelOption, Out, Overrides, Seed
+from sewer_ray.cli.options import Address, Json, ModelOption, Out, Overrides, Seed, parse_budget
 from sewer_ray.cli.output import emit, working
 
 
 def plan(
     inventory: Annotated[str, typer.Argument(help="The list of pipes, as `inventory` reads it.")],
     budget: Annotated[
-        float, typer.Option(metavar="EUR", help="Euros a year for surveys and planned work.")
+        str, typer.Option(metavar="EUR", help="Euros a year for surveys and planned work.")
     ],
     out: Out = "runs/plan",
     model: ModelOption = "weibull",
@@ -32,24 +32,22 @@ def plan(
     encoding: ro.Encoding = None,
     decimal: ro.Decimal = None,
     date_order: ro.DateOrder = None,
+    century_from: ro.CenturyFrom = None,
     overrides: Overrides = None,
     seed: Seed = 0,
     address: Address = None,
     as_json: Json = False,
 ) -> None:
     """Plan surveys, repairs and replacements for a whole network under a yearly budget."""
-    given = locals()
+    options, euros = ro.read_options(locals()), parse_budget(budget)
     from sewer_ray.experiment.planning.command import Request, make_plan
     from sewer_ray.experiment.planning.settings import plan_settings
     from sewer_ray.records.inventory import read_inventory
     from sewer_ray.report.plan import summary
 
-    reading = ("as_of", "column", "unit", "fill", "missing", "grades", "failed", "sheet")
-    spelling = ("encoding", "decimal", "date_order")
-    options = ro.read_options(**{name: given[name] for name in reading + spelling})
     settings = plan_settings(overrides or ())
     with working():
         pipes = read_inventory(inventory, options, inspections)
-        request = Request(pipes, budget, years, model, settings, seed, policy)
+        request = Request(pipes, euros, years, model, settings, seed, policy)
         results = make_plan(request, out, address)
     emit(as_json, results, *summary(results))
