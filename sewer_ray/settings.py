@@ -156,6 +156,9 @@ def _explain(kind: type[BaseModel], problem: Mapping[str, Any]) -> str:
     if problem["type"] == "extra_forbidden":
         *parents, key = problem["loc"]
         known = _keys_under(kind, parents)
+        homes = [name for name in known if key in _keys_under(kind, [*parents, name])]
+        if homes:
+            return f"{path} is not a setting. Did you mean {homes[0]}.{key}?"
         hint = suggestion(str(key), known) or f" The settings here are: {', '.join(known)}."
         return f"{path} is not a setting.{hint}"
     if problem["type"] == "missing":

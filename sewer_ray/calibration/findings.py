@@ -116,7 +116,7 @@ def _doubts(fit: Mapping[str, Any], histories: Histories, sample: Sample) -> Ite
     if fit["undetermined"]:
         yield f"The records cannot determine: {', '.join(fit['undetermined'])}."
     if not fit["converged"]:
-        yield "The likelihood was still rising when the search ended; try --set starts=32."
+        yield "The likelihood was still creeping up when the search ended, so it is a little low."
 
 
 def _listed(values: np.ndarray) -> Any:

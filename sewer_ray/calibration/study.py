@@ -76,6 +76,13 @@ def set_up(inspections: Inspections, settings: FitSettings) -> Study:
             f"{inspections.source}: the {len(kept):,} usable records have one grade, or all are at "
             "age 0, so they show no degradation. Check the columns, or give more records."
         )
+    if _improves_with_age(age[sized], grade[sized]):
+        backwards = ",".join(places[::-1])
+        cautions.insert(
+            0,
+            "Older pipes have better grades, which no degradation model can describe. If the "
+            f"scale runs the other way, fit again with --grades {backwards}",
+        )
     if _only_latest(pipe[kept], age[kept], grade[kept], settings, cautions):
         is_last = np.r_[np.diff(pipe[kept]) != 0, True]
         left_out["superseded"], kept = kept[~is_last], kept[is_last]
@@ -130,6 +137,12 @@ def _segments(
         "all the others. The split of segments between severities 1 and 2 rests on the family."
     )
     return True, np.where(lengths > 0, settings.pipe.segments_in(lengths), 0)
+
+
+def _improves_with_age(age: np.ndarray, grade: np.ndarray) -> bool:
+    """Whether their correlation is below zero by more than three standard errors."""
+    covariance = np.mean((age - age.mean()) * (grade - grade.mean()))
+    return bool(covariance < -3 * age.std() * grade.std() / np.sqrt(len(age)))
 
 
 def _only_latest(

@@ -17,7 +17,8 @@ RISK_YEARS = (1, 10)
 
 REASONS = {
     "not_due": "No work is worth its cost yet",
-    "no_money": "Work is worthwhile, but the budget goes to reaches that need it more",
+    "no_money": "Work is worthwhile, but this year's budget goes to reaches that need it more",
+    "survey_waits": "A survey is worthwhile, but this year's budget goes to other reaches",
     "too_dear": "No affordable work is due, and a replacement would cost more than a year's budget",
     "repair": "Repairing its likely defects now costs less than carrying their risk",
     "replace": "A new pipe costs less than its likely repairs and risk of failure",
@@ -76,14 +77,15 @@ def worklist(problem: Problem, strategy: Strategy, price: float) -> Worklist:
     priority[np.concatenate([first, standing[work[standing] == 0]])] = 1 + np.arange(len(reaches))
 
     too_dear = unaffordable & (~due | (bids.actions % SURVEY == Action.REPLACE))
-    reason = _reasons(work, due, failed, too_dear, valued=bids.per_euro)
+    reason = _reasons(work, bids, due, failed, too_dear)
     risks = np.maximum(_risks(problem), failed)
     return Worklist(work, reason, priority, cost, saving, risks, failed, unaffordable)
 
 
 def _reasons(
-    work: np.ndarray, due: np.ndarray, failed: np.ndarray, too_dear: np.ndarray, valued: bool
+    work: np.ndarray, bids: Bids, due: np.ndarray, failed: np.ndarray, too_dear: np.ndarray
 ) -> np.ndarray:
+    valued = bids.per_euro
     by_rule = "" if valued else "rule_"
     cases = {  # The first that holds is given.
         "failed": failed,
@@ -91,6 +93,7 @@ def _reasons(
         "early": (work > 0) & ~due,
         **{name: work == index for index, name in enumerate(OPTIONS) if index},
         "too_dear": too_dear,
+        "survey_waits": due & (bids.actions == SURVEY) & valued,
         f"{by_rule}no_money": due,
     }
     index = list(REASONS).index

@@ -14,6 +14,7 @@ from sewer_ray.storage.folder import is_uri
 from sewer_ray.storage.formats import stamp, unstamp
 
 BUNDLED = tuple(FAMILIES)
+MODEL_FILE = "model.yaml"
 
 _SUFFIXES = (".yaml", ".yml")
 _UNMAPPED = "unmapped_grades"
@@ -52,6 +53,8 @@ def load_model_file(source: str) -> ModelFile:
             f"The model {source} is neither a file nor one of {', '.join(BUNDLED)}."
             + suggestion(source, BUNDLED)
         )
+    if not is_uri(source) and Path(source).expanduser().is_dir():
+        source = str(Path(source, MODEL_FILE))
     content = unstamp("model", read_yaml(source), source, optional=True)
     if _UNMAPPED in content:
         raise InputError(

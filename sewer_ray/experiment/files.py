@@ -1,5 +1,6 @@
 """Opening an experiment file, with `--set` on top and its models resolved."""
 
+import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,8 @@ from sewer_ray.storage.folder import is_uri
 from sewer_ray.storage.formats import unstamp
 
 _PACKAGE = Path(__file__).parents[1]
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,8 @@ def open_experiment(source: str, flags: Mapping[str, Any], overrides: Iterable[s
                 f"{source} is not a file. Give an experiment file, or one of {', '.join(bundled)}."
             )
         location = str(bundled[name])
+        if name != source:
+            log.info("There is no file %s, so the bundled %s is used.", source, name)
     values = unstamp("experiment", read_yaml(location), source, optional=True)
     beside = None if is_uri(location) else Path(location).expanduser().parent
     return set_up(overlay(values, _given(flags)), overrides, source, beside)

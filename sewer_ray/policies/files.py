@@ -37,6 +37,12 @@ def load_policy(source: str | os.PathLike[str], scenario: Scenario | None = None
         )
     is_folder = ".npz" not in source if is_uri(source) else Path(source).expanduser().is_dir()
     location = Folder(source).locate(POLICY_FILE) if is_folder else source
+    if is_folder and not Folder(source).exists(POLICY_FILE):
+        below = [
+            name for name in Folder(source).names(recursive=True) if name.endswith(POLICY_FILE)
+        ]
+        fix = f"Give one of these in it: {', '.join(below[:10])}" if below else "Check the path"
+        raise InputError(f"{source} has no {POLICY_FILE}. {fix}.")
     header, arrays = archives.unpack("policy", location)
     try:
         policy = _KINDS[header.pop("kind")].from_parts(header, arrays)

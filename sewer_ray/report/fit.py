@@ -39,6 +39,7 @@ def summary(results: Results) -> list[str | Table]:
         _answer(results) + "\n",
         _overview(results) if others else _comparison(results, pooled),
         *_pooling(results),
+        f"Read {', '.join(f'{role} from {name}' for role, name in results['columns'].items())}.",
         *results["notes"],
         *(f"Note: {text}" for text in cautions),
     ]
@@ -62,8 +63,8 @@ def _answer(results: Results) -> str:
 def _cautions(results: Results) -> list[str]:
     unread = f"{counted(results['set_aside'], 'row')} could not be read; set-aside.csv says why."
     return [
-        *results["cohorts"][0]["cautions"],
         *results["cautions"],
+        *results["cohorts"][0]["cautions"],
         *([unread] if results["set_aside"] else []),
     ]
 

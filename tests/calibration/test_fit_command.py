@@ -49,6 +49,12 @@ def said(result):
     return " ".join(result["cautions"] + result["cohorts"][0]["cautions"])
 
 
+def test_a_scale_that_runs_backwards_is_pointed_out(fit):
+    text = drawn().to_csv()
+    assert "--grades 1,2,3,4,5" in said(fit(text, "--grades=5,4,3,2,1", *QUICK))
+    assert "better grades" not in said(fit(text, *GRADES, *QUICK, out="right"))
+
+
 def test_psor_gives_the_published_rates_and_likelihood(fit, real_data):
     columns = ["--column=id=ptnum", "--column=age=months", "--unit=age=years"]
     flags = [*columns, "--column=grade=state", "--grades=1,2,3,4", "--given-first", *QUICK]

@@ -90,6 +90,8 @@ def test_the_report_of_a_stored_plan_can_be_rebuilt(cli, tmp_path):
     ("arguments", "message"),
     [
         (["--budget", "-5"], "--budget is -5"),
+        (["--budget", "120.000"], "no thousands mark"),
+        (["--budget", "120,000"], "no thousands mark"),
         (["--budget", "nan"], "--budget is nan"),
         (["--set", "reach=50"], "Did you mean reach_m"),
         (["--set", "reach_m=1e6"], "reach_m is 1e+06"),

@@ -18,6 +18,11 @@ def test_a_model_survives_how_it_is_saved(tmp_path, monkeypatch, encoding):
     assert len(notices) == (encoding == "cp1252")
 
 
+def test_the_folder_of_a_fit_stands_for_its_model(tmp_path):
+    (tmp_path / "model.yaml").write_bytes(dump_model(load_model("gompertz")))
+    assert load_model(str(tmp_path)) == load_model("gompertz")
+
+
 def test_a_cohort_is_named_after_a_colon(tmp_path):
     path = tmp_path / "model.yaml"
     path.write_bytes(dump_model(load_model("weibull"), {"Beton": load_model("gompertz")}))

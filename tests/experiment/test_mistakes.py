@@ -45,6 +45,7 @@ def _ray_must_not_start(monkeypatch, tmp_path):
         ("evaluate rm --model weibull --ages 0.3", "not a multiple of 0.5"),
         ("evaluate rm --model weibull --episodes 1", "episodes is 1"),
         ("evaluate rm --model weibull --exact --set inspection={}", "no exact score"),
+        ("tune tune-fast --set max_steps=1000", "Did you mean tune.max_steps"),
         ("tune demo", "no `tune` section"),
         ("tune tune-paper --set tune.space.gamma.high=1.5", "gamma is 1.5"),
         ("tune tune-paper --set tune.space.epochs.low=500", "`low` below `high`"),

@@ -52,6 +52,13 @@ def test_an_agent_acts_with_numpy_alone():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[2] set()"
 
 
+def test_a_run_folder_names_the_policies_in_it(tmp_path):
+    (tmp_path / "agents" / "mine").mkdir(parents=True)
+    (tmp_path / "agents" / "mine" / "policy.npz").touch()
+    with pytest.raises(InputError, match="one of these in it: agents/mine/policy"):
+        load_policy(tmp_path)
+
+
 def test_an_agent_refuses_pipes_that_it_cannot_see():
     with pytest.raises(InputError, match="needs to see the pipe"):
         load_policy(AGENT, Scenario(inspection={}))

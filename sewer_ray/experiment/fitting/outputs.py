@@ -16,8 +16,6 @@ from sewer_ray.records.inspections import Inspections
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.tables import write_csv
 
-MODEL = "model.yaml"
-
 
 def bootstrap_name(number: int) -> str:
     return f"bootstrap/{number + 1:03}.yaml"

@@ -15,6 +15,7 @@ from sewer_ray.calibration.findings import Fits, best_family, findings
 from sewer_ray.calibration.settings import FitSettings
 from sewer_ray.calibration.study import Study, set_up
 from sewer_ray.cluster.connection import check_address
+from sewer_ray.degradation.files import MODEL_FILE
 from sewer_ray.degradation.model import STATES
 from sewer_ray.experiment.fitting import outputs
 from sewer_ray.experiment.fitting.stages import CHECKPOINT, Stages
@@ -58,7 +59,7 @@ def fit_records(
             folder.delete(CHECKPOINT)
         report = write_report(folder)
         return read_results(folder) | {
-            "model": folder.locate(outputs.MODEL),
+            "model": folder.locate(MODEL_FILE),
             "bootstrap": [
                 folder.locate(outputs.bootstrap_name(number))
                 for number in range(settings.bootstrap)
@@ -111,7 +112,7 @@ def _conclude(
         points = [fit[chain.family]["point"], *points]
         cohorts.append(found)
         models.append([chain.model(np.array(each)).model_copy(update=about) for each in points])
-    names = [outputs.MODEL, *map(outputs.bootstrap_name, range(settings.bootstrap))]
+    names = [MODEL_FILE, *map(outputs.bootstrap_name, range(settings.bootstrap))]
     for name, per_cohort in zip(names, zip(*models, strict=True), strict=True):
         outputs.write_models(folder, name, study, per_cohort)
     outputs.write_unused(folder, inspections, study)
