@@ -95,7 +95,8 @@ class Sampler:
         advantages = compiled.estimate_advantages(
             rewards, values, ended, task.discount, self.training.gae_lambda
         )
-        parts = (inputs[:-1], allowed, actions, log_chances, advantages, advantages + values[:-1])
+        returns = advantages + values[:-1]
+        parts: list[np.ndarray] = [inputs[:-1], allowed, actions, log_chances, advantages, returns]
         columns = {
             name: part.reshape(-1, *part.shape[2:])
             for name, part in zip(COLUMNS, parts, strict=True)
