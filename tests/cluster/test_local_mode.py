@@ -41,7 +41,6 @@ def test_training_resumes_after_ctrl_c_and_a_kill_and_leaves_no_process(cli, tmp
         started = driver.children(recursive=True)
         assert any("ArrayRunner" in " ".join(process.cmdline()) for process in started)
         driver.kill()
-    wait_for(lambda: all(map(is_gone, started)), "Ray to end after SIGKILL")
     assert read_checkpoint(out).steps == 5 * 2048
     assert any(name.endswith(".partial") for name in out.names())
 
@@ -53,6 +52,8 @@ def test_training_resumes_after_ctrl_c_and_a_kill_and_leaves_no_process(cli, tmp
     assert [row["steps"] for row in resumed.curve] == [*range(2048, 16385, 2048)]
     for name, array in undisturbed.arrays.items():
         assert resumed.arrays[name].tobytes() == array.tobytes(), name
+    # Last, because Ray's agents try for a minute to report the death of their node.
+    wait_for(lambda: all(map(is_gone, started)), "Ray to end after SIGKILL")
 
 
 @pytest.mark.slow
