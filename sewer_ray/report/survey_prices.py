@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+from matplotlib.ticker import LogLocator
+
 from sewer_ray.report import charts
 from sewer_ray.report.figures import difference, percent
 from sewer_ray.report.page import Chart, Gallery, Section
@@ -99,6 +101,7 @@ def _intervals(model: str, cases: list[Scores]) -> Chart:
             style = charts.series_style(index)
             axes.plot(*zip(*shown, strict=True), label=policy, marker="o", **style)
     axes.set_yscale("log")
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_formatter("")
     return charts.finish(axes, f"Survey interval on {model} pipes; no point means hardly ever")
