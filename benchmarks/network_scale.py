@@ -11,6 +11,8 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from sewer_ray.cohort.forecast import Batch, simulate
 from sewer_ray.cohort.learned import Learned
 from sewer_ray.cohort.simulation import Problem
@@ -27,6 +29,7 @@ NETWORK = Path(__file__).parents[1] / "tests" / "samples" / "plan-v1"
 
 def measure(pipes: int, name: str, runs: int) -> tuple[float, float, float]:
     """CPU seconds for a run of 50 years, and megabytes before it and at its peak."""
+    threadpool_limits(1)  # As in an evaluator. Idle BLAS threads spin, which counts as CPU time.
     settings = plan_settings()
     strategy = {
         "cbm": baselines(settings.scenario)["cbm"],
