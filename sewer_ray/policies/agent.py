@@ -23,7 +23,7 @@ def network_inputs(observations: np.ndarray, inputs: Inputs, segments: int) -> n
     """
     if inputs == "raw":
         return observations
-    scaled = observations.copy()
+    scaled = observations.copy(order="K")
     scaled[:, observation.AGE] = np.minimum(observations[:, observation.AGE], 200) / 25 - 2
     scaled[:, 1:3] = observations[:, 1:3] * 2 - 1
     scaled[:, 3:6] = np.log1p(observations[:, 3:6] * segments)

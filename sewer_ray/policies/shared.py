@@ -70,7 +70,8 @@ class SharedNetwork(Policy):
         raise InputError("it was made for a network under a budget. Give it to `plan --policy`.")
 
     def _choose(self, observations: np.ndarray, step: int) -> np.ndarray:
-        inputs, allowed = shared_inputs(observations)
+        # Inputs are worked out by column, which is twice as fast when columns are contiguous.
+        inputs, allowed = shared_inputs(np.asfortranarray(observations))
         return np.where(allowed, self.network(inputs), -np.inf).argmax(axis=1)
 
     def to_parts(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
