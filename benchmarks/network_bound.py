@@ -11,17 +11,17 @@ import numpy as np
 
 from sewer_ray.cluster.connection import connect
 from sewer_ray.cluster.pool import EvaluatorPool
-from sewer_ray.cohort.bound import lower_bound
-from sewer_ray.cohort.reaches import whole_pipes
-from sewer_ray.cohort.simulation import Problem
 from sewer_ray.degradation.files import load_model
 from sewer_ray.exact.optimum import solve
-from sewer_ray.experiment.planning.settings import plan_settings
-from sewer_ray.experiment.planning.stages import Stages, train_network
-from sewer_ray.experiment.planning.summary import estimate
 from sewer_ray.pipe.batch import Pipes, prognosis_curve
 from sewer_ray.pipe.streams import open_streams
+from sewer_ray.planning.bound import lower_bound
+from sewer_ray.planning.reaches import whole_pipes
+from sewer_ray.planning.simulation import Problem
 from sewer_ray.storage.folder import Folder
+from sewer_ray.workflows.plan.settings import plan_settings
+from sewer_ray.workflows.plan.stages import Stages, train_network
+from sewer_ray.workflows.plan.summary import estimate
 
 PIPES = 1000
 

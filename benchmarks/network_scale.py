@@ -13,14 +13,14 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from sewer_ray.cohort.forecast import Batch, simulate
-from sewer_ray.cohort.learned import Learned
-from sewer_ray.cohort.simulation import Problem
-from sewer_ray.cohort.strategies import Valued, baselines
-from sewer_ray.experiment.planning.network import assemble
-from sewer_ray.experiment.planning.settings import plan_settings
+from sewer_ray.planning.forecast import Batch, simulate
+from sewer_ray.planning.learned import Learned
+from sewer_ray.planning.simulation import Problem
+from sewer_ray.planning.strategies import Valued, baselines
 from sewer_ray.policies.files import load_policy
 from sewer_ray.records.synthetic import synthetic_network
+from sewer_ray.workflows.plan.network import assemble
+from sewer_ray.workflows.plan.settings import plan_settings
 
 BREDA = 25_727
 BUDGET_PER_PIPE = 400.0

@@ -16,7 +16,6 @@ from sewer_ray.cluster.connection import connect
 from sewer_ray.cluster.pool import EvaluatorPool
 from sewer_ray.degradation.files import load_model
 from sewer_ray.evaluation.episodes import BLOCK_EPISODES, Contest
-from sewer_ray.experiment.simulation import simulate
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.policies.files import load_policy
 from sewer_ray.storage.folder import Folder
@@ -24,6 +23,7 @@ from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.ppo.rollouts import shard_count
 from sewer_ray.training.settings import Resources, Training
 from sewer_ray.training.trainer import running
+from sewer_ray.workflows.simulation import simulate
 
 ESTIMATED = (2, 16, 128)
 EPISODES = 12 * BLOCK_EPISODES

@@ -7,15 +7,15 @@ import gymnasium as gym
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from sewer_ray.cohort.allocation import Bids
-from sewer_ray.cohort.reaches import MAX_REACHES, whole_pipes
-from sewer_ray.cohort.settings import NetworkScenario
-from sewer_ray.cohort.simulation import SPENDING, Cohort, Problem
 from sewer_ray.degradation.files import load_model
 from sewer_ray.degradation.model import Model
 from sewer_ray.errors import InputError
 from sewer_ray.pipe import observation
 from sewer_ray.pipe.scenario import MAX_AGE_YEARS, Action
+from sewer_ray.planning.allocation import Bids
+from sewer_ray.planning.reaches import MAX_REACHES, whole_pipes
+from sewer_ray.planning.settings import NetworkScenario
+from sewer_ray.planning.simulation import SPENDING, Cohort, Problem
 from sewer_ray.settings import validate
 
 REACH_SIZE = observation.INSPECTED_SIZE + 2

@@ -7,16 +7,16 @@ from typing import Self
 
 import numpy as np
 
-from sewer_ray.cohort.learned import observe
-from sewer_ray.cohort.lookahead import Lookahead
-from sewer_ray.cohort.reaches import Reaches
-from sewer_ray.cohort.simulation import Problem
-from sewer_ray.cohort.tuning import PRICES
-from sewer_ray.cohort.view import Assets, View
 from sewer_ray.pipe import kernel
 from sewer_ray.pipe.inspected import make_pipes
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.pipe.streams import uniforms
+from sewer_ray.planning.learned import observe
+from sewer_ray.planning.lookahead import Lookahead
+from sewer_ray.planning.reaches import Reaches
+from sewer_ray.planning.simulation import Problem
+from sewer_ray.planning.tuning import PRICES
+from sewer_ray.planning.view import Assets, View
 from sewer_ray.policies import shared
 
 _SAMPLE = 10_000

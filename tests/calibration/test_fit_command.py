@@ -11,8 +11,8 @@ from sewer_ray.calibration.synthetic import survey
 from sewer_ray.degradation.files import load_model, load_model_file
 from sewer_ray.degradation.kolmogorov import state_probabilities
 from sewer_ray.errors import InputError
-from sewer_ray.experiment.fitting import run, stages
 from sewer_ray.pipe.scenario import given_unfailed
+from sewer_ray.workflows.fit import run, stages
 
 GRADES = ("--grades", "1,2,3,4,5")
 FAILED = (*GRADES, "--failed", "6")

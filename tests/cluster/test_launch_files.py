@@ -9,7 +9,7 @@ import jsonschema
 import pytest
 import yaml
 
-from sewer_ray.experiment.files import open_experiment
+from sewer_ray.workflows.experiment.files import open_experiment
 
 CHECKOUT = Path(__file__).parents[2]
 

@@ -27,7 +27,7 @@ def evaluate(
 ) -> None:
     """Score policies on the evaluator pool, or exactly. With --out, keep episodes and a report."""
     from sewer_ray.cli.scores import emit_scores
-    from sewer_ray.experiment.files import from_flags
+    from sewer_ray.workflows.experiment.files import from_flags
 
     evaluation = {
         "model": model,
@@ -38,7 +38,7 @@ def evaluate(
     }
     flags = {"seed": seed, "evaluation": evaluation, "resources": {"evaluators": evaluators}}
     setup = from_flags(flags, overrides or (), sections=("evaluation", "resources"))
-    from sewer_ray.experiment import comparison
+    from sewer_ray.workflows import evaluate as comparison
 
     with working():
         results = comparison.evaluate(setup, policies, exact, out, address)

@@ -19,8 +19,8 @@ def example(
     as_json: Json = False,
 ) -> None:
     """Write a synthetic network like Breda's, its inspections, and the bundled experiments."""
-    from sewer_ray.experiment.files import bundled_experiments
     from sewer_ray.records import export, synthetic
+    from sewer_ray.workflows.experiment.files import bundled_experiments
 
     with working():
         year = int(read_options({"as_of": as_of}).year)

@@ -37,9 +37,9 @@ def explain(
             f"--family {family} calibrates a heuristic. Leave it out to explain {policy}."
         )
     from sewer_ray.degradation.files import load_model
-    from sewer_ray.experiment.explaining import run_explain
-    from sewer_ray.experiment.solving import scenario_with
     from sewer_ray.policies.files import load_policy
+    from sewer_ray.workflows.explain import run_explain
+    from sewer_ray.workflows.solve import scenario_with
 
     scenario = scenario_with(overrides or ())
     models = {name: load_model(name) for name in options.split_models(model)}

@@ -81,9 +81,9 @@ def fit(
     options = reading.read_options(locals())
     from sewer_ray.calibration.settings import FitSettings
     from sewer_ray.cli.output import emit, working
-    from sewer_ray.experiment.fitting.run import fit_records
     from sewer_ray.report.fit import summary
     from sewer_ray.settings import apply_overrides, validate
+    from sewer_ray.workflows.fit.run import fit_records
 
     flags = {
         "families": [name.value for name in FamilyName if name in (family or FamilyName)],

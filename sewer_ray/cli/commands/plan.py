@@ -40,10 +40,10 @@ def plan(
 ) -> None:
     """Plan surveys, repairs and replacements for a whole network under a yearly budget."""
     options, euros = ro.read_options(locals()), parse_budget(budget)
-    from sewer_ray.experiment.planning.command import Request, make_plan
-    from sewer_ray.experiment.planning.settings import plan_settings
     from sewer_ray.records.inventory import read_inventory
     from sewer_ray.report.plan import summary
+    from sewer_ray.workflows.plan.command import Request, make_plan
+    from sewer_ray.workflows.plan.settings import plan_settings
 
     settings = plan_settings(overrides or ())
     with working():

@@ -16,11 +16,11 @@ def run(
 ) -> None:
     """Train an experiment's agents, score them beside the heuristics, and write a report."""
     from sewer_ray.cli.scores import emit_scores
-    from sewer_ray.experiment.files import open_experiment
+    from sewer_ray.workflows.experiment.files import open_experiment
 
     resources = {"runners": runners, "learners": learners, "gpus": gpus, "evaluators": evaluators}
     setup = open_experiment(experiment, {"seed": seed, "resources": resources}, overrides or ())
-    from sewer_ray.experiment import running
+    from sewer_ray.workflows import run as running
 
     with working():
         results = running.run(setup, out, address)

@@ -14,9 +14,9 @@ def solve(
 ) -> None:
     """Compute the best possible policy and its cost. With --out, write DIR/policy.npz."""
     from sewer_ray.degradation.files import load_model
-    from sewer_ray.experiment.solving import run_solve, scenario_with
     from sewer_ray.report.figures import age_heading
     from sewer_ray.report.page import Table
+    from sewer_ray.workflows.solve import run_solve, scenario_with
 
     scenario, starts = scenario_with(overrides or ()), options.parse_ages(ages)
     with working():

@@ -37,7 +37,7 @@ def train(
     as_json: options.Json = False,
 ) -> None:
     """Train one agent with PPO, and write DIR/policy.npz."""
-    from sewer_ray.experiment.files import from_flags
+    from sewer_ray.workflows.experiment.files import from_flags
 
     flags = {
         "seed": seed,
@@ -46,7 +46,7 @@ def train(
         "resources": {"runners": runners, "learners": learners, "gpus": gpus},
     }
     setup = from_flags(flags, overrides or (), sections=("training", "resources"))
-    from sewer_ray.experiment.agents import train_alone
+    from sewer_ray.workflows.train import train_alone
 
     with working():
         trained = train_alone(setup, out, address)

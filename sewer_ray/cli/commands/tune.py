@@ -18,8 +18,8 @@ def tune(
     as_json: options.Json = False,
 ) -> None:
     """Search PPO's hyper-parameters with Ray Tune, and write DIR/best.yaml."""
-    from sewer_ray.experiment import tuning
-    from sewer_ray.experiment.files import open_experiment
+    from sewer_ray.workflows import tune as tuning
+    from sewer_ray.workflows.experiment.files import open_experiment
 
     setup = open_experiment(experiment, {"seed": seed, "tune": {"trials": trials}}, overrides or ())
     with working():

@@ -1,0 +1,81 @@
+"""The policies that agents face: the paper's heuristics, and rules tuned for this scenario."""
+
+import logging
+from collections.abc import Sequence
+
+from sewer_ray.degradation.model import Model
+from sewer_ray.errors import InputError
+from sewer_ray.evaluation.survey_rules import tune_survey_rule
+from sewer_ray.exact import search
+from sewer_ray.exact.clauses import describe
+from sewer_ray.exact.problem import check_solvable
+from sewer_ray.pipe.scenario import Scenario
+from sewer_ray.policies.base import Policy
+from sewer_ray.policies.files import POLICY_FILE, dump_policy, load_policy
+from sewer_ray.policies.rules import Rule, heuristics
+from sewer_ray.storage.folder import Folder
+from sewer_ray.workflows.evaluate import contest_of
+from sewer_ray.workflows.experiment.files import Setup
+
+WORDING = "rule.txt"
+
+_BY_EXACT_SEARCH = {
+    "tuned-cbm": search.calibrated_cbm,
+    "tuned-schm": search.calibrated_schm,
+    "tuned-rule": search.best_rule,
+}
+_SURVEYS = {"never-survey": False, "periodic": True}
+
+log = logging.getLogger(__name__)
+
+
+def check_baselines(setup: Setup) -> None:
+    scenario = setup.experiment.scenario
+    for name in setup.experiment.baselines:
+        if name in _SURVEYS and scenario.inspection is None:
+            raise InputError(f"The baseline {name} is for hidden pipes. Add `inspection: {{}}`.")
+        if name in _BY_EXACT_SEARCH:
+            if scenario.inspection is not None:
+                raise InputError(f"The baseline {name} needs to see the pipe. Use `periodic`.")
+            for model in _tuned_for(setup):
+                check_solvable(scenario, model)
+
+
+def build_baselines(setup: Setup, folder: Folder) -> tuple[dict[str, Policy], dict[str, str]]:
+    """The policies, and each in words. A tuned one is stored, and not searched for twice."""
+    from sewer_ray.cluster.pool import EvaluatorPool
+
+    scenario, names = setup.experiment.scenario, setup.experiment.baselines
+    fixed = heuristics(scenario.step_years)
+    tuned = [name for name in names if name not in fixed]
+    missing = [name for name in tuned if not (folder / name).exists(POLICY_FILE)]
+
+    def keep(name: str, rule: Rule, wording: str) -> None:
+        (folder / name).write(WORDING, f"{wording}\n".encode())
+        (folder / name).write(POLICY_FILE, dump_policy(rule))
+
+    if missing:
+        log.info("Tuning %s.", ", ".join(missing))
+    with EvaluatorPool(setup.experiment.resources.evaluators) as pool:
+        exact = [name for name in missing if name in _BY_EXACT_SEARCH]
+        rules = pool.map(_search, (scenario, _tuned_for(setup)), exact)
+        for name, rule in zip(exact, rules, strict=True):
+            keep(name, rule, describe(rule, scenario))
+        for name in (name for name in missing if name in _SURVEYS):
+            best = tune_survey_rule(contest_of(setup, {}), _SURVEYS[name], pool.map)
+            keep(name, best.rule(scenario), str(best))
+    policies: dict[str, Policy] = {
+        name: fixed.get(name) or load_policy(str(folder / name)) for name in names
+    }
+    wording = {name: describe(fixed[name], scenario) for name in names if name in fixed}
+    return policies, wording | {n: (folder / n).read(WORDING).decode().strip() for n in tuned}
+
+
+def _tuned_for(setup: Setup) -> list[Model]:
+    """With several true models, a rule is tuned for its worst gap over them."""
+    evaluation = setup.experiment.evaluation
+    return list(dict.fromkeys(setup.models[m] for m in (evaluation.model, *evaluation.gap_models)))
+
+
+def _search(problem: tuple[Scenario, Sequence[Model]], name: str) -> Rule:
+    return _BY_EXACT_SEARCH[name](*problem)

@@ -1,0 +1,118 @@
+"""Opening an experiment file, with `--set` on top and its models resolved."""
+
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sewer_ray.degradation.files import BUNDLED, load_model
+from sewer_ray.degradation.model import Model
+from sewer_ray.errors import InputError
+from sewer_ray.pipe.scenario import Scenario
+from sewer_ray.settings import apply_overrides, overlay, read_yaml, validate
+from sewer_ray.storage.folder import is_uri
+from sewer_ray.storage.formats import unstamp
+from sewer_ray.workflows.experiment.settings import Experiment
+
+_PACKAGE = Path(__file__).parents[1]
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A checked experiment with every model that it names."""
+
+    experiment: Experiment
+    models: Mapping[str, Model]
+    cases: Mapping[str, "Setup"]
+    written: Mapping[str, Any]
+    """The settings as given, before defaults."""
+
+    def fingerprint(self, *keys: str) -> dict[str, Any]:
+        """What decides a command's results: the scenario, the seed, the models and `keys`."""
+        wanted = {*Scenario.model_fields, "seed", *keys}
+        models = {
+            name: model.model_dump(mode="json", include={"initial", "hazards"})
+            for setup in (self, *self.cases.values())
+            for name, model in setup.models.items()
+        }
+        return self.experiment.model_dump(mode="json", include=wanted) | {"models": models}
+
+
+def bundled_experiments() -> dict[str, Path]:
+    """A wheel carries them inside the package, and a checkout beside it."""
+    folder = next(
+        (
+            place
+            for place in (_PACKAGE / "experiments", _PACKAGE.parent / "experiments")
+            if place.is_dir()
+        ),
+        _PACKAGE,
+    )
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def open_experiment(source: str, flags: Mapping[str, Any], overrides: Iterable[str]) -> Setup:
+    """`source` is a file, a URI, or a bundled experiment as `demo` or `experiments/demo.yaml`."""
+    location = source
+    if not is_uri(source) and not Path(source).expanduser().is_file():
+        bundled = bundled_experiments()
+        name = source.removeprefix("experiments/").removesuffix(".yaml")
+        if name not in bundled:
+            raise InputError(
+                f"{source} is not a file. Give an experiment file, or one of {', '.join(bundled)}."
+            )
+        location = str(bundled[name])
+        if name != source:
+            log.info("There is no file %s, so the bundled %s is used.", source, name)
+    values = unstamp("experiment", read_yaml(location), source, optional=True)
+    beside = None if is_uri(location) else Path(location).expanduser().parent
+    return set_up(overlay(values, _given(flags)), overrides, source, beside)
+
+
+def from_flags(
+    flags: Mapping[str, Any], overrides: Sequence[str], sections: Iterable[str]
+) -> Setup:
+    """For a command with no file. `--set` may touch the scenario and the named `sections`."""
+    unused = Experiment.model_fields.keys() - {*Scenario.model_fields, "seed", *sections}
+    if ignored := unused & apply_overrides({}, overrides).keys():
+        raise InputError(f"--set {min(ignored)}: this command does not use it. Leave it out.")
+    return set_up(_given(flags), overrides, "The settings", None)
+
+
+def set_up(
+    values: Mapping[str, Any], overrides: Iterable[str], source: str, beside: Path | None
+) -> Setup:
+    values = apply_overrides(values, overrides)
+    # Alone first, so that a mistake in `training` is named once and not for every agent.
+    validate(Experiment, {key: values[key] for key in values.keys() & {"training"}}, source)
+    experiment = validate(Experiment, values, source)
+    names = [experiment.evaluation.model, *experiment.evaluation.gap_models]
+    names += [experiment.tune.model] if experiment.tune else []
+    for agent in experiment.agents.values():
+        names += [*agent.model, agent.prognosis or agent.model[0]]
+    cases = {}
+    for name, changes in experiment.cases.items():
+        if "cases" in changes:
+            raise InputError(f"{source}: the case {name} has cases of its own. List them all once.")
+        case = overlay({**values, "cases": {}}, changes)
+        cases[name] = set_up(case, (), f"{source}, case {name}", beside)
+    models = {name: load_model(locate_model(name, beside)) for name in dict.fromkeys(names)}
+    return Setup(experiment, models, cases, values)
+
+
+def locate_model(name: str, beside: Path | None) -> str:
+    """A model file is looked for beside the experiment file first, then in the working folder."""
+    if beside is None or name.lower() in BUNDLED or is_uri(name):
+        return name
+    return str(beside / name) if (beside / name.partition(":")[0]).is_file() else name
+
+
+def _given(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """Drop the flags that the user left out."""
+    kept = {
+        k: _given(v) if isinstance(v, Mapping) else v for k, v in flags.items() if v is not None
+    }
+    return {key: value for key, value in kept.items() if value != {}}

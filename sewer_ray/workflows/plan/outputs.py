@@ -1,0 +1,35 @@
+"""The files that a plan leaves for people and their programs."""
+
+import pyarrow as pa
+
+from sewer_ray.records.export import geojson_file
+from sewer_ray.storage import archives
+from sewer_ray.storage.folder import Folder
+from sewer_ray.storage.tables import write_csv, write_parquet
+from sewer_ray.workflows.plan.lines import reach_lines
+from sewer_ray.workflows.plan.network import Network
+from sewer_ray.workflows.plan.workbook import MAX_ROWS, write_workbook
+
+
+def write_set_aside(folder: Folder, network: Network) -> None:
+    inventory = network.inventory
+    write_csv(folder, "set-aside.csv", inventory.set_aside)
+    if len(inventory.inspections_set_aside):
+        write_csv(folder, "set-aside-inspections.csv", inventory.inspections_set_aside)
+
+
+def write_plan(folder: Folder, network: Network, table: pa.Table) -> list[str]:
+    """Returns the names of the files that hold the plan."""
+    write_csv(folder, "plan.csv", table)
+    write_parquet(folder, "plan.parquet", table)
+    names = ["plan.csv", "plan.parquet"]
+    if len(table) <= MAX_ROWS:
+        write_workbook(folder, "plan.xlsx", table)
+        names.append("plan.xlsx")
+    drawn = network.inventory.lines
+    if drawn and (lines := reach_lines(drawn, network.reaches)):
+        folder.write("plan.geojson", geojson_file(table, lines))
+        arrays = {"xy": lines.xy, "part_starts": lines.part_starts, "starts": lines.pipe_starts}
+        folder.write("map.npz", archives.pack("results", {"lonlat": lines.is_lonlat}, arrays))
+        names.append("plan.geojson")
+    return names

@@ -1,0 +1,78 @@
+"""What `plan --set` can change: the scenario, and how much is trained and simulated."""
+
+import math
+from collections.abc import Iterable
+from typing import Annotated, Literal, get_args
+
+from pydantic import Field
+
+from sewer_ray.errors import InputError
+from sewer_ray.planning.settings import NetworkScenario
+from sewer_ray.settings import apply_overrides, overlay, validate
+from sewer_ray.training.settings import Resources, Training
+
+PolicyName = Literal[
+    "rm", "oldest-first", "schm", "cbm", "survey-cycle", "tuned-rule", "lookahead", "agent"
+]
+POLICIES: tuple[PolicyName, ...] = get_args(PolicyName)
+"""From the simplest up, which is how a tie is settled."""
+
+# The lookahead's values take most of the delay out of a cost, so a small, short training will do.
+TRAINING = {
+    "steps": 2_000_000,
+    "environments": 1024,
+    "steps_per_update": 32_768,
+    "minibatch": 2048,
+    "hidden": (32, 32),
+    "gae_lambda": 0.8,
+    "learning_rate": 3e-3,
+    "entropy": 0.008,
+}
+_DEFAULTS = {"inspection": {}, "training": TRAINING}
+
+_PPO_SETTINGS = {*TRAINING, "epochs", "activation", "clip", "learning_rate_decay", "entropy_decay"}
+_NOT_FOR_PLANS = {
+    "pipe.length_m": "Each pipe's length comes from the inventory; reach_m splits long ones.",
+    "pipe.diameter_mm": "Each pipe's diameter comes from the inventory; --fill fills gaps.",
+    "max_start_age": "Each pipe's age comes from the inventory.",
+    "decisions": "Use --years.",
+    **dict.fromkeys(
+        (f"training.{key}" for key in Training.model_fields if key not in _PPO_SETTINGS),
+        "It shapes the task of a single pipe, and the shared network has its own.",
+    ),
+}
+_REACH_RUNS = 200_000
+
+
+class PlanSettings(NetworkScenario):
+    runs: int | None = Field(default=None, ge=2, le=100_000)
+    """For each policy. By default 100, and down to 10 for large networks, which vary less."""
+    policies: tuple[PolicyName, ...] = Field(default=POLICIES, min_length=1)
+    tuning_reaches: int = Field(default=4000, ge=1)
+    """How many reaches, over all its runs, each candidate is simulated on while tuning."""
+    budget_factors: tuple[Annotated[float, Field(ge=0, le=1000)], ...] = Field(
+        default=(0, 0.5, 2, 4), max_length=20
+    )
+    """Other budgets to forecast, as multiples of the given one."""
+    bound: bool = True
+    """Whether to compute the lower bound where the exact solver can."""
+    training: Training = Training()
+    resources: Resources = Resources()
+
+    @property
+    def compared(self) -> list[str]:
+        """The policies to simulate. A survey cycle means nothing if pipes are always seen."""
+        skipped = "survey-cycle" if self.inspection is None else None
+        return [name for name in POLICIES if name in self.policies and name != skipped] or ["rm"]
+
+    def runs_for(self, reaches: int) -> int:
+        return self.runs or min(100, max(10, math.ceil(_REACH_RUNS / reaches)))
+
+
+def plan_settings(overrides: Iterable[str] = ()) -> PlanSettings:
+    given = apply_overrides({}, overrides)
+    settings = validate(PlanSettings, overlay(_DEFAULTS, given), "--set")
+    named = {*given, *(f"{at}.{key}" for at in ("pipe", "training") for key in given.get(at, ()))}
+    for key in sorted(named & _NOT_FOR_PLANS.keys()):
+        raise InputError(f"--set {key} has no effect on a plan. {_NOT_FOR_PLANS[key]}")
+    return settings

@@ -1,0 +1,111 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pyarrow as pa
+import pytest
+from python_calamine import CalamineWorkbook
+
+from sewer_ray.degradation.files import dump_model, load_model
+from sewer_ray.planning.reaches import whole_pipes
+from sewer_ray.records.geometry import Lines
+from sewer_ray.records.inventory import read_inventory
+from sewer_ray.storage.folder import Folder
+from sewer_ray.workflows.plan.lines import reach_lines
+from sewer_ray.workflows.plan.network import assemble
+from sewer_ray.workflows.plan.settings import plan_settings
+from sewer_ray.workflows.plan.workbook import write_workbook
+
+SAMPLES = Path(__file__).parents[1] / "samples"
+
+
+def test_ids_stay_text_in_the_workbook(tmp_path):
+    ids = ["007", "1E5", "=1+1", "3-4", " a<b&c ", "x\x01y", "_x0041_", "Straße"]
+    table = pa.table({"id": ids, "gap": [None] * 8, "cost": np.arange(8) / 2, "flag": [True] * 8})
+    write_workbook(Folder(tmp_path), "plan.xlsx", table)
+    rows = CalamineWorkbook.from_path(tmp_path / "plan.xlsx").get_sheet_by_index(0).to_python()
+    assert [row[0] for row in rows[1:]] == ids
+    sheet = openpyxl.load_workbook(tmp_path / "plan.xlsx").active
+    assert {cell.data_type for cell in sheet["A"]} == {"s"}
+    assert [cell.value for cell in sheet[3]] == ["1E5", None, 0.5, True]
+
+
+def test_a_line_is_cut_into_equal_reaches():
+    bent, apart = np.array([[0, 0], [200, 0], [200, 100.0]]), np.array([[900, 0], [900, 100.0]])
+    lines = Lines.gather([[bent, apart], [], [apart]], crs="EPSG:28992")
+    cut = reach_lines(lines, whole_pipes((), [0] * 3, [200, 200, 50], 200).split(100))
+    assert [[part.tolist() for part in cut.parts(reach)] for reach in range(5)] == [
+        [[[0, 0], [200, 0]]],
+        [[[200, 0], [200, 100]], [[900, 0], [900, 100]]],
+        [],
+        [],
+        [apart.tolist()],
+    ]
+
+
+def test_materials_get_their_cohorts_model_and_the_rest_are_counted(tmp_path):
+    pipes, models = tmp_path / "pipes.csv", tmp_path / "model.yaml"
+    pipes.write_text("id,length_m,diameter_mm,age,material\na,9,200,5,PVC\nb,9,200,5,Concrete\n")
+    models.write_bytes(dump_model(load_model("weibull"), {"Beton": load_model("gompertz")}))
+    inventory = read_inventory(str(pipes))
+
+    def families(source):
+        network = assemble(inventory, source, plan_settings(), 50)
+        reaches = network.reaches
+        return [reaches.models[at].family for at in reaches.model_index], network.cautions[0]
+
+    used, caution = families(str(models))
+    assert used == ["weibull", "gompertz"]
+    assert "1 of 2 pipes" in caution
+    assert families(f"{models}:Beton")[0] == ["gompertz"] * 2
+    assert "Breda's concrete sewers, not yours, and 1 of yours" in families("weibull")[1]
+
+
+def test_a_fitted_models_limits_reach_the_plan(tmp_path):
+    limits = {"last_observed_age": 60, "failure_from": "weibull", "segment_m": 2}
+    pipes, model = tmp_path / "pipes.csv", tmp_path / "model.yaml"
+    pipes.write_text("id,length_m,diameter_mm,age\na,40,200,60\n")
+    model.write_bytes(dump_model(load_model("gompertz").model_copy(update=limits)))
+
+    def cautions(years):
+        return " ".join(
+            assemble(read_inventory(str(pipes)), str(model), plan_settings(), years).cautions
+        )
+
+    for text in ("reach 85 years", "borrowed from the model weibull", "pipe.segment_m=2"):
+        assert text in cautions(25)
+    assert "extrapolation" not in cautions(5)
+
+
+def test_the_report_of_a_stored_plan_can_be_rebuilt(cli, tmp_path):
+    folder = shutil.copytree(SAMPLES / "plan-v1", tmp_path / "plan")
+    cli("report", folder)
+    page = (folder / "report.html").read_text()
+    for heading in ("The list for", "Total cost against the budget", "favours putting"):
+        assert heading in page
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--budget", "-5"], "--budget is -5"),
+        (["--budget", "120.000"], "no thousands mark"),
+        (["--budget", "120,000"], "no thousands mark"),
+        (["--budget", "nan"], "--budget is nan"),
+        (["--set", "reach=50"], "Did you mean reach_m"),
+        (["--set", "reach_m=1e6"], "reach_m is 1e+06"),
+        (["--set", "pipe.length_m=60"], "comes from the inventory"),
+        (["--set", "policies=[best]"], "policies.0 is best"),
+        (["--set", "step_years=2"], "whole number of steps"),
+        (["--model", "weibul"], "Did you mean weibull"),
+        (["--policy", "cbm"], "was not made by `plan`"),
+        (["--policy", SAMPLES / "plan-v1", "--set", "inspection=null"], "not always in view"),
+    ],
+)
+def test_mistakes_are_named_before_anything_is_written(cli, tmp_path, arguments, message):
+    pipes = tmp_path / "pipes.csv"
+    pipes.write_text("id,length_m,diameter_mm,age\na,40,200,30\n")
+    done = cli("plan", pipes, "--budget", 1000, "--out", tmp_path / "out", *arguments, expect=2)
+    assert message in done.stderr
+    assert not (tmp_path / "out").exists()

@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+
+from sewer_ray.planning.forecast import Batch, simulate
+from sewer_ray.planning.lookahead import OPTIONS, Lookahead
+from sewer_ray.planning.simulation import Cohort
+from sewer_ray.planning.strategies import Valued, baselines
+from sewer_ray.planning.tuning import priced_family, rule_family, tune
+from sewer_ray.planning.worklist import REASONS, worklist
+
+
+def new_pipe_value(problem, price):
+    failed = Lookahead(Cohort(problem).assets, price).failed_values[0]
+    return (failed - 124_560) / 0.995
+
+
+@pytest.mark.parametrize(
+    ("model", "reactive", "optimum"),
+    [
+        ("exponential", 106_721, 106_681),
+        ("gompertz", 122_827, 57_890),
+        ("weibull", 215_338, 100_532),
+    ],
+)
+def test_the_lookahead_agrees_with_exact_values(uniform, model, reactive, optimum):
+    problem = uniform([0], model=model, new_pipe="model")
+    assert new_pipe_value(problem, price=1e6) == pytest.approx(reactive, rel=0.02)
+    # Fixing the next job in advance gives up what the optimum gains by watching: 10% under Weibull.
+    assert 0.98 * optimum < new_pipe_value(problem, price=1) < min(1.12 * optimum, 1.001 * reactive)
+
+
+def test_a_reach_too_dear_to_replace_is_repaired_instead(uniform):
+    def wanted(budget):
+        cohort = Cohort(uniform([90], budget))
+        cohort.pipes.place(180, [5, 25, 6, 2, 2, 0])
+        return Valued(1, 1).prepare(cohort.assets)(cohort.view).actions[0]
+
+    assert [OPTIONS[wanted(budget)] for budget in (1e5, 1e4, 1e3)] == ["replace", "repair", "leave"]
+
+
+@pytest.mark.parametrize("hidden", [True, False])
+def test_the_tuned_lookahead_is_cheaper_than_every_baseline(town, hidden):
+    problem = town(1.2e5, pipes=100, hidden=hidden, years=50)
+    family = priced_family()
+    ours = simulate(problem, Batch(family.build(**tune(family, problem, 0, 100)), 0, range(6)))
+    for name, strategy in baselines(problem.scenario).items():
+        excess = simulate(problem, Batch(strategy, 0, range(6))).cost - ours.cost
+        assert excess.mean() > 2.6 * excess.std(ddof=1) / np.sqrt(6), name
+
+
+def test_tuning_a_rule_stops_work_that_buys_nothing(uniform):
+    problem = uniform(np.arange(60, 90), years=5, costs={"failure": 0})
+    choice = tune(rule_family(problem.scenario), problem, 0, 30)
+    assert choice["replace_age"] in (100, None)
+    assert choice["share5"] is None
+
+
+def test_the_list_is_what_every_run_does_first(town):
+    problem, strategy = town(1.5e5), Valued(1.4, 1)
+    listed, cohort = worklist(problem, strategy, 1.4), Cohort(problem)
+    jobs = np.flatnonzero(listed.work)
+    assert 0 < listed.cost.sum() <= problem.budget
+    assert sorted(listed.priority) == list(range(1, len(listed.work) + 1))
+    assert listed.priority[jobs].max() == len(jobs)
+    assert listed.saving[jobs].sum() > 0
+    for seed in range(3):
+        cohort.reset(seed)
+        rows, actions = cohort.programme(strategy.prepare(cohort.assets)(cohort.view))
+        assert sorted(rows) == jobs.tolist()
+        assert np.array_equal(actions, listed.work[rows])
+
+
+def test_risks_and_savings_agree_with_simulation(uniform):
+    problem = uniform([70] * 4000, inspection={}, years=10)
+    listed, cohort = worklist(problem, Valued(1, 1), 1), Cohort(problem)
+    cohort.reset(0)
+    failed, shares = np.zeros(4000, bool), []
+    for _ in range(20):
+        cohort.step(None)
+        failed |= cohort.pipes.failed
+        shares.append(failed.mean())
+    assert listed.risks[:, 0] == pytest.approx([shares[1], shares[19]], abs=0.025)
+    # Replacing it now spares a year's risk of damage, and pays for the new pipe a year early.
+    assert OPTIONS[listed.work[0]] == "replace"
+    interest = (1 - 0.995**2) * (24_560 + new_pipe_value(problem, 1))
+    assert listed.saving[0] == pytest.approx(listed.risks[0, 0] * 100_000 - interest, rel=0.05)
+
+
+def test_reaches_left_waiting_say_why(uniform):
+    problem = uniform([0, 95, 90], 30_000, inspection={})
+    reasons = [list(REASONS)[index] for index in worklist(problem, Valued(1, 1), 1).reason]
+    assert reasons == ["not_due", "replace", "no_money"]
+    poor = worklist(uniform([95], 100, inspection={}), Valued(1, 1), 1)
+    assert poor.unaffordable[0]
+    assert list(REASONS)[poor.reason[0]] == "too_dear"
