@@ -6,8 +6,9 @@ Importing the package registers its Gymnasium environments, and loads neither Ra
 from __future__ import annotations
 
 import functools
+import importlib
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sewer_ray.envs import registry
 from sewer_ray.errors import InputError
@@ -16,9 +17,33 @@ from sewer_ray.version import __version__
 if TYPE_CHECKING:
     from sewer_ray.policies.base import Policy
 
-__all__ = ["InputError", "__version__", "load_policy", "register_rllib"]
+# Each is imported on first use, so that `--help` and the environments start fast.
+_HOMES = {
+    "run": "workflows.run",
+    "train": "workflows.train",
+    "evaluate": "workflows.evaluate",
+    "solve": "workflows.solve",
+    "explain": "workflows.explain",
+    "tune": "workflows.tune",
+    "read_inventory": "workflows.inventory",
+    "fit": "workflows.fit",
+    "plan": "workflows.plan",
+    "load_model": "degradation.files",
+}
+
+__all__ = ["InputError", "__version__", "load_policy", "register_rllib", *_HOMES]
 
 registry.register_gymnasium()
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sewer_ray' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"sewer_ray.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
 
 
 def load_policy(source: str | PathLike[str]) -> Policy:

@@ -9,6 +9,8 @@ from typing import Any, TypeVar, get_args
 
 import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic.fields import FieldInfo
+from pydantic_core import to_jsonable_python
 
 from sewer_ray.errors import InputError
 from sewer_ray.storage.folder import read_file
@@ -91,10 +93,38 @@ def apply_overrides(values: Mapping[str, Any], overrides: Iterable[str]) -> dict
     return dict(values)
 
 
+def given_settings(settings: Mapping[str, Any] | None) -> dict[str, Any]:
+    """A caller's `settings`, nested. A key may be a path, such as `pipe.length_m`."""
+    if not isinstance(settings, Mapping | None):
+        raise InputError(
+            f"--set is {str(settings)[:80]}. Give a mapping, as in --set pipe.length_m=60."
+        )
+    values: dict[str, Any] = {}
+    for path, value in (settings or {}).items():
+        values = overlay(values, nest(str(path).split("."), value))
+    return values
+
+
 def nest(keys: list[str], value: Any) -> dict[str, Any]:
     for key in reversed(keys):
         value = {key: value}
     return value
+
+
+def defaults_of(settings: BaseModel) -> dict[str, Any]:
+    """The default of each setting, in the shape of `settings`, for `storage.runs.open_run`."""
+
+    def below(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: below(each) for key, each in value.items()}
+        return defaults_of(value) if isinstance(value, BaseModel) else None
+
+    def default(field: FieldInfo) -> Any:
+        value = None if field.is_required() else field.get_default(call_default_factory=True)
+        return to_jsonable_python(value)
+
+    fields = type(settings).model_fields
+    return {name: below(getattr(settings, name)) or default(fields[name]) for name in fields}
 
 
 def overlay(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -62,5 +62,6 @@ def main() -> None:
     try:
         app(prog_name="sewer-ray")
     except (InputError, RunError) as error:
-        print(f"Error: {plain(str(error))}", file=sys.stderr)
+        message = error.with_flags if isinstance(error, InputError) else str(error)
+        print(f"Error: {plain(message)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -4,7 +4,7 @@ import contextlib
 import re
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -50,6 +50,13 @@ ObjectiveOption = Annotated[
     ObjectiveName,
     typer.Option(help="episode: one episode, undiscounted. lifecycle: discounted, without end."),
 ]
+
+
+def parse_settings(overrides: list[str] | None) -> dict[str, Any]:
+    """`--set`, as the mapping that the public functions take."""
+    from sewer_ray.settings import apply_overrides
+
+    return apply_overrides({}, overrides or ())
 
 
 def parse_ages(text: str) -> list[float]:

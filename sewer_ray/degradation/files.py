@@ -1,8 +1,10 @@
 """Model files, and the three bundled models of Breda's concrete pipes."""
 
 import functools
+import os
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Protocol, runtime_checkable
 
 from pydantic import Field
 
@@ -30,10 +32,23 @@ class ModelFile(Model):
         return Model(**{key: getattr(self, key) for key in Model.model_fields})
 
 
-def load_model(source: str | Model) -> Model:
+@runtime_checkable
+class HoldsModel(Protocol):
+    """A result, such as that of `fit`."""
+
+    @property
+    def model(self) -> Model: ...
+
+
+ModelSource = str | os.PathLike[str] | Model | HoldsModel
+
+
+def load_model(source: ModelSource) -> Model:
     """Open a bundled model by name, a model file, or one cohort as `model.yaml:COHORT`."""
+    if isinstance(source, HoldsModel):
+        source = source.model
     if isinstance(source, Model):
-        return source
+        return source.pooled if isinstance(source, ModelFile) else source
     location, cohort = _split_cohort(str(source))
     stored = load_model_file(location)
     if cohort is None:

@@ -63,13 +63,15 @@ class Folder:
         self.location = text.rstrip("/") if is_uri(text) else str(Path(text).expanduser().resolve())
         self.guard: Callable[[], None] | None = None
         """Raises if the right to write here, or in a folder below, has been lost."""
+        self.kept = True
+        """False for the scratch folder of a call without `out`, which needs no report."""
 
     def __str__(self) -> str:
         return self.location
 
     def __truediv__(self, name: str) -> Folder:
         below = Folder(self.locate(name))
-        below.guard = self.guard
+        below.guard, below.kept = self.guard, self.kept
         return below
 
     def locate(self, name: str) -> str:

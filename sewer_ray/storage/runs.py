@@ -5,8 +5,10 @@ import datetime
 import importlib.metadata
 import json
 import logging
+import os
 import platform
-from collections.abc import Iterator, Mapping
+import tempfile
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from sewer_ray.errors import InputError, RunError
@@ -25,12 +27,30 @@ log = logging.getLogger(__name__)
 
 
 @contextlib.contextmanager
-def open_run(out: str, command: str, settings: Mapping[str, Any]) -> Iterator[Folder]:
+def open_run(
+    out: str | os.PathLike[str] | None,
+    command: str,
+    settings: Mapping[str, Any],
+    *,
+    defaults: Mapping[str, Any] | None = None,
+    derived: Collection[str] = (),
+) -> Iterator[Folder]:
     """Claim `out` for a new run, or for resuming one that had the same command and settings.
 
     `settings` is plain JSON: all that decides the results, seeds included, and nothing that
-    only decides where they are computed.
+    only decides where they are computed. Without `out`, the folder is scratch and is removed.
+
+    A folder is compared on what its user gave. A setting that its manifest lacks came with a later
+    release, and may be null or have the value in `defaults`, which has the shape of `settings`.
+    The `derived` keys hold what we made of the user's files, and bind only the release that wrote
+    them.
     """
+    if out is None:
+        with tempfile.TemporaryDirectory(prefix="sewer-ray-") as scratch:
+            folder = Folder(scratch)
+            folder.kept = False
+            yield folder
+        return
     folder = Folder(out)
     if _JOB_SCRATCH in folder.location:
         raise InputError(
@@ -38,11 +58,13 @@ def open_run(out: str, command: str, settings: Mapping[str, Any]) -> Iterator[Fo
             "Give an absolute path or a URI such as s3://bucket/run."
         )
     wanted = {"command": command, "settings": json.loads(json.dumps(settings))}
+    assumed = json.loads(json.dumps(defaults or {}))
     with contextlib.ExitStack() as stack:
         try:
-            _check_reusable(folder, wanted)  # First, so that a refusal leaves nothing behind.
+            # First without the lock, so that a refusal leaves nothing behind.
+            _check_reusable(folder, wanted, assumed, derived)
             stack.enter_context(exclusive(folder))
-            _check_reusable(folder, wanted)
+            _check_reusable(folder, wanted, assumed, derived)
         except (OSError, RunError) as error:
             cause = error.__cause__ or error
             raise InputError(
@@ -70,6 +92,13 @@ def read_manifest(folder: Folder) -> dict[str, Any]:
     return unstamp("manifest", folder.read_json(MANIFEST), folder.locate(MANIFEST))
 
 
+def stored_settings(out: str | os.PathLike[str] | None) -> dict[str, Any] | None:
+    """The settings of the run in `out`, if any: for a default that has changed since it began."""
+    if out is None or not Folder(out).exists(MANIFEST):
+        return None
+    return read_manifest(Folder(out))["settings"]
+
+
 def write_results(folder: Folder, results: Mapping[str, Any]) -> None:
     """Store what the report is built from. Its presence marks the work as finished."""
     folder.write_json(RESULTS, stamp("results", results))
@@ -87,14 +116,21 @@ def _was_interrupted(error: BaseException | None) -> bool:
     return isinstance(error, KeyboardInterrupt | SystemExit)
 
 
-def _check_reusable(folder: Folder, wanted: Mapping[str, Any]) -> None:
+def _check_reusable(
+    folder: Folder, wanted: Mapping[str, Any], defaults: Mapping[str, Any], derived: Collection[str]
+) -> None:
     names = folder.names()  # One look, since another run may be starting here.
     if MANIFEST in names:
         stored = read_manifest(folder)
         if stored["command"] != wanted["command"]:
             changes = [f"it was made by `{stored['command']}`"]
         else:
-            changes = list(_differences(stored["settings"], wanted["settings"], ""))
+            free = () if stored["versions"]["sewer-ray"] == __version__ else derived
+            then, now = (
+                {key: value for key, value in each["settings"].items() if key not in free}
+                for each in (stored, wanted)
+            )
+            changes = list(_differences(then, now, defaults, ""))
         if changes:
             raise InputError(
                 f"{folder} holds a run with other settings: {'; '.join(changes[:5])}. "
@@ -104,10 +140,13 @@ def _check_reusable(folder: Folder, wanted: Mapping[str, Any]) -> None:
         raise InputError(f"{folder} holds files that are not a run's. Choose a new or empty --out.")
 
 
-def _differences(stored: Any, wanted: Any, path: str) -> Iterator[str]:
+def _differences(stored: Any, wanted: Any, defaults: Any, path: str) -> Iterator[str]:
     if isinstance(stored, dict) and isinstance(wanted, dict):
+        defaults = defaults if isinstance(defaults, dict) else {}
         for key in stored | wanted:
-            yield from _differences(stored.get(key), wanted.get(key), f"{path}.{key}".lstrip("."))
+            default, below = defaults.get(key), f"{path}.{key}".lstrip(".")
+            if key in stored or wanted[key] is not None:
+                yield from _differences(stored.get(key, default), wanted.get(key), default, below)
     elif stored != wanted:
         yield f"{path} was {_brief(stored)} and is now {_brief(wanted)}"
 

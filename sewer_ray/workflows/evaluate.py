@@ -55,7 +55,9 @@ def evaluate(
         return score(None)
     digests = {name: _digest(policy) for name, policy in policies.items()}
     settings = setup.fingerprint("evaluation") | {"policies": digests, "exact_only": exact_only}
-    with open_run(out, "evaluate", settings | {"order": list(policies)}) as folder:
+    with open_run(
+        out, "evaluate", settings | {"order": list(policies)}, defaults=setup.defaults
+    ) as folder:
         if not folder.exists(RESULTS):
             store(folder, score(folder))
         return read_results(folder) | {"report": write_report(folder)}

@@ -20,7 +20,7 @@ def run(setup: Setup, out: str, address: str | None) -> dict[str, Any]:
     for each in setup.cases.values() or [setup]:
         _check(each)
     check_address(address)
-    with open_run(out, "run", setup.fingerprint(*_DECIDING)) as folder:
+    with open_run(out, "run", setup.fingerprint(*_DECIDING), defaults=setup.defaults) as folder:
         if not folder.exists(RESULTS):
             with connect(address):
                 _finish(setup, folder)

@@ -33,7 +33,7 @@ def train_alone(setup: Setup, out: str, address: str | None) -> dict[str, Any]:
     (name,) = setup.experiment.agents
     check_agent(setup, name)
     check_address(address)
-    with open_run(out, "train", setup.fingerprint("agents")) as folder:
+    with open_run(out, "train", setup.fingerprint("agents"), defaults=setup.defaults) as folder:
         if not folder.exists(RESULTS):
             with connect(address):
                 write_results(folder, train_agent(setup, name, folder)[1])

@@ -29,7 +29,9 @@ BEST = "best.yaml"
 def tune(setup: Setup, out: str, address: str | None) -> dict[str, Any]:
     search = _checked_search(setup)
     check_address(address)
-    with open_run(out, "tune", setup.fingerprint("training", "tune")) as folder:
+    with open_run(
+        out, "tune", setup.fingerprint("training", "tune"), defaults=setup.defaults
+    ) as folder:
         if not folder.exists(RESULTS) or read_results(folder)["errors"]:
             with connect(address):
                 write_results(folder, _search(setup, search, folder))

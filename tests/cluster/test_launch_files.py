@@ -46,7 +46,7 @@ def test_cluster_yaml_has_well_formed_commands(launcher):
 def test_the_ray_job_runs_a_bundled_search_on_this_ray():
     job = yaml.safe_load((CHECKOUT / "deploy" / "rayjob.yaml").read_text())["spec"]
     _, command, experiment, *_ = shlex.split(job["entrypoint"])
-    assert getattr(open_experiment(experiment, {}, ()).experiment, command)
+    assert getattr(open_experiment(experiment, {}, None).experiment, command)
     assert job["rayClusterSpec"]["rayVersion"] == importlib.metadata.version("ray")
     assert job["rayClusterSpec"]["authOptions"] == {"mode": "token"}
 

@@ -89,7 +89,7 @@ def test_other_files_are_never_overwritten(cli, tmp_path):
 
 @pytest.mark.parametrize("name", bundled_experiments())
 def test_every_bundled_experiment_opens_from_anywhere(name):
-    setup = open_experiment(f"experiments/{name}.yaml", {}, ())
+    setup = open_experiment(f"experiments/{name}.yaml", {}, None)
     assert setup.experiment.agents or setup.cases or setup.experiment.tune
 
 
@@ -97,7 +97,7 @@ def test_an_agent_can_change_preset_and_keep_the_shared_settings(tmp_path):
     (tmp_path / "mine.yaml").write_text(
         "training: {steps: 1e5}\nagents: {a: {model: weibull, training: {preset: paper}}}"
     )
-    training = open_experiment("mine.yaml", {}, ()).experiment.agents["a"].training
+    training = open_experiment("mine.yaml", {}, None).experiment.agents["a"].training
     assert (training.steps, training.epochs) == (100_000, 50)
 
 

@@ -37,7 +37,9 @@ def evaluate(
         "exact": exact,
     }
     flags = {"seed": seed, "evaluation": evaluation, "resources": {"evaluators": evaluators}}
-    setup = from_flags(flags, overrides or (), sections=("evaluation", "resources"))
+    setup = from_flags(
+        flags, options.parse_settings(overrides), sections=("evaluation", "resources")
+    )
     from sewer_ray.workflows import evaluate as comparison
 
     with working():

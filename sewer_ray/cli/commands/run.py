@@ -19,7 +19,9 @@ def run(
     from sewer_ray.workflows.experiment.files import open_experiment
 
     resources = {"runners": runners, "learners": learners, "gpus": gpus, "evaluators": evaluators}
-    setup = open_experiment(experiment, {"seed": seed, "resources": resources}, overrides or ())
+    setup = open_experiment(
+        experiment, {"seed": seed, "resources": resources}, options.parse_settings(overrides)
+    )
     from sewer_ray.workflows import run as running
 
     with working():

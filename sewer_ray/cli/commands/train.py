@@ -45,7 +45,7 @@ def train(
         "agents": {"agent": {"model": options.split_models(model), "prognosis": prognosis}},
         "resources": {"runners": runners, "learners": learners, "gpus": gpus},
     }
-    setup = from_flags(flags, overrides or (), sections=("training", "resources"))
+    setup = from_flags(flags, options.parse_settings(overrides), sections=("training", "resources"))
     from sewer_ray.workflows.train import train_alone
 
     with working():

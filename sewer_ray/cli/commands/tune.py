@@ -21,7 +21,9 @@ def tune(
     from sewer_ray.workflows import tune as tuning
     from sewer_ray.workflows.experiment.files import open_experiment
 
-    setup = open_experiment(experiment, {"seed": seed, "tune": {"trials": trials}}, overrides or ())
+    setup = open_experiment(
+        experiment, {"seed": seed, "tune": {"trials": trials}}, options.parse_settings(overrides)
+    )
     with working():
         found = tuning.tune(setup, out, address)
     from sewer_ray.report import search

@@ -1,21 +1,23 @@
 """Opening an experiment file, with `--set` on top and its models resolved."""
 
 import logging
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sewer_ray.degradation.files import BUNDLED, load_model
+from sewer_ray.degradation.files import BUNDLED, ModelSource, load_model
 from sewer_ray.degradation.model import Model
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.scenario import Scenario
-from sewer_ray.settings import apply_overrides, overlay, read_yaml, validate
+from sewer_ray.settings import defaults_of, given_settings, overlay, read_yaml, validate
 from sewer_ray.storage.folder import is_uri
 from sewer_ray.storage.formats import unstamp
 from sewer_ray.workflows.experiment.settings import Experiment
+from sewer_ray.workflows.public import Location, Overrides
 
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +31,11 @@ class Setup:
     cases: Mapping[str, "Setup"]
     written: Mapping[str, Any]
     """The settings as given, before defaults."""
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        """What a run folder is taken to have had for a setting that is newer than it."""
+        return defaults_of(self.experiment)
 
     def fingerprint(self, *keys: str) -> dict[str, Any]:
         """What decides a command's results: the scenario, the seed, the models and `keys`."""
@@ -54,9 +61,9 @@ def bundled_experiments() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
-def open_experiment(source: str, flags: Mapping[str, Any], overrides: Iterable[str]) -> Setup:
-    """`source` is a file, a URI, or a bundled experiment as `demo` or `experiments/demo.yaml`."""
-    location = source
+def open_experiment(given: Location, flags: Mapping[str, Any], settings: Overrides) -> Setup:
+    """`given` is a file, a URI, or a bundled experiment as `demo` or `experiments/demo.yaml`."""
+    location = source = os.fspath(given)
     if not is_uri(source) and not Path(source).expanduser().is_file():
         bundled = bundled_experiments()
         name = source.removeprefix("experiments/").removesuffix(".yaml")
@@ -69,23 +76,42 @@ def open_experiment(source: str, flags: Mapping[str, Any], overrides: Iterable[s
             log.info("There is no file %s, so the bundled %s is used.", source, name)
     values = unstamp("experiment", read_yaml(location), source, optional=True)
     beside = None if is_uri(location) else Path(location).expanduser().parent
-    return set_up(overlay(values, _given(flags)), overrides, source, beside)
+    values = overlay(overlay(values, _given(flags)), given_settings(settings))
+    return set_up(values, source, beside, {})
 
 
 def from_flags(
-    flags: Mapping[str, Any], overrides: Sequence[str], sections: Iterable[str]
+    flags: Mapping[str, Any],
+    settings: Overrides,
+    sections: Iterable[str],
+    models: Mapping[str, Model] | None = None,
 ) -> Setup:
-    """For a command with no file. `--set` may touch the scenario and the named `sections`."""
+    """For a command with no file. `settings` may touch the scenario and the named `sections`.
+
+    `models` are those that `flags` name, from `name_models`.
+    """
+    given = given_settings(settings)
     unused = Experiment.model_fields.keys() - {*Scenario.model_fields, "seed", *sections}
-    if ignored := unused & apply_overrides({}, overrides).keys():
+    if ignored := unused & given.keys():
         raise InputError(f"--set {min(ignored)}: this command does not use it. Leave it out.")
-    return set_up(_given(flags), overrides, "The settings", None)
+    return set_up(overlay(_given(flags), given), "The settings", None, models or {})
+
+
+def name_models(sources: ModelSource | Sequence[ModelSource]) -> dict[str, Model]:
+    """Open one model or several. Each goes by what the user typed, or else by its own name."""
+    named: dict[str, Model] = {}
+    several: Any = sources if isinstance(sources, list | tuple) else [sources]
+    for source in several:
+        model = load_model(source)
+        name = os.fspath(source) if isinstance(source, str | os.PathLike) else model.name
+        while named.setdefault(name, model) != model:
+            name += "+"
+    return named
 
 
 def set_up(
-    values: Mapping[str, Any], overrides: Iterable[str], source: str, beside: Path | None
+    values: Mapping[str, Any], source: str, beside: Path | None, opened: Mapping[str, Model]
 ) -> Setup:
-    values = apply_overrides(values, overrides)
     # Alone first, so that a mistake in `training` is named once and not for every agent.
     validate(Experiment, {key: values[key] for key in values.keys() & {"training"}}, source)
     experiment = validate(Experiment, values, source)
@@ -98,8 +124,11 @@ def set_up(
         if "cases" in changes:
             raise InputError(f"{source}: the case {name} has cases of its own. List them all once.")
         case = overlay({**values, "cases": {}}, changes)
-        cases[name] = set_up(case, (), f"{source}, case {name}", beside)
-    models = {name: load_model(locate_model(name, beside)) for name in dict.fromkeys(names)}
+        cases[name] = set_up(case, f"{source}, case {name}", beside, opened)
+    models = {
+        name: opened.get(name) or load_model(locate_model(name, beside))
+        for name in dict.fromkeys(names)
+    }
     return Setup(experiment, models, cases, values)
 
 

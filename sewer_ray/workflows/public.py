@@ -1,0 +1,33 @@
+"""What all public functions promise their callers."""
+
+import contextlib
+import functools
+import os
+import sys
+from collections.abc import Callable, Mapping
+from typing import Any, ParamSpec, TypeVar
+
+from sewer_ray.errors import InputError
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+
+Location = str | os.PathLike[str]
+"""A path or a URI."""
+Overrides = Mapping[str, Any] | None
+"""`settings=`, which is `--set`. Pass it through `settings.given_settings`."""
+
+
+def public(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Keep standard output clean, whatever libraries print, and name keywords in errors."""
+
+    @functools.wraps(function)
+    def called(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
+        try:
+            with contextlib.redirect_stdout(sys.stderr):
+                return function(*arguments, **keywords)
+        except InputError as error:
+            error.use_keywords()
+            raise
+
+    return called
