@@ -1,36 +1,13 @@
-"""What `inventory` prints and writes."""
-
-from typing import Any
+"""What `inventory` prints."""
 
 import numpy as np
 import pyarrow as pa
 
 from sewer_ray.records.cells import counted
-from sewer_ray.records.export import csv_files, pipe_table, write_new
 from sewer_ray.records.inventory import Inventory
 from sewer_ray.report.page import Table
 
 _SHOWN = 5
-
-
-def document(pipes: Inventory) -> dict[str, Any]:
-    return {
-        "pipes": len(pipes),
-        "total_length_m": round(pipes.total_length_m, 6),
-        "set_aside": len(pipes.set_aside),
-        "as_of": pipes.as_of,
-        "columns": pipes.columns,
-        "notes": pipes.notes,
-        "set_aside_rows": pipes.set_aside.select(["row", "reason"]).to_pylist(),
-        "rows": pipe_table(pipes).to_pylist(),
-    }
-
-
-def write(pipes: Inventory, out: str) -> list[str]:
-    tables = {"pipes.csv": pipe_table(pipes), "set-aside.csv": pipes.set_aside}
-    if len(pipes.inspections_set_aside):
-        tables["set-aside-inspections.csv"] = pipes.inspections_set_aside
-    return write_new(out, csv_files(tables))
 
 
 def blocks(pipes: Inventory, written: list[str]) -> list[str | Table]:

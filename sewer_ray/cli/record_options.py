@@ -1,13 +1,13 @@
 """Options of the commands that read inventories and inspection records."""
 
-import dataclasses
-from collections.abc import Mapping
+import functools
+import inspect
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
 import typer
 
-from sewer_ray.errors import InputError
-from sewer_ray.records.options import ROLES, ReadOptions
+from sewer_ray.records.options import ROLES, Reading, ReadOptions
 
 
 def _option(flag: str, metavar: str, text: str) -> Any:
@@ -46,26 +46,43 @@ CenturyFrom = Annotated[
 ]
 
 
+Inspections = Annotated[
+    str | None, _option("--inspections", "RECORDS", "Inspections to join by the pipes' ids.")
+]
+
+_FLAGS = {
+    "as_of": AsOf,
+    "column": Columns,
+    "unit": Units,
+    "fill": Fill,
+    "missing": Missing,
+    "grades": Grades,
+    "failed": Failed,
+    "sheet": Sheet,
+    "encoding": Encoding,
+    "decimal": Decimal,
+    "date_order": DateOrder,
+    "century_from": CenturyFrom,
+}
+
+
+def reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command that takes `**reading: Unpack[Reading]` a flag for each of those keywords."""
+    signature = inspect.signature(command)
+    own = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
+    flags = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
+        for name, flag in _FLAGS.items()
+    ]
+
+    @functools.wraps(command)
+    def with_flags(**given: Any) -> None:
+        command(**given)
+
+    with_flags.__signature__ = signature.replace(parameters=[*own, *flags])  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {each.name: each.annotation for each in (*own, *flags)}
+    return with_flags
+
+
 def read_options(flags: Mapping[str, Any]) -> ReadOptions:
-    """From a command's arguments, among which the flags above go by their own names."""
-    plain = {field.name for field in dataclasses.fields(ReadOptions)} & flags.keys()
-    return ReadOptions(
-        columns=_by_role("--column", flags.get("column")),
-        units=_by_role("--unit", flags.get("unit")),
-        fill=_by_role("--fill", flags.get("fill")),
-        missing=tuple(flags.get("missing") or ()),
-        **{name: flags[name] for name in plain - {"fill", "missing"}},
-    )
-
-
-def _by_role(flag: str, pairs: list[str] | None) -> dict[str, str]:
-    given: dict[str, str] = {}
-    for pair in pairs or ():
-        role, _, value = (part.strip() for part in pair.partition("="))
-        if not role or not value:
-            raise InputError(f"{flag} {pair}: give a role and a value, as in {flag} length=….")
-        if given.setdefault(role.lower(), value) != value:
-            raise InputError(
-                f"{flag} gives {role} twice: {given[role.lower()]} and {value}. Keep one."
-            )
-    return given
+    return ReadOptions.of(Reading(**{name: flags[name] for name in _FLAGS.keys() & flags.keys()}))  # type: ignore[typeddict-item]

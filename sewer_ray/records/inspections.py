@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from sewer_ray.errors import InputError
 from sewer_ray.records.cells import Values, counted
 from sewer_ray.records.choice import require_column
-from sewer_ray.records.formats import read_sheet
+from sewer_ray.records.formats import Source, read_sheet
 from sewer_ray.records.grades import GradeScale, read_grades
 from sewer_ray.records.names import is_last_resort
 from sewer_ray.records.options import ReadOptions
@@ -44,11 +44,11 @@ class Inspections:
 
 
 def read_inspections(
-    location: str, options: ReadOptions | None = None, by: str | None = None
+    source: Source, options: ReadOptions | None = None, by: str | None = None
 ) -> Inspections:
     """`by` is `material`, or the name of any column whose values divide the pipes into cohorts."""
     options = options or ReadOptions()
-    reader = Reader(read_sheet(str(location), options, WANTED), options)
+    reader = Reader(read_sheet(source, options, WANTED), options)
     ids, unnamed = reader.ids(unique=False)
     scale, grades = grades_of(reader)
     reader.reject_totals(~grades.known)

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from sewer_ray.errors import InputError
 from sewer_ray.records import last_inspection, remarks
 from sewer_ray.records.cells import counted
-from sewer_ray.records.formats import read_sheet
+from sewer_ray.records.formats import Source, read_sheet
 from sewer_ray.records.geometry import Lines
 from sewer_ray.records.names import is_last_resort
 from sewer_ray.records.options import RECORDS_PREFIX, ReadOptions
@@ -61,11 +61,11 @@ class Inventory:
 
 
 def read_inventory(
-    location: str, options: ReadOptions | None = None, inspections: str | None = None
+    source: Source, options: ReadOptions | None = None, inspections: Source | None = None
 ) -> Inventory:
     """Read the pipes, with their last inspections from the file `inspections` if it is given."""
     options = options or ReadOptions()
-    sheet = read_sheet(str(location), options, _WANTED)
+    sheet = read_sheet(source, options, _WANTED)
     reader = Reader(sheet, options)
     ids, unnamed = reader.ids(unique=True)
     length, diameter, age = _measurements(reader, unnamed)
@@ -80,7 +80,7 @@ def read_inventory(
         every = last_inspection.from_inventory(reader, age)
         last = last_inspection.LastInspections(every.age[keep], every.grade[keep])
     else:
-        records = last_inspection.open_records(str(inspections), reader)
+        records = last_inspection.open_records(inspections, reader)
         last = last_inspection.from_records(records, ids, age[keep])
         digest = hashlib.sha256((digest + records.sheet.digest).encode()).hexdigest()
         unused_records = records.set_aside()

@@ -11,7 +11,7 @@ from sewer_ray.degradation.model import SEVERITIES
 from sewer_ray.errors import InputError
 from sewer_ray.records.cells import counted, quoted
 from sewer_ray.records.choice import column_named
-from sewer_ray.records.formats import read_sheet
+from sewer_ray.records.formats import Source, read_sheet
 from sewer_ray.records.inspections import (
     WANTED,
     age_between,
@@ -71,10 +71,10 @@ def from_inventory(reader: Reader, age: np.ndarray) -> LastInspections:
     return LastInspections.where(known, then.clip(0, age), grade)
 
 
-def open_records(location: str, inventory: Reader) -> Reader:
+def open_records(source: Source, inventory: Reader) -> Reader:
     """Flags for the inventory's id serve the records too, if they have a column of that name."""
     options = inventory.options.for_joined_records()
-    sheet = read_sheet(location, options, WANTED)
+    sheet = read_sheet(source, options, WANTED)
     name = inventory.options.columns.get("id")
     if name and column_named(sheet, name):
         options = dataclasses.replace(options, columns={"id": name} | options.columns)

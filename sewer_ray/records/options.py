@@ -2,7 +2,10 @@
 
 import dataclasses
 import datetime
+import difflib
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import TypedDict
 
 from sewer_ray.errors import InputError
 from sewer_ray.records.units import UNITS_OF_ROLE, unit_named
@@ -16,9 +19,32 @@ EARLIEST_YEAR = 1700
 LATEST_YEAR = 2200
 
 
+Cell = str | float
+ByRole = Mapping[str, Cell] | Iterable[str]
+"""`{"length": "LEN"}`, or the flag's own text: `"length=LEN"`, or a list of such."""
+
+
+class Reading(TypedDict, total=False):
+    """The keywords that say how to read a file. A function takes `**reading: Unpack[Reading]`."""
+
+    as_of: float | None
+    column: ByRole | None
+    unit: ByRole | None
+    fill: ByRole | None
+    missing: Cell | Iterable[Cell] | None
+    grades: str | Iterable[Cell | Iterable[Cell]] | None
+    """Best first. A list within the list merges grades, as `+` does in the flag."""
+    failed: Cell | None
+    sheet: str | None
+    encoding: str | None
+    decimal: str | None
+    date_order: str | None
+    century_from: int | None
+
+
 @dataclass(frozen=True)
 class ReadOptions:
-    """One field for each flag of `cli.record_options`."""
+    """`Reading`, checked and in one form."""
 
     columns: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
@@ -32,6 +58,30 @@ class ReadOptions:
     decimal: str | None = None
     date_order: str | None = None
     century_from: int | None = None
+
+    @classmethod
+    def of(cls, reading: Reading) -> "ReadOptions":
+        for name in sorted(reading.keys() - Reading.__annotations__.keys()):
+            close = difflib.get_close_matches(name, Reading.__annotations__, 1)
+            raise TypeError(
+                f"Unexpected keyword argument {name!r}."
+                + "".join(f" Did you mean {each!r}?" for each in close)
+            )
+        grades, failed = reading.get("grades"), reading.get("failed")
+        return cls(
+            columns=_by_role("--column", reading.get("column")),
+            units=_by_role("--unit", reading.get("unit")),
+            fill=_by_role("--fill", reading.get("fill")),
+            missing=_texts(reading.get("missing")),
+            grades=None if grades is None else ",".join("+".join(_texts(g)) for g in _each(grades)),
+            failed=None if failed is None else str(failed),
+            as_of=_year("--as-of", reading.get("as_of")),
+            sheet=reading.get("sheet"),
+            encoding=reading.get("encoding"),
+            decimal=reading.get("decimal"),
+            date_order=reading.get("date_order"),
+            century_from=reading.get("century_from"),
+        )
 
     def __post_init__(self) -> None:
         _check_roles("--column", self.columns, ROLES)
@@ -80,3 +130,35 @@ def _check_roles(flag: str, given: dict[str, str], roles: tuple[str, ...]) -> No
     for role, value in given.items():
         if role.removeprefix(RECORDS_PREFIX) not in roles:
             raise InputError(f"{flag} {role}={value}: the role must be one of {', '.join(roles)}.")
+
+
+def _each(given: object) -> list[object]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _texts(given: object) -> tuple[str, ...]:
+    return tuple(map(str, _each(given)))
+
+
+def _year(flag: str, given: float | None) -> float | None:
+    try:
+        return None if given is None else float(given)
+    except (TypeError, ValueError):
+        raise InputError(f"{flag} {given}: give a year, such as 2027.") from None
+
+
+def _by_role(flag: str, pairs: ByRole | None) -> dict[str, str]:
+    if isinstance(pairs, Mapping):
+        pairs = [f"{role}={value}" for role, value in pairs.items()]
+    given: dict[str, str] = {}
+    for pair in _texts(pairs):
+        role, _, value = (part.strip() for part in pair.partition("="))
+        if not role or not value:
+            raise InputError(f"{flag} {pair}: give a role and a value, as in {flag} length=….")
+        if given.setdefault(role.lower(), value) != value:
+            raise InputError(
+                f"{flag} gives {role} twice: {given[role.lower()]} and {value}. Keep one."
+            )
+    return given

@@ -1,43 +1,28 @@
-from typing import Annotated
+from typing import Annotated, Unpack
 
 import typer
 
-from sewer_ray.cli import record_options as ro
 from sewer_ray.cli.options import Json
-from sewer_ray.cli.output import emit, working
+from sewer_ray.cli.output import emit
+from sewer_ray.cli.record_options import Inspections, reading_flags
+from sewer_ray.records.options import Reading
 
 
+@reading_flags
 def inventory(
     file: Annotated[
         str, typer.Argument(help="CSV, Excel, Parquet, GeoJSON, a GeoPackage or a shapefile.")
     ],
-    inspections: Annotated[
-        str | None, typer.Option(metavar="RECORDS", help="Inspections to join by the pipes' ids.")
-    ] = None,
+    inspections: Inspections = None,
     out: Annotated[
         str | None, typer.Option(metavar="DIR", help="Write pipes.csv and set-aside.csv here.")
     ] = None,
-    as_of: ro.AsOf = None,
-    column: ro.Columns = None,
-    unit: ro.Units = None,
-    fill: ro.Fill = None,
-    missing: ro.Missing = None,
-    grades: ro.Grades = None,
-    failed: ro.Failed = None,
-    sheet: ro.Sheet = None,
-    encoding: ro.Encoding = None,
-    decimal: ro.Decimal = None,
-    date_order: ro.DateOrder = None,
-    century_from: ro.CenturyFrom = None,
     as_json: Json = False,
+    **reading: Unpack[Reading],
 ) -> None:
     """Show how a list of pipes is read: from which columns, and what is set aside."""
-    options = ro.read_options(locals())
-    from sewer_ray.cli import inventory_view
-    from sewer_ray.records.inventory import read_inventory
+    from sewer_ray.cli.inventory_view import blocks
+    from sewer_ray.workflows.inventory import read_inventory
 
-    with working():
-        pipes = read_inventory(file, options, inspections)
-        written = inventory_view.write(pipes, out) if out else []
-    document = inventory_view.document(pipes) if as_json else {}
-    emit(as_json, document, *inventory_view.blocks(pipes, written))
+    result = read_inventory(file, inspections=inspections, out=out, **reading)
+    emit(as_json, result.to_dict() if as_json else {}, *blocks(result.inventory, result.files))

@@ -3,12 +3,13 @@
 import dataclasses
 import hashlib
 import io
+import os
 import re
 import zipfile
 import zlib
 
 from sewer_ray.errors import InputError
-from sewer_ray.records.formats import columnar, delimited, features, gis, workbook
+from sewer_ray.records.formats import columnar, delimited, features, frames, gis, workbook
 from sewer_ray.records.formats.text import decode
 from sewer_ray.records.geometry import Lines, lines_from_wkt
 from sewer_ray.records.options import ReadOptions
@@ -19,14 +20,26 @@ _WITH_SHEET = re.compile(r"(?i)(.+\.(?:xls[xmb]?|ods|gpkg|zip)):(.+)")
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
-def read_sheet(location: str, options: ReadOptions, wanted: tuple[str, ...]) -> Sheet:
+Source = str | os.PathLike[str] | frames.Frame
+"""A path or URI, a `pyarrow.Table`, or a pandas or GeoPandas frame."""
+
+
+def read_sheet(source: Source, options: ReadOptions, wanted: tuple[str, ...]) -> Sheet:
     """Read a table, telling its format by content. `wanted` roles choose among several sheets."""
+    if isinstance(source, str | os.PathLike):
+        sheet = _read_file(os.fspath(source), options, wanted)
+    else:
+        sheet = frames.read(source)
+    sheet.lines = gis.in_lonlat(sheet.lines or _lines_in_text(sheet))
+    return sheet
+
+
+def _read_file(location: str, options: ReadOptions, wanted: tuple[str, ...]) -> Sheet:
     if named := _WITH_SHEET.fullmatch(location):
         location, options = named[1], dataclasses.replace(options, sheet=named[2])
     data = read_file(location, MAX_FILE_BYTES)
     sheet = _parse(location, data, options, wanted)
     sheet.digest = hashlib.sha256(data + sheet.digest.encode()).hexdigest()
-    sheet.lines = gis.in_lonlat(sheet.lines or _lines_in_text(sheet))
     return sheet
 
 

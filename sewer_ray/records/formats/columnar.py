@@ -26,7 +26,7 @@ def read_parquet(source: str, data: bytes) -> Sheet:
         table = pq.ParquetFile(pa.BufferReader(data), read_dictionary=file.schema.names).read()
         if sum(map(_unpacked_bytes, table.columns)) > MAX_UNPACKED_BYTES:
             raise pa.ArrowCapacityError(f"it unpacks to over {MAX_UNPACKED_BYTES / 1e9:g} GB")
-        return sheet_from_table(source, table, *_geometry(table))
+        return sheet_from_table(source, table, *geometry_of(table))
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{source} cannot be read as Parquet ({error}). Export it anew.") from None
 
@@ -68,7 +68,8 @@ def _unpacked_bytes(cells: pa.ChunkedArray) -> int:
     return sum(pc.sum(size).as_py() or 0 for size in sizes)
 
 
-def _geometry(table: pa.Table) -> tuple[str | None, str | None]:
+def geometry_of(table: pa.Table) -> tuple[str | None, str | None]:
+    """The geometry column and its coordinate system, from GeoParquet's metadata."""
     try:
         about = json.loads(table.schema.metadata[b"geo"])
         name = about["primary_column"]

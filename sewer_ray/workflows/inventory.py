@@ -1,0 +1,103 @@
+"""`read_inventory`: a list of pipes, read and checked, with an account of how."""
+
+from typing import Any, Unpack
+
+import pyarrow as pa
+
+from sewer_ray.errors import InputError
+from sewer_ray.records.export import csv_files, pipe_table, write_new
+from sewer_ray.records.formats import Source
+from sewer_ray.records.inventory import Inventory
+from sewer_ray.records.inventory import read_inventory as read_pipes
+from sewer_ray.records.options import Reading, ReadOptions
+from sewer_ray.results import Result
+from sewer_ray.workflows.public import Location, public
+
+
+class InventoryResult(Result):
+    """The pipes as read. Give it to `plan` or `predict` in place of the file."""
+
+    inventory: Inventory
+    """The pipes as arrays, the columns they came from, and the notes on the reading."""
+    files: list[str]
+    """What was written, if `out` was given."""
+
+    @property
+    def table(self) -> pa.Table:
+        """A row for each usable pipe, in the file's order."""
+        return pipe_table(self.inventory)
+
+    @property
+    def set_aside(self) -> pa.Table:
+        """The rows that could not be used, each with the reason and its cells."""
+        return self.inventory.set_aside
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed or looks doubtful."""
+        return self.inventory.notes
+
+    def __len__(self) -> int:
+        return len(self.inventory)
+
+    def __repr_args__(self) -> list[tuple[str, object]]:
+        source = self.inventory.source
+        return [("source", source), ("pipes", len(self)), ("set_aside", len(self.set_aside))]
+
+    def to_dict(self) -> dict[str, Any]:
+        # Built from the arrays on demand: a model for each of a million rows would be slow.
+        pipes = self.inventory
+        return {
+            "pipes": len(pipes),
+            "total_length_m": round(pipes.total_length_m, 6),
+            "set_aside": len(pipes.set_aside),
+            "as_of": pipes.as_of,
+            "columns": dict(pipes.columns),
+            "notes": list(pipes.notes),
+            "set_aside_rows": pipes.set_aside.select(["row", "reason"]).to_pylist(),
+            "rows": self.table.to_pylist(),
+        }
+
+
+Pipes = Source | InventoryResult | Inventory
+"""What a function that needs an inventory takes."""
+
+
+@public
+def read_inventory(
+    inventory: Pipes,
+    *,
+    inspections: Source | None = None,
+    out: Location | None = None,
+    **reading: Unpack[Reading],
+) -> InventoryResult:
+    """Read a list of pipes from a file, a `pyarrow.Table` or a pandas or GeoPandas frame.
+
+    `inspections` are joined by the pipes' ids. With `out`, the pipes as read and the rows set
+    aside are written there as CSV files. The other keywords say what the file does not, as in
+    `as_of=2027, column={"length": "LEN"}, unit={"length": "ft"}, grades=[1, 2, 3, 4, 5]`.
+    """
+    pipes = open_inventory(inventory, inspections, reading)
+    return InventoryResult(inventory=pipes, files=_write(pipes, str(out)) if out else [])
+
+
+def open_inventory(pipes: Pipes, inspections: Source | None, reading: Reading) -> Inventory:
+    """Read the pipes, unless that has been done."""
+    options = ReadOptions.of(reading)
+    if isinstance(pipes, InventoryResult):
+        pipes = pipes.inventory
+    if not isinstance(pipes, Inventory):
+        return read_pipes(pipes, options, inspections)
+    if inspections is not None or options not in (ReadOptions(), ReadOptions(as_of=pipes.as_of)):
+        raise InputError(
+            f"The pipes of {pipes.source} have been read already. Give the inspections, and the "
+            "keywords that say how to read them, to `read_inventory`."
+        )
+    return pipes
+
+
+def _write(pipes: Inventory, out: str) -> list[str]:
+    tables = {"pipes.csv": pipe_table(pipes), "set-aside.csv": pipes.set_aside}
+    if len(pipes.inspections_set_aside):
+        tables["set-aside-inspections.csv"] = pipes.inspections_set_aside
+    return write_new(out, csv_files(tables))
