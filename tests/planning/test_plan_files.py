@@ -1,47 +1,14 @@
 import shutil
 from pathlib import Path
 
-import numpy as np
-import openpyxl
-import pyarrow as pa
 import pytest
-from python_calamine import CalamineWorkbook
 
 from sewer_ray.degradation.files import dump_model, load_model
-from sewer_ray.planning.reaches import whole_pipes
-from sewer_ray.records.geometry import Lines
 from sewer_ray.records.inventory import read_inventory
-from sewer_ray.storage.folder import Folder
-from sewer_ray.workflows.plan.lines import reach_lines
 from sewer_ray.workflows.plan.network import assemble
 from sewer_ray.workflows.plan.settings import plan_settings
-from sewer_ray.workflows.plan.workbook import write_workbook
 
 SAMPLES = Path(__file__).parents[1] / "samples"
-
-
-def test_ids_stay_text_in_the_workbook(tmp_path):
-    ids = ["007", "1E5", "=1+1", "3-4", " a<b&c ", "x\x01y", "_x0041_", "Straße"]
-    table = pa.table({"id": ids, "gap": [None] * 8, "cost": np.arange(8) / 2, "flag": [True] * 8})
-    write_workbook(Folder(tmp_path), "plan.xlsx", table)
-    rows = CalamineWorkbook.from_path(tmp_path / "plan.xlsx").get_sheet_by_index(0).to_python()
-    assert [row[0] for row in rows[1:]] == ids
-    sheet = openpyxl.load_workbook(tmp_path / "plan.xlsx").active
-    assert {cell.data_type for cell in sheet["A"]} == {"s"}
-    assert [cell.value for cell in sheet[3]] == ["1E5", None, 0.5, True]
-
-
-def test_a_line_is_cut_into_equal_reaches():
-    bent, apart = np.array([[0, 0], [200, 0], [200, 100.0]]), np.array([[900, 0], [900, 100.0]])
-    lines = Lines.gather([[bent, apart], [], [apart]], crs="EPSG:28992")
-    cut = reach_lines(lines, whole_pipes((), [0] * 3, [200, 200, 50], 200).split(100))
-    assert [[part.tolist() for part in cut.parts(reach)] for reach in range(5)] == [
-        [[[0, 0], [200, 0]]],
-        [[[200, 0], [200, 100]], [[900, 0], [900, 100]]],
-        [],
-        [],
-        [apart.tolist()],
-    ]
 
 
 def test_materials_get_their_cohorts_model_and_the_rest_are_counted(tmp_path):

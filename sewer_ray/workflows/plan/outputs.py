@@ -5,10 +5,9 @@ import pyarrow as pa
 from sewer_ray.records.export import geojson_file
 from sewer_ray.storage import archives
 from sewer_ray.storage.folder import Folder
-from sewer_ray.storage.tables import write_csv, write_parquet
+from sewer_ray.storage.tables import MAX_XLSX_ROWS, write_csv, write_parquet, write_xlsx
 from sewer_ray.workflows.plan.lines import reach_lines
 from sewer_ray.workflows.plan.network import Network
-from sewer_ray.workflows.plan.workbook import MAX_ROWS, write_workbook
 
 
 def write_set_aside(folder: Folder, network: Network) -> None:
@@ -23,8 +22,8 @@ def write_plan(folder: Folder, network: Network, table: pa.Table) -> list[str]:
     write_csv(folder, "plan.csv", table)
     write_parquet(folder, "plan.parquet", table)
     names = ["plan.csv", "plan.parquet"]
-    if len(table) <= MAX_ROWS:
-        write_workbook(folder, "plan.xlsx", table)
+    if len(table) <= MAX_XLSX_ROWS:
+        write_xlsx(folder, "plan.xlsx", table)
         names.append("plan.xlsx")
     drawn = network.inventory.lines
     if drawn and (lines := reach_lines(drawn, network.reaches)):

@@ -1,0 +1,39 @@
+"""The files that a plan leaves for spreadsheets and GIS programs."""
+
+import numpy as np
+import openpyxl
+import pyarrow as pa
+from python_calamine import CalamineWorkbook
+
+from sewer_ray.planning.reaches import whole_pipes
+from sewer_ray.records.geometry import Lines
+from sewer_ray.storage.folder import Folder
+from sewer_ray.storage.tables import write_xlsx
+from sewer_ray.workflows.plan.lines import reach_lines
+
+
+def test_ids_stay_text_in_the_workbook(tmp_path):
+    ids = ["007", "1E5", "=1+1", "3-4", " a<b&c ", "x\x01y", "_x0041_", "Straße"]
+    ids += ["{=1+1}", "https://example.org", "<r><t>a</t></r>", "<r>&</r>"]
+    table = pa.table(
+        {"id": ids, "gap": [None] * 12, "cost": np.arange(12) / 2, "flag": [True] * 12}
+    )
+    write_xlsx(Folder(tmp_path), "plan.xlsx", table)
+    rows = CalamineWorkbook.from_path(tmp_path / "plan.xlsx").get_sheet_by_index(0).to_python()
+    assert [row[0] for row in rows[1:]] == ids
+    sheet = openpyxl.load_workbook(tmp_path / "plan.xlsx").active
+    assert {cell.data_type for cell in sheet["A"]} == {"s"}
+    assert [cell.value for cell in sheet[3]] == ["1E5", None, 0.5, True]
+
+
+def test_a_line_is_cut_into_equal_reaches():
+    bent, apart = np.array([[0, 0], [200, 0], [200, 100.0]]), np.array([[900, 0], [900, 100.0]])
+    lines = Lines.gather([[bent, apart], [], [apart]], crs="EPSG:28992")
+    cut = reach_lines(lines, whole_pipes((), [0] * 3, [200, 200, 50], 200).split(100))
+    assert [[part.tolist() for part in cut.parts(reach)] for reach in range(5)] == [
+        [[[0, 0], [200, 0]]],
+        [[[200, 0], [200, 100]], [[900, 0], [900, 100]]],
+        [],
+        [],
+        [apart.tolist()],
+    ]
