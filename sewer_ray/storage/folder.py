@@ -99,14 +99,14 @@ class Folder:
         return self.filesystem.type_name == "local"
 
     def exists(self, name: str) -> bool:
-        with _reporting(f"{self} could not be read"):
+        with reporting(f"{self} could not be read"):
             return self.filesystem.get_file_info(f"{self.path}/{name}").is_file
 
     def names(self, recursive: bool = False) -> list[str]:
         import pyarrow.fs
 
         selector = pyarrow.fs.FileSelector(self.path, allow_not_found=True, recursive=recursive)
-        with _reporting(f"{self} could not be read"):
+        with reporting(f"{self} could not be read"):
             entries = self.filesystem.get_file_info(selector)
         return sorted(entry.path.removeprefix(f"{self.path}/") for entry in entries)
 
@@ -134,7 +134,7 @@ class Folder:
         target = f"{self.path}/{name}"
         partial = f"{target}.{uuid.uuid4().hex[:8]}{PARTIAL_SUFFIX}"
         try:
-            with _reporting(f"{self.locate(name)} could not be written"):
+            with reporting(f"{self.locate(name)} could not be written"):
                 if self.is_local:
                     Path(target).parent.mkdir(parents=True, exist_ok=True)
                     with Path(partial).open("wb") as stream:
@@ -154,12 +154,12 @@ class Folder:
 
     def delete(self, name: str) -> None:
         failure = f"{self.locate(name)} could not be deleted"
-        with _reporting(failure), contextlib.suppress(FileNotFoundError):
+        with reporting(failure), contextlib.suppress(FileNotFoundError):
             self.filesystem.delete_file(f"{self.path}/{name}")
 
 
 @contextlib.contextmanager
-def _reporting(failure: str) -> Iterator[None]:
+def reporting(failure: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:

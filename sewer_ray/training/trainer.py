@@ -17,7 +17,8 @@ from sewer_ray.errors import RunError
 from sewer_ray.policies.network import Network
 from sewer_ray.progress import progress
 from sewer_ray.storage.folder import Folder
-from sewer_ray.training.ppo.layout import ACTOR, CRITIC, Layout
+from sewer_ray.training.events import EventLog
+from sewer_ray.training.ppo.architecture import ACTOR, CRITIC, Architecture
 from sewer_ray.training.records import Checkpoint, Curve, read_checkpoint, write_checkpoint
 from sewer_ray.training.settings import Resources, Training
 from sewer_ray.training.sizing import sized
@@ -62,8 +63,11 @@ def train(
                 log.info("%s: resuming at %s steps.", label, f"{saved.steps:,}")
                 algorithm.resume(saved.arrays)
             saved = _iterate(algorithm, saved, folder, label, steer)
-    layout, parameters = Layout.of(task, training), saved.arrays["parameters"]
-    actor, critic = layout.network(parameters, ACTOR), layout.network(parameters, CRITIC)
+    architecture, parameters = Architecture.of(task, training), saved.arrays["parameters"]
+    actor, critic = (
+        architecture.network(parameters, ACTOR),
+        architecture.network(parameters, CRITIC),
+    )
     return Trained(actor, critic, saved.steps, saved.seconds, saved.curve)
 
 
@@ -108,8 +112,9 @@ def _iterate(
     training, latest = algorithm.training, saved
     stride = math.ceil(training.updates / _CURVE_POINTS)
     started = time.monotonic() - saved.seconds
+    events = EventLog(folder / "tensorboard", saved.steps)
     try:
-        with progress(label, training.steps) as advance:
+        with progress(label, training.steps) as advance, contextlib.closing(events):
             while algorithm.updates < training.updates:
                 before = algorithm.updates
                 algorithm.stop_at = min(before + stride, training.updates)
@@ -120,11 +125,13 @@ def _iterate(
                         "Lower training.learning_rate and choose a new --out."
                     )
                 if steer and algorithm.updates < training.updates:
-                    actor = algorithm.layout.network(algorithm.parameters, ACTOR)
+                    actor = algorithm.architecture.network(algorithm.parameters, ACTOR)
                     algorithm.mixture = steer(actor, algorithm.mixture, before, algorithm.updates)
                 row = {"steps": algorithm.steps, "seconds": time.monotonic() - started}
                 latest = Checkpoint(algorithm.snapshot(), [*latest.curve, row | algorithm.latest])
+                events.add(latest.steps, {"seconds": latest.seconds, **algorithm.latest})
                 if latest.seconds - saved.seconds >= CHECKPOINT_SECONDS:
+                    events.flush()
                     write_checkpoint(folder, latest)
                     saved = latest
                 cost = algorithm.latest["cost_per_decision"]

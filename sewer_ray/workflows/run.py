@@ -47,7 +47,8 @@ def _single(setup: Setup, folder: Folder) -> dict[str, Any]:
     policies: dict[str, Policy] = {}
     training = {}
     for name in setup.experiment.agents:
-        policies[name], training[name] = train_agent(setup, name, folder / "agents" / name)
+        policies[name], record = train_agent(setup, name, folder / "agents" / name)
+        training[name] = record.to_dict()
     baselines, wording = build_baselines(setup, folder / "baselines")
     results = compare(setup, policies | baselines, folder)
     return results | {"training": training, "rules": wording}

@@ -1,44 +1,97 @@
-"""Training one agent of an experiment, on one model or against the worst of several."""
+"""The `train` command, and the training of each agent of an experiment."""
 
-import logging
 from collections.abc import Sequence
-from typing import Any
+from typing import Literal
 
-import numpy as np
+import pyarrow as pa
+from pydantic import Field
 
 from sewer_ray.cluster.connection import check_address, connect
+from sewer_ray.degradation.files import ModelSource
 from sewer_ray.errors import InputError
-from sewer_ray.exact.optimum import solve
 from sewer_ray.exact.problem import check_solvable
-from sewer_ray.exact.scoring import score
 from sewer_ray.policies.agent import Agent
-from sewer_ray.policies.files import POLICY_FILE, dump_policy
-from sewer_ray.policies.network import Network
+from sewer_ray.policies.base import Policy
+from sewer_ray.policies.files import POLICY_FILE, dump_policy, load_policy
 from sewer_ray.report.build import write_report
+from sewer_ray.results import Result
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.runs import RESULTS, open_run, read_results, write_results
 from sewer_ray.training.pipe_task import PipeTask
-from sewer_ray.workflows.experiment.files import Setup
+from sewer_ray.training.records import TrainingRecord
+from sewer_ray.training.worst_gap import WorstGap
+from sewer_ray.workflows.experiment.files import Setup, from_flags, name_models
+from sewer_ray.workflows.public import Location, Overrides, public
 
-STEERING_ROUNDS = 16
-_ROUGH_TOLERANCE = 3e-2
-_STEERING_GAIN = 1.0
-_LEAST_SHARE = 0.1  # Of an even split: a model that is never drawn would be forgotten.
-
-log = logging.getLogger(__name__)
+_AGENT = "agent"
 
 
-def train_alone(setup: Setup, out: str, address: str | None) -> dict[str, Any]:
-    """The `train` command: an experiment of one agent, whose files fill the run folder."""
-    (name,) = setup.experiment.agents
-    check_agent(setup, name)
+class TrainedAgent(Result):
+    """What `train` returns. It goes wherever a policy file would."""
+
+    policy: Policy = Field(exclude=True, repr=False)
+    policy_file: str | None = Field(serialization_alias="policy")
+    """Where `policy.npz` is, if `out` was given."""
+    steps: int
+    """Decisions learned from: those asked for, rounded up to whole updates."""
+    train_seconds: float
+    """Sampling and learning by the wall clock, without starting Ray and the workers."""
+    steps_per_second: float
+    table: pa.Table = Field(exclude=True, repr=False)
+    """The learning curve: `steps`, `seconds`, `cost_per_decision` and the learner's statistics."""
+
+
+@public
+def train(
+    model: ModelSource | Sequence[ModelSource],
+    *,
+    steps: int | None = None,
+    preset: Literal["fast", "paper"] = "fast",
+    prognosis: ModelSource | None = None,
+    seed: int = 0,
+    runners: int | None = None,
+    learners: int | None = None,
+    gpus: int | None = None,
+    settings: Overrides = None,
+    out: Location | None = None,
+    address: str | None = None,
+) -> TrainedAgent:
+    """Train one agent with PPO on pipes that follow `model`, for 5 million steps by default.
+
+    Given several models, training aims at the worst gap over them. `prognosis` is the model whose
+    S(age) the agent sees, by default the first. Giving the same `out` again resumes the run.
+    """
+    models = name_models(model)
+    agent: dict[str, object] = {"model": list(models)}
+    if prognosis is not None:
+        ((name, seen),) = name_models(prognosis).items()
+        while models.setdefault(name, seen) != seen:
+            name += "+"
+        agent["prognosis"] = name
+    flags = {
+        "seed": seed,
+        "training": {"preset": preset, "steps": steps},
+        "agents": {_AGENT: agent},
+        "resources": {"runners": runners, "learners": learners, "gpus": gpus},
+    }
+    setup = from_flags(flags, settings, ("training", "resources"), models)
+    check_agent(setup, _AGENT)
     check_address(address)
     with open_run(out, "train", setup.fingerprint("agents"), defaults=setup.defaults) as folder:
         if not folder.exists(RESULTS):
             with connect(address):
-                write_results(folder, train_agent(setup, name, folder)[1])
-        write_report(folder)
-        return read_results(folder) | {"policy": folder.locate(POLICY_FILE)}
+                write_results(folder, train_agent(setup, _AGENT, folder)[1].to_dict())
+        if folder.kept:
+            write_report(folder)
+        record = TrainingRecord.model_validate(read_results(folder))
+        return TrainedAgent(
+            policy=load_policy(folder.locate(POLICY_FILE)),
+            policy_file=folder.locate(POLICY_FILE) if folder.kept else None,
+            steps=record.steps,
+            train_seconds=record.train_seconds,
+            steps_per_second=record.steps_per_second,
+            table=pa.Table.from_pylist(record.curve),
+        )
 
 
 def check_agent(setup: Setup, name: str) -> None:
@@ -54,13 +107,13 @@ def check_agent(setup: Setup, name: str) -> None:
         check_solvable(task.scenario, model)
 
 
-def train_agent(setup: Setup, name: str, folder: Folder) -> tuple[Agent, dict[str, Any]]:
+def train_agent(setup: Setup, name: str, folder: Folder) -> tuple[Agent, TrainingRecord]:
     """Train or resume, write the policy file, and return the agent with its record."""
-    from sewer_ray.training.trainer import train
+    from sewer_ray.training import trainer
 
     experiment, task = setup.experiment, _task(setup, name)
     seed = experiment.agents[name].seed
-    trained = train(
+    trained = trainer.train(
         task,
         task.training,
         folder,
@@ -71,38 +124,13 @@ def train_agent(setup: Setup, name: str, folder: Folder) -> tuple[Agent, dict[st
     )
     agent = task.agent(trained.actor)
     folder.write(POLICY_FILE, dump_policy(agent))
-    return agent, {
-        "models": [model.name for model in task.models],
-        "steps": trained.steps,
-        "train_seconds": trained.seconds,
-        "steps_per_second": trained.steps / trained.seconds,
-        "curve": trained.curve,
-    }
-
-
-class WorstGap:
-    """Draws more often the model under which the agent is furthest from that model's optimum.
-
-    The solver only weighs the models. The agent still learns from simulation alone.
-    """
-
-    def __init__(self, task: PipeTask) -> None:
-        self.task = task
-        self._optima: Sequence[Any] = ()
-
-    def __call__(self, actor: Network, mixture: np.ndarray, before: int, after: int) -> np.ndarray:
-        task, updates = self.task, self.task.training.updates
-        if before * STEERING_ROUNDS // updates == after * STEERING_ROUNDS // updates:
-            return mixture
-        rough: Any = {"ages": (), "tolerance": _ROUGH_TOLERANCE}
-        self._optima = self._optima or [solve(task.scenario, m, **rough).costs for m in task.models]
-        agent = task.agent(actor)
-        costs = [score(agent, task.scenario, model, **rough) for model in task.models]
-        gaps = np.array([cost.gap_to(best) for cost, best in zip(costs, self._optima, strict=True)])
-        log.debug("Gaps %s with the mixture %s", gaps.round(4), mixture.round(3))
-        weights = mixture * np.exp(_STEERING_GAIN * gaps / max(gaps.max(), 1e-9))
-        weights = np.maximum(weights / weights.sum(), _LEAST_SHARE / len(weights))
-        return weights / weights.sum()
+    return agent, TrainingRecord(
+        models=[model.name for model in task.models],
+        steps=trained.steps,
+        train_seconds=trained.seconds,
+        steps_per_second=trained.steps / trained.seconds,
+        curve=trained.curve,
+    )
 
 
 def _task(setup: Setup, name: str) -> PipeTask:

@@ -17,7 +17,7 @@ from sewer_ray.storage.formats import stamp
 from sewer_ray.storage.runs import RESULTS, open_run, read_results, write_results
 from sewer_ray.storage.tables import write_csv, write_parquet
 from sewer_ray.training.pipe_task import PipeTask
-from sewer_ray.training.ppo.layout import ACTOR, Layout
+from sewer_ray.training.ppo.architecture import ACTOR, Architecture
 from sewer_ray.training.search.ledger import FinishedTrial, Ledger
 from sewer_ray.training.search.settings import Search
 from sewer_ray.training.settings import Training
@@ -74,7 +74,7 @@ def _search(setup: Setup, search: Search, folder: Folder) -> dict[str, Any]:
     agents = {}
     for trial in finalists[: search.finalists]:
         task = trial_task(base, trial.values, search.max_steps)
-        actor = Layout.of(task, task.training).network(ledger.parameters(trial.number), ACTOR)
+        actor = Architecture.of(task, task.training).network(ledger.parameters(trial.number), ACTOR)
         agents[str(trial.number)] = task.agent(actor)
     contest = Contest(
         agents, base.scenario, model, "lifecycle", experiment.seed, Purpose.RANKING_FINALISTS

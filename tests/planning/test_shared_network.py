@@ -11,7 +11,7 @@ from sewer_ray.planning.learned import Learned
 from sewer_ray.planning.strategies import baselines
 from sewer_ray.policies.files import load_policy
 from sewer_ray.policies.shared import SharedNetwork
-from sewer_ray.training.ppo.layout import ACTOR
+from sewer_ray.training.ppo.architecture import ACTOR
 from sewer_ray.training.ppo.optimiser import Optimiser
 from sewer_ray.training.ppo.rollouts import Sampler, join
 from sewer_ray.training.reach_task import ReachTask
@@ -30,10 +30,10 @@ def test_the_network_learns_to_beat_the_papers_rule(town):
     small = {"steps": 150_000, "environments": 256, "steps_per_update": 8192, "minibatch": 512}
     training = Training(**TRAINING | small)
     sampler = Sampler(ReachTask.of(problem), training, 0)
-    optimiser, state = Optimiser(sampler.layout, training, 0), None
+    optimiser, state = Optimiser(sampler.architecture, training, 0), None
 
     def agent():
-        actor = sampler.layout.network(optimiser.parameters.copy(), ACTOR)
+        actor = sampler.architecture.network(optimiser.parameters.copy(), ACTOR)
         return Learned(SharedNetwork(actor, hidden=True), 1, 1)
 
     before = cost(problem, agent())

@@ -10,7 +10,7 @@ from sewer_ray.pipe.streams import open_streams
 from sewer_ray.policies.files import dump_policy, load_policy
 from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.ppo import compiled
-from sewer_ray.training.ppo.layout import ACTOR, CRITIC, Layout
+from sewer_ray.training.ppo.architecture import ACTOR, CRITIC, Architecture
 from sewer_ray.training.ppo.optimiser import Optimiser
 from sewer_ray.training.ppo.rollouts import Sampler
 from sewer_ray.training.rllib.learner import torch_gradient
@@ -29,10 +29,12 @@ def task_with(models=(WEIBULL,), scenario=None, **training):
 def off_policy(task):
     """A batch, and parameters that have moved far enough from its own for clipping to matter."""
     sampler = Sampler(task, task.training, 0)
-    ppo = Optimiser(sampler.layout, task.training, 0)
+    ppo = Optimiser(sampler.architecture, task.training, 0)
     mixture = np.full(task.variants, 1 / task.variants)
     batch = sampler.sample(ppo.parameters, mixture, 0, 0, None).columns
-    ppo.parameters += np.random.default_rng(0).normal(0, 0.2, ppo.layout.size).astype(np.float32)
+    ppo.parameters += (
+        np.random.default_rng(0).normal(0, 0.2, ppo.architecture.size).astype(np.float32)
+    )
     return ppo, batch
 
 
@@ -44,10 +46,10 @@ class PlainPPO:
     @staticmethod
     def network(ppo, which):
         modules = []
-        for weights, bias in ppo.layout.layers(ppo.parameters, which):
+        for weights, bias in ppo.architecture.layers(ppo.parameters, which):
             layer = torch.nn.Linear(*weights.shape)
             layer.weight.data, layer.bias.data = torch.tensor(weights.T.copy()), torch.tensor(bias)
-            modules += [layer, ACTIVATIONS[ppo.layout.activation]()]
+            modules += [layer, ACTIVATIONS[ppo.architecture.activation]()]
         return torch.nn.Sequential(*modules[:-1])
 
     def flat(self, pick):
@@ -81,7 +83,9 @@ def test_loss_and_gradient_are_ppos(task, engine):
     if engine == "compiled":
         gradient = ppo.compiled_gradient(batch)
     else:
-        gradient = torch_gradient(ActorCritic(model_config={"layout": ppo.layout}), ppo, batch)
+        gradient = torch_gradient(
+            ActorCritic(model_config={"architecture": ppo.architecture}), ppo, batch
+        )
     ours = gradient(rows, 0.05, statistics)
 
     plain = PlainPPO(ppo)
@@ -135,7 +139,7 @@ def test_truncation_bootstraps_from_the_critic():
     free |= dict.fromkeys(["maintenance_per_segment", "replacement_per_m"], (0, 0, 0))
     task = task_with(scenario=Scenario(costs=free, decisions=7), gae_lambda=0.0)
     sampler = Sampler(task, task.training, 0)
-    parameters = np.zeros(sampler.layout.size, np.float32)
+    parameters = np.zeros(sampler.architecture.size, np.float32)
     parameters[-1] = 3  # The critic's output everywhere.
     batch = sampler.sample(parameters, np.ones(1), 0, 0, None).columns
     np.testing.assert_allclose(batch["returns"], 3 * 0.995, rtol=1e-6)
@@ -176,12 +180,12 @@ def test_the_policy_file_acts_as_the_trained_network(tmp_path, preset):
     task = task_with(preset=preset, start_waiting=False, activation="tanh")
     ppo, _ = off_policy(task)
     (tmp_path / "policy.npz").write_bytes(
-        dump_policy(task.agent(ppo.layout.network(ppo.parameters, ACTOR)))
+        dump_policy(task.agent(ppo.architecture.network(ppo.parameters, ACTOR)))
     )
     episodes = task.open(open_streams(0, members=np.arange(3000)))
     episodes.restart(np.arange(3000), np.ones(1))
     inputs, allowed = episodes.observe()
-    module = ActorCritic(model_config={"layout": ppo.layout})
+    module = ActorCritic(model_config={"architecture": ppo.architecture})
     module.flat.data = torch.tensor(ppo.parameters)
     logits = module.forward_inference({"obs": torch.tensor(inputs)})["action_dist_inputs"].numpy()
 
@@ -194,8 +198,8 @@ def test_the_policy_file_acts_as_the_trained_network(tmp_path, preset):
 
 def test_initial_weights_are_orthogonal():
     task = task_with(hidden=(32, 32))
-    layout = Layout.of(task, task.training)
-    weights = layout.layers(layout.initial(0), CRITIC)[1][0]
+    architecture = Architecture.of(task, task.training)
+    weights = architecture.layers(architecture.initial(0), CRITIC)[1][0]
     np.testing.assert_allclose(weights.T @ weights, 2 * np.eye(32), atol=1e-5)
 
 

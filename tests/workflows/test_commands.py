@@ -13,7 +13,7 @@ from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.policies.network import Network
 from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.settings import Training
-from sewer_ray.workflows.train import WorstGap
+from sewer_ray.training.worst_gap import WorstGap
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("local_ray")]
 

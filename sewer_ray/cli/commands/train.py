@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from sewer_ray.cli import options
-from sewer_ray.cli.output import emit, working
+from sewer_ray.cli.output import emit
 
 
 class Preset(StrEnum):
@@ -37,23 +37,25 @@ def train(
     as_json: options.Json = False,
 ) -> None:
     """Train one agent with PPO, and write DIR/policy.npz."""
-    from sewer_ray.workflows.experiment.files import from_flags
+    from sewer_ray.workflows import train as workflow
 
-    flags = {
-        "seed": seed,
-        "training": {"preset": preset.value, "steps": steps},
-        "agents": {"agent": {"model": options.split_models(model), "prognosis": prognosis}},
-        "resources": {"runners": runners, "learners": learners, "gpus": gpus},
-    }
-    setup = from_flags(flags, options.parse_settings(overrides), sections=("training", "resources"))
-    from sewer_ray.workflows.train import train_alone
-
-    with working():
-        trained = train_alone(setup, out, address)
+    trained = workflow.train(
+        options.split_models(model),
+        steps=steps,
+        preset=preset.value,
+        prognosis=prognosis,
+        seed=seed,
+        runners=runners,
+        learners=learners,
+        gpus=gpus,
+        settings=options.parse_settings(overrides),
+        out=out,
+        address=address,
+    )
     emit(
         as_json,
-        {key: trained[key] for key in ("policy", "steps", "train_seconds", "steps_per_second")},
-        f"Trained for {trained['steps']:,} steps in {trained['train_seconds']:.1f} s "
-        f"({trained['steps_per_second']:,.0f} a second).",
-        f"Policy: {trained['policy']}",
+        trained.to_dict(),
+        f"Trained for {trained.steps:,} steps in {trained.train_seconds:.1f} s "
+        f"({trained.steps_per_second:,.0f} a second).",
+        f"Policy: {trained.policy_file}",
     )

@@ -1,7 +1,7 @@
 """The networks' forward pass, PPO's gradient and Adam, compiled.
 
 With networks this small, a framework spends its time dispatching. Numba brings its own compiler
-and caches what it builds. `layers` is one network's part of `Layout.table`.
+and caches what it builds. `layers` is one network's part of `Architecture.table`.
 """
 
 import math
@@ -168,16 +168,16 @@ def sample_actions(
     activation: int,
     inputs: np.ndarray,
     allowed: np.ndarray,
-    luck: np.ndarray,
+    drawn: np.ndarray,
     log_chances: np.ndarray,
 ) -> np.ndarray:
-    """Draw an action per row with the uniform numbers `luck`, and fill in its log chance."""
+    """Draw an action per row with the uniform numbers `drawn`, and fill in its log chance."""
     logits = outputs(parameters, layers, activation, inputs)
     actions = np.zeros(len(inputs), np.int64)
     chances = np.empty(logits.shape[1], np.float32)
     for row in range(len(inputs)):
         shift = _softmax(logits, row, allowed, row, chances)
-        left = luck[row]
+        left = drawn[row]
         for action in range(len(chances)):
             if allowed[row, action] and left >= 0:
                 actions[row] = action

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from sewer_ray.training.ppo import compiled
-from sewer_ray.training.ppo.layout import Layout
+from sewer_ray.training.ppo.architecture import Architecture
 from sewer_ray.training.ppo.rollouts import COLUMNS
 from sewer_ray.training.settings import Training
 
@@ -18,16 +18,21 @@ _SHUFFLE = 102
 class Optimiser:
     """The parameters with Adam's state."""
 
-    def __init__(self, layout: Layout, training: Training, seed: int) -> None:
-        self.layout, self.training, self.seed = layout, training, seed
-        self.parameters = layout.initial(seed)
-        self.moments = np.zeros((2, layout.size), np.float32)
+    def __init__(self, architecture: Architecture, training: Training, seed: int) -> None:
+        self.architecture, self.training, self.seed = architecture, training, seed
+        self.parameters = architecture.initial(seed)
+        self.moments = np.zeros((2, architecture.size), np.float32)
         self.gradient_steps = 0
 
     def compiled_gradient(self, columns: Mapping[str, np.ndarray]) -> Gradient:
         # Arrays from Ray's object store are read-only, which Numba would compile anew for.
         arrays = [np.require(columns[name], requirements=("C", "W")) for name in COLUMNS]
-        fixed = (self.parameters, self.layout.table, self.layout.activation_code, *arrays)
+        fixed = (
+            self.parameters,
+            self.architecture.table,
+            self.architecture.activation_code,
+            *arrays,
+        )
         clip = self.training.clip
         return lambda rows, entropy_weight, statistics: compiled.gradient_of_loss(
             *fixed, rows, clip, entropy_weight, statistics

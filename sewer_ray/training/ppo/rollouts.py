@@ -13,7 +13,7 @@ import numpy as np
 
 from sewer_ray.pipe.streams import open_streams
 from sewer_ray.training.ppo import compiled
-from sewer_ray.training.ppo.layout import ACTOR, CRITIC, Layout
+from sewer_ray.training.ppo.architecture import ACTOR, CRITIC, Architecture
 from sewer_ray.training.settings import Training
 from sewer_ray.training.task import Episodes, Task
 
@@ -40,7 +40,7 @@ def shard_count(training: Training) -> int:
 class Sampler:
     def __init__(self, task: Task, training: Training, seed: int) -> None:
         self.task, self.training, self.seed = task, training, seed
-        self.layout = Layout.of(task, training)
+        self.architecture = Architecture.of(task, training)
         self._episodes: dict[int, Episodes] = {}
 
     def sample(
@@ -55,15 +55,15 @@ class Sampler:
         task, length, activation = (
             self.task,
             self.training.rollout_length,
-            self.layout.activation_code,
+            self.architecture.activation_code,
         )
         first = shard * SHARD_ENVIRONMENTS
         members = np.arange(first, min(first + SHARD_ENVIRONMENTS, self.training.environments))
         episodes = self._resume(shard, members, state, mixture)
-        actor, critic = self.layout.table[ACTOR], self.layout.table[CRITIC]
+        actor, critic = self.architecture.table[ACTOR], self.architecture.table[CRITIC]
 
         shape = (length, len(members))
-        luck = np.random.default_rng([self.seed, _ACTIONS, update, shard]).random(shape)
+        drawn = np.random.default_rng([self.seed, _ACTIONS, update, shard]).random(shape)
         # Episodes end in turn, so that every batch holds young and old pipes alike.
         offsets = members * task.decisions // self.training.environments
         ended = (update * length + 1 + np.arange(length)[:, None] + offsets) % task.decisions == 0
@@ -76,7 +76,7 @@ class Sampler:
         for time in range(length):
             inputs[time], allowed[time] = seen = episodes.observe()
             actions[time] = taken = compiled.sample_actions(
-                parameters, actor, activation, *seen, luck[time], log_chances[time]
+                parameters, actor, activation, *seen, drawn[time], log_chances[time]
             )
             costs[time] = episodes.step(taken)
             if any_ended[time]:

@@ -16,7 +16,7 @@ from ray.rllib.utils import metrics as names
 from threadpoolctl import ThreadpoolController
 
 from sewer_ray.cluster.capacity import cluster_total
-from sewer_ray.training.ppo.layout import CRITIC, Layout
+from sewer_ray.training.ppo.architecture import CRITIC, Architecture
 from sewer_ray.training.ppo.rollouts import Rollout, State, join, shard_count
 from sewer_ray.training.rllib.learner import UPDATE, ArrayLearner
 from sewer_ray.training.rllib.module import ActorCritic
@@ -43,7 +43,7 @@ class ArrayPPOConfig(PPOConfig):
 
 
 def configure(task: Task, training: Training, seed: int, resources: Resources) -> ArrayPPOConfig:
-    layout = Layout.of(task, training)
+    architecture = Architecture.of(task, training)
     config = ArrayPPOConfig()
     config.task, config.training_settings = task, training
     config.runners = resources.runners or 0
@@ -63,7 +63,9 @@ def configure(task: Task, training: Training, seed: int, resources: Resources) -
         num_learners=resources.learners,
         num_gpus_per_learner=resources.gpus,
     )
-    config.rl_module(rl_module_spec=RLModuleSpec(ActorCritic, model_config={"layout": layout}))
+    config.rl_module(
+        rl_module_spec=RLModuleSpec(ActorCritic, model_config={"architecture": architecture})
+    )
     config.fault_tolerance(
         max_num_env_runner_restarts=_RUNNER_RESTARTS,
         delay_between_env_runner_restarts_s=0.0,
@@ -85,8 +87,8 @@ class ArrayPPO(PPO):
     def setup(self, config: ArrayPPOConfig) -> None:
         super().setup(config)
         self.training: Training = config.training_settings
-        self.layout = Layout.of(config.task, self.training)
-        self.parameters = self.layout.initial(config.seed)
+        self.architecture = Architecture.of(config.task, self.training)
+        self.parameters = self.architecture.initial(config.seed)
         self.mixture = np.full(config.task.variants, 1 / config.task.variants)
         self.states: dict[int, State | None] = dict.fromkeys(range(shard_count(self.training)))
         self.updates = self.stop_at = 0

@@ -9,7 +9,7 @@ import torch
 from ray.rllib.core import DEFAULT_MODULE_ID
 from ray.rllib.core.learner.torch.torch_learner import TorchLearner
 
-from sewer_ray.training.ppo.layout import Layout
+from sewer_ray.training.ppo.architecture import Architecture
 from sewer_ray.training.ppo.optimiser import Gradient, Optimiser
 from sewer_ray.training.ppo.rollouts import COLUMNS
 from sewer_ray.training.rllib.module import ActorCritic
@@ -23,7 +23,9 @@ class ArrayLearner(TorchLearner):
     def build(self) -> None:
         super().build()
         training = self.config.training_settings
-        self.ppo = Optimiser(Layout.of(self.config.task, training), training, self.config.seed)
+        self.ppo = Optimiser(
+            Architecture.of(self.config.task, training), training, self.config.seed
+        )
         _load(self.module[DEFAULT_MODULE_ID], self.ppo.parameters)
 
     def update(

@@ -8,18 +8,18 @@ from ray.rllib.core.columns import Columns
 from ray.rllib.core.rl_module.apis import ValueFunctionAPI
 from ray.rllib.core.rl_module.torch import TorchRLModule
 
+from sewer_ray.training.ppo.architecture import ACTOR, CRITIC, Architecture
 from sewer_ray.training.ppo.compiled import VALUE_WEIGHT
-from sewer_ray.training.ppo.layout import ACTOR, CRITIC, Layout
 
 _FORBIDDEN_LOGIT = -1e9
 
 
 class ActorCritic(TorchRLModule, ValueFunctionAPI):
-    """Both networks as views of one flat parameter, laid out by `model_config["layout"]`."""
+    """Both networks as views of one flat parameter, laid out by `model_config["architecture"]`."""
 
     def setup(self) -> None:
-        self.layout: Layout = self.model_config["layout"]
-        self.flat = torch.nn.Parameter(torch.zeros(self.layout.size))
+        self.architecture: Architecture = self.model_config["architecture"]
+        self.flat = torch.nn.Parameter(torch.zeros(self.architecture.size))
 
     def _forward(self, batch: Mapping[str, Any], **_: Any) -> dict[str, torch.Tensor]:
         return {Columns.ACTION_DIST_INPUTS: self._run(ACTOR, batch[Columns.OBS])}
@@ -50,9 +50,9 @@ class ActorCritic(TorchRLModule, ValueFunctionAPI):
         return means[0] + VALUE_WEIGHT * means[1] - entropy_weight * means[2], means.detach()
 
     def _run(self, network: int, inputs: torch.Tensor) -> torch.Tensor:
-        values = inputs[:, : self.layout.widths[network][0]]
-        for depth, (weights, bias) in enumerate(self.layout.layers(self.flat, network)):
+        values = inputs[:, : self.architecture.widths[network][0]]
+        for depth, (weights, bias) in enumerate(self.architecture.layers(self.flat, network)):
             if depth:
-                values = getattr(torch, self.layout.activation)(values)
+                values = getattr(torch, self.architecture.activation)(values)
             values = values @ weights + bias
         return values

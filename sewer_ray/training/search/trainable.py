@@ -10,7 +10,7 @@ from ray import tune
 
 from sewer_ray.evaluation.episodes import Block, Contest, Purpose
 from sewer_ray.training.pipe_task import PipeTask
-from sewer_ray.training.ppo.layout import ACTOR
+from sewer_ray.training.ppo.architecture import ACTOR
 from sewer_ray.training.search.settings import Search
 from sewer_ray.training.settings import Resources, Training
 from sewer_ray.training.trainer import running
@@ -67,7 +67,7 @@ class PPOTrial(tune.Trainable):
     def _cost(self) -> float:
         """As the paper scores: undiscounted episodes of the training model, at drawn ages."""
         task, algorithm = self.task, self.algorithm
-        agent = task.agent(algorithm.layout.network(algorithm.parameters, ACTOR))
+        agent = task.agent(algorithm.architecture.network(algorithm.parameters, ACTOR))
         contest = Contest(
             {"trial": agent},
             task.scenario,

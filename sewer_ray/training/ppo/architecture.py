@@ -18,7 +18,7 @@ _OUTPUT_GAINS = (0.01, 1.0)
 
 
 @dataclass(frozen=True)
-class Layout:
+class Architecture:
     """The vector holds the actor's layers and then the critic's, each as weights then biases."""
 
     widths: tuple[tuple[int, ...], tuple[int, ...]]
