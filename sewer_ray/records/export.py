@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pyarrow as pa
+import shapely
 
 from sewer_ray.errors import InputError
 from sewer_ray.records.geometry import Lines
@@ -41,11 +42,15 @@ def csv_files(tables: Mapping[str, pa.Table]) -> dict[str, bytes]:
 
 
 def geojson_file(table: pa.Table, lines: Lines) -> bytes:
-    features = [
-        {"type": "Feature", "properties": row, "geometry": lines.geojson(pipe)}
-        for pipe, row in enumerate(table.to_pylist())
-    ]
-    return json.dumps({"type": "FeatureCollection", "features": features}).encode()
+    """In longitude and latitude, if the lines' coordinate system is known."""
+    lonlat = lines.in_lonlat()
+    # Nine decimals of a degree are a tenth of a millimetre.
+    shapes = shapely.to_geojson(shapely.transform(lonlat.shapes, lambda xy: xy.round(9)))
+    features = ", ".join(
+        f'{{"type": "Feature", "properties": {json.dumps(row)}, "geometry": {shape or "null"}}}'
+        for row, shape in zip(table.to_pylist(), shapes, strict=True)
+    )
+    return f'{{"type": "FeatureCollection", "features": [{features}]}}'.encode()
 
 
 def write_new(out: str, files: Mapping[str, bytes]) -> list[str]:

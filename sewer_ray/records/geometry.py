@@ -1,130 +1,114 @@
 """The drawn course of each pipe."""
 
-import re
-import struct
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pyproj
+import shapely
 
-_EQUATOR_M = 6_378_137.0
-_ECCENTRICITY_SQUARED = 0.00669437999
+LONLAT = pyproj.CRS("EPSG:4326")
+
+_ELLIPSOID = pyproj.Geod(ellps="WGS84")
+_LINE_TYPES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.MULTILINESTRING)
 
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """Any number of lines for each pipe, in flat arrays."""
+    shapes: np.ndarray
+    """For each pipe a flat shapely LineString or MultiLineString, or None. East comes first."""
+    crs: pyproj.CRS | None = None
+    """The file's own coordinate system, if it is known."""
 
-    xy: np.ndarray
-    part_starts: np.ndarray
-    """Where each line starts in `xy`, and where the last ends."""
-    pipe_starts: np.ndarray
-    """Where each pipe starts among the lines, and where the last ends."""
-    crs: str | None = None
-    """The coordinate system, if it is known and is not longitude and latitude."""
+    @classmethod
+    def of(cls, shapes: np.ndarray, crs: pyproj.CRS | None = None) -> "Lines | None":
+        """Keep the shapes that are proper lines. None if none is."""
+        proper = np.isin(shapely.get_type_id(shapes), _LINE_TYPES) & ~shapely.is_empty(shapes)
+        xy, pipe = shapely.get_coordinates(shapes, return_index=True)
+        proper[pipe[~np.isfinite(xy).all(axis=1)]] = False
+        if not proper.any():
+            return None
+        shapes = shapely.force_2d(np.where(proper, shapes, np.array(None)))
+        single = shapely.get_num_geometries(shapes) == 1
+        shapes[single] = shapely.get_geometry(shapes[single], 0)
+        # Files that name no system, or wrongly the default one, are judged by their numbers.
+        fits_globe = (np.abs(xy[proper[pipe]]) <= (180, 90)).all()
+        if crs is None or crs.equals(LONLAT, ignore_axis_order=True):
+            crs = LONLAT if fits_globe else None
+        return cls(shapes, crs)
 
     @classmethod
     def gather(
-        cls, pipes: Iterable[Sequence[np.ndarray]], crs: str | None = None
+        cls, pipes: Iterable[Sequence[np.ndarray]], crs: pyproj.CRS | None = None
     ) -> "Lines | None":
-        """From each pipe's list of lines. None if no pipe has any."""
-        parts: list[np.ndarray] = []
-        pipe_starts = [0]
-        for lines in pipes:
-            parts.extend(lines)
-            pipe_starts.append(len(parts))
+        """From each pipe's list of lines, each an array of points."""
+        listed = list(pipes)
+        parts = [part for lines in listed for part in lines]
         if not parts:
             return None
-        part_starts = _starts(np.array([len(part) for part in parts]))
-        return cls(np.concatenate(parts), part_starts, np.array(pipe_starts), crs)
+        part = np.repeat(np.arange(len(parts)), [len(each) for each in parts])
+        pipe = np.repeat(np.arange(len(listed)), [len(each) for each in listed])
+        lines = shapely.linestrings(np.concatenate(parts), indices=part)
+        shapes = shapely.multilinestrings(lines, indices=pipe, out=np.full(len(listed), None))
+        return cls.of(shapes, crs)
 
     @property
     def is_lonlat(self) -> bool:
-        return self.crs is None and bool((np.abs(self.xy) <= (180, 90)).all())
+        return self.crs is not None and self.crs.is_geographic
 
-    def parts(self, pipe: int) -> list[np.ndarray]:
-        first, last = self.pipe_starts[pipe : pipe + 2]
-        return [self.xy[self.part_starts[i] : self.part_starts[i + 1]] for i in range(first, last)]
-
-    def geojson(self, pipe: int) -> dict[str, Any] | None:
-        parts = [part.tolist() for part in self.parts(pipe)]
-        if len(parts) == 1:
-            return {"type": "LineString", "coordinates": parts[0]}
-        return {"type": "MultiLineString", "coordinates": parts} if parts else None
+    def in_lonlat(self) -> "Lines":
+        """In WGS 84, as GeoJSON wants. Lines with no place on the globe stay as they are."""
+        return self._converted or self
 
     def select(self, keep: np.ndarray) -> "Lines":
-        """The pipes for which `keep` is true."""
-        parts, points = np.diff(self.pipe_starts), np.diff(self.part_starts)
-        kept_parts = np.repeat(keep, parts)
-        xy = self.xy[np.repeat(kept_parts, points)]
-        return Lines(xy, _starts(points[kept_parts]), _starts(parts[keep]), self.crs)
+        return Lines(self.shapes[keep], self.crs)
+
+    def parts(self, pipe: int) -> list[np.ndarray]:
+        return [shapely.get_coordinates(part) for part in shapely.get_parts(self.shapes[pipe])]
 
     def lengths_m(self) -> np.ndarray:
-        """Each pipe's length on the WGS 84 ellipsoid, or NaN. Needs `is_lonlat`."""
-        east, north = np.radians((np.diff(self.xy, axis=0) + 180) % 360 - 180).T
-        latitude = np.radians(self.xy[1:, 1] + self.xy[:-1, 1]) / 2
-        flattened = 1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2
-        across = _EQUATOR_M / np.sqrt(flattened)
-        along = across * (1 - _ECCENTRICITY_SQUARED) / flattened
-        steps = np.append(np.hypot(east * across * np.cos(latitude), north * along), 0)
-        steps[self.part_starts[1:] - 1] = 0  # No pipe runs from one line's end to the next start.
-        lengths = np.diff(_starts(steps)[self.part_starts[self.pipe_starts]])
+        """Each pipe's true length, which a map's projection may distort. NaN where unknown."""
+        if self._converted is None:
+            return np.full(len(self.shapes), np.nan)
+        parts, pipe = shapely.get_parts(self._converted.shapes, return_index=True)
+        xy, part = shapely.get_coordinates(parts, return_index=True)
+        steps = np.asarray(_ELLIPSOID.line_lengths(*xy.T)) * (np.diff(part) == 0)
+        lengths = np.bincount(pipe[part[1:]], steps, len(self.shapes))
         return np.where(lengths > 0, lengths, np.nan)
+
+    def latitude(self) -> float:
+        """The middle of the network. Needs a coordinate system."""
+        return float(np.nanmedian(shapely.bounds(self.in_lonlat().shapes)[:, 1]))
+
+    @cached_property
+    def _converted(self) -> "Lines | None":
+        if self.crs is None or self.crs == LONLAT:
+            return self if self.crs else None
+        try:
+            convert = pyproj.Transformer.from_crs(self.crs, LONLAT, always_xy=True).transform
+        except pyproj.exceptions.ProjError:  # A local grid, tied to no place on the globe.
+            return None
+        converted = Lines.of(shapely.transform(self.shapes, convert, interleaved=False), LONLAT)
+        return converted if converted and converted.crs else None
+
+
+def crs_named(name: Any) -> pyproj.CRS | None:
+    """From a code, well-known text or PROJJSON. None if it is not a known system."""
+    try:
+        return pyproj.CRS.from_user_input(name).to_2d() if name else None
+    except (pyproj.exceptions.CRSError, RecursionError):
+        return None
 
 
 def lines_from_points(paths: Any) -> list[np.ndarray]:
-    """From nested lists of points. Whatever is not a set of proper lines gives none."""
+    """From nested lists of points. Whatever is not a set of lines gives none."""
     try:
         lines = [np.array([point[:2] for point in path], float) for path in paths]
     except (TypeError, ValueError, KeyError, OverflowError):
         return []
-    return _if_proper(lines)
-
-
-def lines_from_wkt(text: str) -> list[np.ndarray]:
-    if not re.match(r"(?i)\s*(SRID=\d+;)?(MULTI)?LINESTRING", text):
-        return []
-    paths = re.findall(r"\(([^()]+)\)", text)
-    return lines_from_points([[point.split() for point in path.split(",")] for path in paths])
-
-
-def lines_from_wkb(data: bytes | None) -> list[np.ndarray]:
-    if not data:
-        return []
-    try:
-        kind, _, _, count, at = _wkb_header(data, 0)
-        if kind not in (2, 5):  # LineString and MultiLineString.
-            return []
-        lines = []
-        count, at = (1, 0) if kind == 2 else (count, at)
-        for _ in range(count):
-            _, order, dimensions, points, at = _wkb_header(data, at)
-            flat = np.frombuffer(data, f"{order}f8", points * dimensions, at)
-            lines.append(flat.reshape(points, dimensions)[:, :2].astype(float))
-            at += flat.nbytes
-    except (struct.error, ValueError, IndexError):
-        return []
-    return _if_proper(lines)
-
-
-def _wkb_header(data: bytes, at: int) -> tuple[int, str, int, int, int]:
-    """The kind, byte order, dimensions and count of a geometry, and where its body starts."""
-    order = "<" if data[at] else ">"
-    (code,) = struct.unpack_from(f"{order}I", data, at + 1)
-    has_z, has_m, has_srid = ((code >> bit) & 1 for bit in (31, 30, 29))
-    iso, kind = divmod(code & 0xFFFF, 1000)
-    at += 5 + 4 * has_srid
-    (count,) = struct.unpack_from(f"{order}I", data, at)
-    return kind, order, 2 + has_z + has_m + (iso + 1) // 2, count, at + 4
-
-
-def _if_proper(lines: list[np.ndarray]) -> list[np.ndarray]:
     proper = all(
         line.shape[1:] == (2,) and len(line) > 1 and np.isfinite(line).all() for line in lines
     )
     return lines if proper else []
-
-
-def _starts(sizes: np.ndarray) -> np.ndarray:
-    return np.concatenate([[0], np.cumsum(sizes)])

@@ -102,7 +102,7 @@ def read_inventory(
         material_index=material_index.astype(np.int32),
         inspected_age=last.age,
         inspected_grade=last.grade,
-        lines=lines if lines and len(lines.xy) else None,
+        lines=lines if lines and any(lines.shapes) else None,
         filled={role: rows[keep] for role, rows in reader.filled.items() if rows[keep].any()},
         set_aside=set_aside,
         inspections_set_aside=unused_records,

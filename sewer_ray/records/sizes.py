@@ -28,7 +28,7 @@ class Sizes:
     def drawn_m(self) -> np.ndarray:
         """The length of each row's line, where it can be measured."""
         lines = self._sheet.lines
-        return lines.lengths_m() if lines and lines.is_lonlat else np.full(len(self._sheet), np.nan)
+        return lines.lengths_m() if lines else np.full(len(self._sheet), np.nan)
 
     def read(self, column: Column, role: str) -> Values:
         role = role.replace("inspected_age", "age")
@@ -61,7 +61,7 @@ class Sizes:
         if column:
             if "length" in self._options.units or not is_last_resort(column.name, "length"):
                 return None
-            stretch = 1 / np.cos(np.radians(np.median(lines.xy[:, 1])))
+            stretch = 1 / np.cos(np.radians(lines.latitude()))
             is_mercator = stretch > 1.05 and self._agrees(lengths.numbers / stretch, 0.02)
             if not is_mercator and lengths.known.sum() > lengths.faulty.sum():
                 return None

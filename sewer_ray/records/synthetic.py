@@ -7,8 +7,9 @@ commonest size. The shapes of the distributions behind those totals are our own.
 
 import numpy as np
 import pyarrow as pa
+import shapely
 
-from sewer_ray.records.geometry import Lines
+from sewer_ray.records.geometry import LONLAT, Lines
 from sewer_ray.records.inventory import Inventory
 
 BREDA_PIPES = 25_727
@@ -101,5 +102,5 @@ def _street_grid(random: np.random.Generator, length: np.ndarray, age: np.ndarra
     street[np.argsort(-age + random.normal(0, 10, pipes))] = nearest
     start = 55.0 * np.column_stack([east[street], north[street]])
     end = start + length[:, None] * np.eye(2)[turned[street]]
-    xy = np.stack([start, end], axis=1).reshape(-1, 2) / _METRES_PER_DEGREE + _CENTRE
-    return Lines(xy.round(7), np.arange(0, 2 * pipes + 1, 2), np.arange(pipes + 1))
+    xy = np.stack([start, end], axis=1) / _METRES_PER_DEGREE + _CENTRE
+    return Lines(shapely.linestrings(xy.round(7)), LONLAT)

@@ -13,10 +13,11 @@ import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+import shapely
 
 from sewer_ray.errors import InputError
 from sewer_ray.records import sheet
-from sewer_ray.records.geometry import Lines, lines_from_wkb
+from sewer_ray.records.geometry import Lines
 from sewer_ray.records.inventory import read_inventory
 from sewer_ray.records.options import ReadOptions
 
@@ -202,8 +203,8 @@ def test_lines_follow_their_pipes_past_a_row_set_aside(read):
         "C;300;5;LINESTRING (5 52, 5 52.001)\n"
     )
     assert pipes.length_m == pytest.approx([2 * NORTHWARD_M, NORTHWARD_M], abs=0.002)
-    assert pipes.lines.geojson(0)["type"] == "MultiLineString"
-    assert pipes.lines.geojson(1) == {"type": "LineString", "coordinates": NORTHWARD}
+    assert pipes.lines.shapes[0].geom_type == "MultiLineString"
+    assert pipes.lines.shapes[1] == shapely.LineString(NORTHWARD)
 
 
 def test_east_west_length():
@@ -218,13 +219,16 @@ def test_geoparquet_and_well_known_binary(read):
     pipes = read(parquet(table.replace_schema_metadata({"geo": json.dumps(about)})))
     assert pipes.lines.parts(1)[0].tolist() == NORTHWARD
     with_height = struct.pack(">BII6d", 0, 1002, 2, 1, 2, 9, 3, 4, 9)
-    lines = lines_from_wkb(struct.pack("<BII", 1, 1005, 2) + 2 * with_height)
-    assert [line.tolist() for line in lines] == [[[1, 2], [3, 4]]] * 2
-    assert lines_from_wkb(with_height[:-3]) == []
+    shapes = pa.array([struct.pack("<BII", 1, 1005, 2) + 2 * with_height, with_height[:-3]])
+    table = table.set_column(5, "shape", shapes).replace_schema_metadata({"geo": json.dumps(about)})
+    assert list(read(parquet(table)).lines.shapes) == [
+        shapely.MultiLineString([[[1, 2], [3, 4]]] * 2),
+        None,
+    ]
 
 
 @pytest.mark.parametrize("name", ["mains.gpkg", "mains.shp", "mains.zip"])
-def test_gis_files_come_back_in_longitude_and_latitude(tmp_path, name):
+def test_gis_files_keep_their_coordinate_system(tmp_path, name):
     raw = pytest.importorskip("pyogrio.raw")
     # The origin of the Dutch grid is a church tower in Amersfoort.
     lines = np.array([wkb([[155_000, 463_000], [155_000, 463_000 + row[1]]]) for row in ROWS], "O")
@@ -239,8 +243,9 @@ def test_gis_files_come_back_in_longitude_and_latitude(tmp_path, name):
                 archive.write(part, f"export/{part.name}")
     pipes = read_inventory(tmp_path / name, ReadOptions(as_of=2025))
     check(pipes)
-    assert pipes.lines.is_lonlat
-    assert pipes.lines.xy[0] == pytest.approx([5.38720, 52.15517], abs=1e-4)
+    assert pipes.lines.crs.to_epsg() == 28992
+    assert pipes.lines.parts(0)[0][0].tolist() == [155_000, 463_000]
+    assert pipes.lines.in_lonlat().parts(0)[0][0] == pytest.approx([5.38720, 52.15517], abs=1e-4)
 
 
 def test_without_the_gis_extra(read, monkeypatch):
@@ -249,4 +254,4 @@ def test_without_the_gis_extra(read, monkeypatch):
         read(b"SQLite format 3\x00")
     crs = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::28992"}}
     lines = read(geojson(RECORDS, [[155_000, 463_000], [155_000, 463_010]], crs=crs)).lines
-    assert (lines.crs, lines.is_lonlat) == ("EPSG:28992", False)
+    assert lines.lengths_m() == pytest.approx([10, 10], rel=1e-3)

@@ -28,7 +28,7 @@ def test_ids_stay_text_in_the_workbook(tmp_path):
 
 def test_a_line_is_cut_into_equal_reaches():
     bent, apart = np.array([[0, 0], [200, 0], [200, 100.0]]), np.array([[900, 0], [900, 100.0]])
-    lines = Lines.gather([[bent, apart], [], [apart]], crs="EPSG:28992")
+    lines = Lines.gather([[bent, apart], [], [apart]])
     cut = reach_lines(lines, whole_pipes((), [0] * 3, [200, 200, 50], 200).split(100))
     assert [[part.tolist() for part in cut.parts(reach)] for reach in range(5)] == [
         [[[0, 0], [200, 0]]],

@@ -8,15 +8,19 @@ import re
 import zipfile
 import zlib
 
+import numpy as np
+import shapely
+
 from sewer_ray.errors import InputError
 from sewer_ray.records.formats import columnar, delimited, features, frames, gis, workbook
 from sewer_ray.records.formats.text import decode
-from sewer_ray.records.geometry import Lines, lines_from_wkt
+from sewer_ray.records.geometry import Lines, crs_named
 from sewer_ray.records.options import ReadOptions
 from sewer_ray.records.sheet import MAX_FILE_BYTES, MAX_UNPACKED_BYTES, Sheet
 from sewer_ray.storage.folder import read_file
 
 _WITH_SHEET = re.compile(r"(?i)(.+\.(?:xls[xmb]?|ods|gpkg|zip)):(.+)")
+_WKT = re.compile(r"(?i)\s*(?:SRID=(\d+);)?((?:MULTI)?LINESTRING\b.*)", re.DOTALL)
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
@@ -30,7 +34,7 @@ def read_sheet(source: Source, options: ReadOptions, wanted: tuple[str, ...]) ->
         sheet = _read_file(os.fspath(source), options, wanted)
     else:
         sheet = frames.read(source)
-    sheet.lines = gis.in_lonlat(sheet.lines or _lines_in_text(sheet))
+    sheet.lines = sheet.lines or _lines_in_text(sheet)
     return sheet
 
 
@@ -82,6 +86,8 @@ def _parse_zip(source: str, data: bytes, options: ReadOptions, wanted: tuple[str
 def _lines_in_text(sheet: Sheet) -> Lines | None:
     """Open data portals put the geometry in a column, as well-known text."""
     for column in sheet.columns:
-        if any(lines_from_wkt(text) for text in column.cells[:20].to_pylist()):
-            return Lines.gather(map(lines_from_wkt, column.cells.to_pylist()))
+        if first := next(filter(None, map(_WKT.match, column.cells[:20].to_pylist())), None):
+            texts = [found and found[2] for found in map(_WKT.match, column.cells.to_pylist())]
+            shapes = shapely.from_wkt(np.array(texts, object), on_invalid="ignore")
+            return Lines.of(shapes, crs_named(first[1] and f"EPSG:{first[1]}"))
     return None

@@ -1,14 +1,16 @@
 """Parquet and GeoParquet."""
 
 import json
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import shapely
 
 from sewer_ray.errors import InputError
 from sewer_ray.records.cells import Column, tidy
-from sewer_ray.records.geometry import Lines, lines_from_wkb
+from sewer_ray.records.geometry import Lines, crs_named
 from sewer_ray.records.sheet import MAX_UNPACKED_BYTES, Sheet, check_size
 
 
@@ -31,8 +33,8 @@ def read_parquet(source: str, data: bytes) -> Sheet:
         raise InputError(f"{source} cannot be read as Parquet ({error}). Export it anew.") from None
 
 
-def sheet_from_table(source: str, table: pa.Table, geometry: str | None, crs: str | None) -> Sheet:
-    """`geometry` names a column of well-known binary."""
+def sheet_from_table(source: str, table: pa.Table, geometry: str | None, crs: Any) -> Sheet:
+    """`geometry` names a column of well-known binary, and `crs` its coordinate system."""
     if not table.num_rows:
         raise InputError(f"{source} has no rows. Export it again.")
     columns, lines = [], None
@@ -40,11 +42,18 @@ def sheet_from_table(source: str, table: pa.Table, geometry: str | None, crs: st
         if pa.types.is_dictionary(cells.type):
             cells = cells.cast(cells.type.value_type)
         if name == geometry and not pa.types.is_nested(cells.type):
-            lines = Lines.gather(map(lines_from_wkb, cells.to_pylist()), crs)
+            lines = Lines.of(_shapes(cells), crs_named(crs))
         elif (texts := _as_text(cells)) is not None:
             is_number = pa.types.is_floating(cells.type) or pa.types.is_decimal(cells.type)
             columns.append(Column(tidy(name), texts, np.full(len(texts), is_number)))
     return Sheet(source, columns, np.arange(1, table.num_rows + 1), lines, decimal="point")
+
+
+def _shapes(cells: pa.ChunkedArray) -> np.ndarray:
+    try:
+        return shapely.from_wkb(np.array(cells.to_pylist(), object), on_invalid="ignore")
+    except (NotImplementedError, TypeError):  # Curves, or cells that are no geometry at all.
+        return np.full(len(cells), None)
 
 
 def _as_text(cells: pa.ChunkedArray) -> pa.Array | None:
@@ -68,13 +77,11 @@ def _unpacked_bytes(cells: pa.ChunkedArray) -> int:
     return sum(pc.sum(size).as_py() or 0 for size in sizes)
 
 
-def geometry_of(table: pa.Table) -> tuple[str | None, str | None]:
+def geometry_of(table: pa.Table) -> tuple[str | None, Any]:
     """The geometry column and its coordinate system, from GeoParquet's metadata."""
     try:
         about = json.loads(table.schema.metadata[b"geo"])
         name = about["primary_column"]
-        system = (about["columns"][name].get("crs") or {}).get("id", {})
-        is_projected = system.get("authority") == "EPSG" and system["code"] != 4326
-        return name, f"EPSG:{int(system['code'])}" if is_projected else None
+        return name, about["columns"][name].get("crs")
     except (TypeError, KeyError, ValueError, AttributeError, RecursionError):
         return None, None

@@ -5,13 +5,13 @@ import re
 from typing import Any
 
 import numpy as np
+import pyproj
 
 from sewer_ray.errors import InputError
 from sewer_ray.records.cells import quoted
-from sewer_ray.records.geometry import Lines, lines_from_points
+from sewer_ray.records.geometry import Lines, crs_named, lines_from_points
 from sewer_ray.records.sheet import Sheet, as_text, check_size, column_of
 
-_LONLAT_CODES = ("4326", "84", "4258", "4269", "4283")
 _SEPARATORS = re.compile(r"[\s\x1e]*")
 
 
@@ -106,8 +106,8 @@ def _parse(source: str, text: str) -> list[Any]:
     return documents
 
 
-def _crs(collection: dict[str, Any]) -> str | None:
-    """Only a code is taken from the file: any other name could point GDAL at a path or URL."""
+def _crs(collection: dict[str, Any]) -> pyproj.CRS | None:
+    """Only a code is taken from the file: any other name could point PROJ at a path or URL."""
     reference = collection.get("spatialReference")
     if isinstance(reference, dict):
         stated = "EPSG:" + as_text(reference.get("latestWkid") or reference.get("wkid"))
@@ -116,6 +116,4 @@ def _crs(collection: dict[str, Any]) -> str | None:
         named = named.get("properties") if isinstance(named, dict) else named
         stated = as_text(named.get("name") if isinstance(named, dict) else named)
     code = re.search(r"EPSG[:/]+(?:[\d.]*[:/])?(\d{4,6})", stated)
-    if not code or code[1] in _LONLAT_CODES:
-        return None
-    return "EPSG:3857" if code[1] == "102100" else f"EPSG:{code[1]}"
+    return (crs_named(f"EPSG:{code[1]}") or crs_named(f"ESRI:{code[1]}")) if code else None

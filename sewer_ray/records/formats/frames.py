@@ -42,7 +42,7 @@ def read(frame: Frame) -> Sheet:
     return sheet
 
 
-def _from_pandas(frame: Any) -> tuple[pa.Table, str | None, str | None]:
+def _from_pandas(frame: Any) -> tuple[pa.Table, str | None, Any]:
     """pandas is not imported: whoever has a frame has it installed."""
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)  # A named index is often the id.
@@ -51,7 +51,7 @@ def _from_pandas(frame: Any) -> tuple[pa.Table, str | None, str | None]:
         if cells.dtype.name == "geometry":
             if name != getattr(frame, "active_geometry_name", name):
                 continue
-            geometry, crs = str(name), cells.array.crs and cells.array.crs.to_string()
+            geometry, crs = str(name), cells.array.crs
             cells = cells.to_wkb()
         names.append(str(name))
         try:

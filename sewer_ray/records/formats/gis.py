@@ -1,4 +1,4 @@
-"""GeoPackages, shapefiles and map projections, through the `gis` extra.
+"""GeoPackages and shapefiles, through the `gis` extra.
 
 GDAL opens many formats, some of which refer to other files or servers. It is only ever handed a
 private copy of a file whose first bytes show it to be one of these two.
@@ -6,21 +6,14 @@ private copy of a file whose first bytes show it to be one of these two.
 
 import dataclasses
 import hashlib
-import importlib.util
-import io
-import json
-import struct
 import tempfile
 import warnings
 import zipfile
 from pathlib import Path
 
-import numpy as np
-
 from sewer_ray.errors import InputError
 from sewer_ray.records.formats.columnar import sheet_from_table
 from sewer_ray.records.formats.workbook import choose_sheet
-from sewer_ray.records.geometry import Lines
 from sewer_ray.records.options import ReadOptions
 from sewer_ray.records.sheet import MAX_FILE_BYTES, Sheet, check_size
 from sewer_ray.storage.folder import read_file
@@ -28,7 +21,6 @@ from sewer_ray.storage.folder import read_file
 SHAPEFILE_MARK = b"\x00\x00\x27\x0a"
 
 _SIDECARS = (".dbf", ".shx", ".prj", ".cpg")
-_POINTS_AT_ONCE = 100_000
 
 
 def read_geopackage(
@@ -61,42 +53,6 @@ def read_zipped_shapefile(source: str, archive: zipfile.ZipFile, options: ReadOp
         if stem + suffix in members
     }
     return _read_shapefile(source, files, dataclasses.replace(options, sheet=None))
-
-
-def in_lonlat(lines: Lines | None) -> Lines | None:
-    """The lines in longitude and latitude, as GeoJSON wants them, if they can be converted."""
-    if lines is None or lines.crs is None or not importlib.util.find_spec("pyogrio"):
-        return lines
-    from pyogrio.errors import DataLayerError, DataSourceError
-
-    try:
-        batches = np.split(lines.xy, range(_POINTS_AT_ONCE, len(lines.xy), _POINTS_AT_ONCE))
-        xy = np.concatenate([_projected(batch, lines.crs) for batch in batches])
-    except (DataLayerError, DataSourceError, TypeError, LookupError):
-        return lines
-    return dataclasses.replace(lines, xy=xy, crs=None) if xy.shape == lines.xy.shape else lines
-
-
-def _projected(xy: np.ndarray, crs: str) -> np.ndarray:
-    """pyogrio has no call for this, but its writer of standard GeoJSON converts."""
-    from pyogrio import raw
-
-    points = np.zeros(len(xy), [("order", "u1"), ("kind", "<u4"), ("xy", "<f8", 2)])
-    points["order"], points["kind"], points["xy"] = 1, 1, xy
-    multipoint = np.array([struct.pack("<BII", 1, 4, len(xy)) + points.tobytes()], object)
-    written = io.BytesIO()
-    with warnings.catch_warnings(action="ignore"):
-        raw.write(
-            written,
-            multipoint,
-            [],
-            [],
-            driver="GeoJSON",
-            geometry_type="MultiPoint",
-            crs=crs,
-            layer_options={"RFC7946": "YES", "COORDINATE_PRECISION": "9"},
-        )
-    return np.array(json.loads(written.getvalue())["features"][0]["geometry"]["coordinates"])
 
 
 def _read_shapefile(source: str, files: dict[str, bytes], options: ReadOptions) -> Sheet:
@@ -139,8 +95,7 @@ def _read(
             raise InputError(
                 f"{source} cannot be read ({cause}). Export it again, or name its --encoding."
             ) from None
-    crs = None if about["crs"] == "EPSG:4326" else about["crs"]
-    sheet = sheet_from_table(source, table, about["geometry_name"] or "wkb_geometry", crs)
+    sheet = sheet_from_table(source, table, about["geometry_name"] or "wkb_geometry", about["crs"])
     if len(layers) > 1:
         sheet.notes.append(f"Of {len(layers)} layers, {name} was read; --sheet names another.")
     return sheet

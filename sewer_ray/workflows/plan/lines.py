@@ -8,7 +8,7 @@ from sewer_ray.records.geometry import Lines
 
 def reach_lines(lines: Lines, reaches: Reaches) -> Lines | None:
     """Cut each pipe's line into its equal reaches, numbered from the line's start."""
-    east = np.cos(np.radians(lines.xy[:, 1].mean())) if lines.is_lonlat else 1.0
+    east = np.cos(np.radians(lines.latitude())) if lines.is_lonlat else 1.0
     whole = reaches.number == 1
     pieces = (
         piece

@@ -1,6 +1,8 @@
 """The files that a plan leaves for people and their programs."""
 
+import numpy as np
 import pyarrow as pa
+import shapely
 
 from sewer_ray.records.export import geojson_file
 from sewer_ray.storage import archives
@@ -28,7 +30,13 @@ def write_plan(folder: Folder, network: Network, table: pa.Table) -> list[str]:
     drawn = network.inventory.lines
     if drawn and (lines := reach_lines(drawn, network.reaches)):
         folder.write("plan.geojson", geojson_file(table, lines))
-        arrays = {"xy": lines.xy, "part_starts": lines.part_starts, "starts": lines.pipe_starts}
+        lines = lines.in_lonlat()
+        sizes = shapely.get_num_points(shapely.get_parts(lines.shapes))
+        arrays = {
+            "xy": shapely.get_coordinates(lines.shapes),
+            "part_starts": np.cumsum([0, *sizes]),
+            "starts": np.cumsum([0, *shapely.get_num_geometries(lines.shapes)]),
+        }
         folder.write("map.npz", archives.pack("results", {"lonlat": lines.is_lonlat}, arrays))
         names.append("plan.geojson")
     return names
