@@ -8,8 +8,8 @@ import numpy as np
 
 from sewer_ray.degradation.files import load_model
 from sewer_ray.degradation.kolmogorov import state_probabilities, step_matrices
-from sewer_ray.pipe.kernel import repair_cost
-from sewer_ray.pipe.scenario import Action, Scenario
+from sewer_ray.pipe.interventions import Action
+from sewer_ray.pipe.scenario import Scenario
 
 
 @functools.cache
@@ -43,7 +43,7 @@ class PlainPipeEnv(gym.Env):
             self.age, self.counts = 0, self.np_random.multinomial(self.segments, self.curve[0])
         else:
             if action == Action.MAINTAIN:
-                cost += repair_cost(*counts[2:5], costs.repair_prices)
+                cost += costs.maintenance_fixed + np.dot(counts[2:5], costs.maintenance_per_segment)
                 counts[1] += counts[2:5].sum()
                 counts[2:5] = 0
             self.counts = self.np_random.multinomial(counts, self.matrices[self.age]).sum(axis=0)

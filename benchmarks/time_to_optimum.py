@@ -19,7 +19,7 @@ from benchmarks.training import gompertz_task, sb3_ppo
 from sewer_ray.cluster.connection import connect
 from sewer_ray.exact.optimum import solve
 from sewer_ray.exact.scoring import score
-from sewer_ray.pipe.scenario import Action
+from sewer_ray.pipe.interventions import Action
 from sewer_ray.pipe.streams import open_streams
 from sewer_ray.policies.network import Network
 from sewer_ray.storage.folder import Folder

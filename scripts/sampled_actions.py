@@ -12,7 +12,8 @@ import sewer_ray
 from sewer_ray.degradation.files import load_model
 from sewer_ray.evaluation.episodes import Block, Contest
 from sewer_ray.evaluation.summary import interval
-from sewer_ray.pipe.scenario import Action, Scenario
+from sewer_ray.pipe.interventions import Action
+from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.report.figures import with_interval
 
 EPISODES = 2000

@@ -11,7 +11,8 @@ from sewer_ray.degradation.files import load_model
 from sewer_ray.degradation.model import Model
 from sewer_ray.errors import InputError
 from sewer_ray.pipe import observation
-from sewer_ray.pipe.scenario import MAX_AGE_YEARS, Action
+from sewer_ray.pipe.interventions import Action
+from sewer_ray.pipe.scenario import MAX_AGE_YEARS
 from sewer_ray.planning.allocation import Bids
 from sewer_ray.planning.reaches import MAX_REACHES, whole_pipes
 from sewer_ray.planning.settings import NetworkScenario

@@ -13,8 +13,9 @@ from sewer_ray.degradation.model import STATES, Model
 from sewer_ray.errors import InputError
 from sewer_ray.pipe import observation
 from sewer_ray.pipe.batch import prognosis_curve
-from sewer_ray.pipe.inspected import COST_PARTS, make_pipes
-from sewer_ray.pipe.scenario import Action, Scenario
+from sewer_ray.pipe.inspected import make_pipes
+from sewer_ray.pipe.interventions import Action
+from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.pipe.streams import open_streams
 from sewer_ray.settings import validate
 
@@ -104,7 +105,9 @@ class SewerPipeVectorEnv(VectorEnv):
         parts = self._pipes.step(actions)
         self._decisions += 1
         total = parts @ np.ones(parts.shape[1])
-        costs = {f"{name}_cost": part for name, part in zip(COST_PARTS, parts.T, strict=False)}
+        costs = {
+            f"{name}_cost": part for name, part in zip(self._pipes.cost_parts, parts.T, strict=True)
+        }
         truncated = self._decisions >= self.scenario.decisions
         observations = self._pipes.observe(self._curve)
         return observations, total / -self._divisor, truncated, {"cost": total, **costs}

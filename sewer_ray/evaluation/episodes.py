@@ -9,17 +9,17 @@ import numpy as np
 import pyarrow as pa
 
 from sewer_ray.degradation.model import STATES, Model
-from sewer_ray.pipe import observation
 from sewer_ray.pipe.batch import Pipes
-from sewer_ray.pipe.inspected import COST_PARTS, make_pipes
-from sewer_ray.pipe.scenario import Action, Objective, Scenario
+from sewer_ray.pipe.inspected import make_pipes
+from sewer_ray.pipe.interventions import PIPE_COST_PARTS, SURVEY, Action
+from sewer_ray.pipe.scenario import Objective, Scenario
 from sewer_ray.pipe.streams import open_streams
 from sewer_ray.policies.base import Policy
 
 BLOCK_EPISODES = 2048
 ACTION_NAMES = (*(action.name.lower() for action in Action), "survey")
 
-COST_COLUMNS = tuple(f"{part}_cost" for part in COST_PARTS)
+COST_COLUMNS = tuple(f"{part}_cost" for part in PIPE_COST_PARTS)
 ACTION_COLUMNS = tuple(f"{name}_share" for name in ACTION_NAMES)
 STATE_COLUMNS = tuple(f"severity_{state}_share" for state in STATES)
 
@@ -95,10 +95,10 @@ class Contest:
         for step in range(decisions):
             actions = policy.act(pipes.observe(_NO_PROGNOSIS), step)
             states += pipes.counts
-            taken.reshape(-1)[each * 2 * observation.SURVEY + actions] += 1
+            taken.reshape(-1)[each * 2 * SURVEY + actions] += 1
             paid = paid + discount**step * pipes.step(actions)
 
-        costs = np.zeros((block.count, len(COST_PARTS)))
+        costs = np.zeros((block.count, len(PIPE_COST_PARTS)))
         costs[:, : paid.shape[1]] = paid
         action_shares = np.column_stack([taken.sum(axis=1), taken[:, 1].sum(axis=1)]) / decisions
         state_shares = states / (decisions * pipes.segments[:, None])

@@ -10,10 +10,10 @@ from scipy.special import stdtrit
 
 from sewer_ray.degradation.model import STATES
 from sewer_ray.evaluation import episodes
-from sewer_ray.pipe.inspected import COST_PARTS
+from sewer_ray.pipe.interventions import PIPE_COST_PARTS
 
 _GROUPS = {
-    "costs": dict(zip(COST_PARTS, episodes.COST_COLUMNS, strict=True)),
+    "costs": dict(zip(PIPE_COST_PARTS, episodes.COST_COLUMNS, strict=True)),
     "actions": dict(zip(episodes.ACTION_NAMES, episodes.ACTION_COLUMNS, strict=True)),
     "severities": dict(zip(STATES, episodes.STATE_COLUMNS, strict=True)),
 }

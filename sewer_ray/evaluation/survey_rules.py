@@ -12,12 +12,11 @@ import numpy as np
 from sewer_ray.evaluation.descent import Choice, descend
 from sewer_ray.evaluation.episodes import Block, Contest, Purpose
 from sewer_ray.evaluation.spreading import Map
-from sewer_ray.pipe.inspected import COST_PARTS
+from sewer_ray.pipe.interventions import FAILURE_PART
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.policies.rules import Condition, Rule
 
 _EPISODES = 1000
-_FAILURE = COST_PARTS.index("failure")
 
 
 @dataclass(frozen=True)
@@ -101,6 +100,6 @@ def _cost(contest: Contest, choice: Choice) -> float:
         actions = rule.act(pipes.observe(np.empty(0)))
         chance = pipes.failure_chances(actions).sum()
         costs = pipes.step(actions).sum(axis=0)
-        costs[_FAILURE] = discount * scenario.costs.failure * chance
+        costs[FAILURE_PART] = discount * scenario.costs.failure * chance
         total += discount**step * costs.sum()
     return total / _EPISODES

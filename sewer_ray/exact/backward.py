@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sewer_ray.exact.space import Space
+from sewer_ray.exact.space import Repair, Space
 from sewer_ray.exact.thinning import compiled, shape_of
-from sewer_ray.pipe.kernel import repair_cost
-from sewer_ray.pipe.scenario import Action
+from sewer_ray.pipe.interventions import Action, send
+from sewer_ray.pipe.prices import work_price
 
 _WAIT, _MAINTAIN, _REPLACE = (int(action) for action in Action)
 
@@ -32,39 +32,42 @@ def decide(
     else:  # If outliving the boxes were free, the oldest pipes would be left to run down.
         outlives = stay and space.ends_early and age + 1 == len(space)
         values = np.full(shape_of(box), float(replacing) if outlives else 0.0)
-    prices = tuple(float(markup) * price for price in space.scenario.costs.repair_prices)
-    spare = space.segments - box[0]
-    terms = (space.discount, float(replacing), float(failing))
-    return values, _choose(values, space.surviving(age), spare, prices, *terms)
+    terms = (float(markup), space.discount, float(replacing), float(failing))
+    return _choose(values, space.surviving(age), space.segments - box[0], space.repair, *terms)
 
 
 @compiled
 def _choose(
-    values: np.ndarray,
+    later: np.ndarray,
     surviving: np.ndarray,
     spare: int,
-    prices: tuple[float, float, float, float],
+    repair: Repair,
+    markup: float,
     discount: float,
     replacing: float,
     failing: float,
-) -> np.ndarray:
-    actions = np.empty(values.shape, np.int8)
-    repaired = discount * (failing + surviving[0, 0, 0] * (values[0, 0, 0] - failing))
-    best, action = 0.0, _WAIT
+) -> tuple[np.ndarray, np.ndarray]:
+    values, actions = np.empty_like(later), np.empty(later.shape, np.int8)
+    best, action, counts = 0.0, _WAIT, np.zeros(5, np.int64)
+    targets, fixed, per_defect = repair
     for n5, n4, n3 in np.ndindex(values.shape[:3]):
-        repair = repair_cost(n3, n4, n5, prices)
+        counts[2], counts[3], counts[4] = n3, n4, n5
+        price = work_price(markup * fixed, per_defect, markup, counts)
+        send(counts, targets)
+        to = counts[4], min(counts[3], values.shape[1] - 1), min(counts[2], values.shape[2] - 1)
         for column in range(values.shape[3]):
-            cell = n5, n4, n3, column
+            cell, mended = (n5, n4, n3, column), (to[0], to[1], to[2], column)
             # A cell that no pipe can be in repeats the one before.
             if n5 + n4 + n3 + column <= spare:
-                best = discount * (failing + surviving[cell] * (values[cell] - failing))
+                best = discount * (failing + surviving[cell] * (later[cell] - failing))
                 action = _WAIT
-                if repair + repaired[column] < best:
-                    best, action = repair + repaired[column], _MAINTAIN
+                repaired = discount * (failing + surviving[mended] * (later[mended] - failing))
+                if price + repaired < best:
+                    best, action = price + repaired, _MAINTAIN
                 if replacing < best:
                     best, action = replacing, _REPLACE
             values[cell], actions[cell] = best, action
-    return actions
+    return values, actions
 
 
 def mean_value(

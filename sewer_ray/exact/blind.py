@@ -9,8 +9,7 @@ from sewer_ray.degradation.model import FAILED
 from sewer_ray.exact.forward import Life
 from sewer_ray.exact.space import Space
 from sewer_ray.pipe import observation
-from sewer_ray.pipe.kernel import repair_cost
-from sewer_ray.pipe.scenario import Action
+from sewer_ray.pipe.interventions import REPAIR, Action
 from sewer_ray.policies.base import Policy
 
 
@@ -35,11 +34,9 @@ def blind_lives(
         actions = policy.act(seen, step)
 
         mended, renewed = rows[actions == Action.MAINTAIN], rows[actions == Action.REPLACE]
-        damage = space.segments * shares[mended, 2:]
-        price = repair_cost(*damage.T, space.scenario.costs.repair_prices)
+        price = space.repair.fixed + space.segments * shares[mended] @ space.repair.per_defect
         repairs[mended, step] = mass[mended] * price
-        shares[mended, 1] += shares[mended, 2:].sum(axis=1)
-        shares[mended, 2:] = 0
+        shares[mended] = REPAIR.apply(shares[mended])
         replaced[renewed, step], mass[renewed] = mass[renewed], 0
 
         moved = np.einsum("ri,rij->rj", shares[rows], space.matrices[age[rows], :FAILED, :FAILED])

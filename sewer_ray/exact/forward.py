@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sewer_ray.degradation.model import STATES
-from sewer_ray.exact.space import Space, powers
+from sewer_ray.exact.space import Repair, Space, powers
 from sewer_ray.exact.thinning import compiled, push_forward, shape_of, union
-from sewer_ray.pipe.kernel import observe, repair_cost
-from sewer_ray.pipe.scenario import Action
+from sewer_ray.pipe.interventions import Action, send
+from sewer_ray.pipe.kernel import observe
+from sewer_ray.pipe.prices import work_price
 from sewer_ray.policies.base import Policy
 
 _MAINTAIN, _REPLACE = int(Action.MAINTAIN), int(Action.REPLACE)
@@ -34,7 +35,7 @@ class Life(NamedTuple):
     """The chance that was too thinly spread to follow. The other cells take it over."""
 
 
-class Parcel(NamedTuple):
+class Distribution(NamedTuple):
     """Pipes of one age: their cells, the mass of each, and the mass that is failed."""
 
     cells: np.ndarray
@@ -43,23 +44,26 @@ class Parcel(NamedTuple):
     lost: float = 0.0
 
 
-def drawn(space: Space, age: int, segment: np.ndarray, weight: float = 1.0) -> Parcel:
+def drawn(space: Space, age: int, segment: np.ndarray, weight: float = 1.0) -> Distribution:
     """Pipes whose segments are drawn from the chances `segment`."""
     dense, unfailed = space.draw(age, segment)
     cells = np.flatnonzero(weight * dense > space.tail * _FLOOR_PER_TAIL / 10)
     mass = weight * dense.ravel()[cells]
-    return Parcel(cells, mass, weight * (1 - unfailed), _restore(mass, weight * unfailed))
+    return Distribution(cells, mass, weight * (1 - unfailed), _restore(mass, weight * unfailed))
 
 
 @functools.lru_cache(maxsize=8)
-def starting(space: Space, ages: range) -> dict[int, Parcel]:
+def starting(space: Space, ages: range) -> dict[int, Distribution]:
     """Pipes as episodes start, with an equal share at each of `ages`."""
     return {age: drawn(space, age, space.starts[age], 1 / len(ages)) for age in ages}
 
 
 def follow(
-    space: Space, choose: Chooser, arrivals: Mapping[int, Parcel], decisions: int | None = None
-) -> tuple[Life, Parcel]:
+    space: Space,
+    choose: Chooser,
+    arrivals: Mapping[int, Distribution],
+    decisions: int | None = None,
+) -> tuple[Life, Distribution]:
     """Follow pipes until they fail or are replaced, leaving out cells with next to no mass.
 
     Each of `arrivals` joins, undiscounted, as the youngest reach its age. Also returns the pipes
@@ -69,7 +73,7 @@ def follow(
     length = min(len(space) - first, len(space) if decisions is None else decisions)
     life = Life(*np.zeros((4, length + 1)))
     cells, mass = np.zeros(0, np.int64), np.zeros(0)
-    prices, floor = space.scenario.costs.repair_prices, space.tail * _FLOOR_PER_TAIL
+    floor = space.tail * _FLOOR_PER_TAIL
     for elapsed, age in enumerate(range(first, first + length + 1)):
         if age in arrivals:
             dense = np.zeros(space.sizes[age])
@@ -86,12 +90,12 @@ def follow(
             chances = space.survival[age], space.moves[age], space.discount
             actions = choose(age, cells, mass)
             cells, mass, outcome = _advance(
-                cells, mass, actions, *boxes, space.segments, *chances, prices, floor
+                cells, mass, actions, *boxes, space.segments, *chances, space.repair, floor
             )
             life.repairs[elapsed], life.replaced[elapsed] = outcome[:2]
             life.failed[elapsed + 1], life.lost[elapsed + 1] = outcome[2:]
     life.lost[-1] += mass.sum()
-    return life, Parcel(cells, mass, 0.0)
+    return life, Distribution(cells, mass, 0.0)
 
 
 def actions_of(policy: Policy, space: Space, age: int, cells: np.ndarray, step: int) -> np.ndarray:
@@ -141,21 +145,22 @@ def _advance(
     survival: np.ndarray,
     moves: np.ndarray,
     discount: float,
-    prices: tuple[float, float, float, float],
+    repair: Repair,
     floor: float,
 ) -> tuple[np.ndarray, np.ndarray, tuple[float, float, float, float]]:
     counts, lasts = counts_of(cells, box, segments), powers(survival, segments)
     both = union(box, following)
     dense, peaks = np.zeros(shape_of(both)), np.zeros(shape_of(both)[:2])
     repairs = replaced = failed = due = 0.0
+    targets, fixed, per_defect = repair
     for index in range(len(cells)):
-        n1, n3, n4, n5 = counts[index, 0], counts[index, 2], counts[index, 3], counts[index, 4]
         if actions[index] == _REPLACE:
             replaced += mass[index]
             continue
         if actions[index] == _MAINTAIN:
-            repairs += mass[index] * repair_cost(n3, n4, n5, prices)
-            n3 = n4 = n5 = 0
+            repairs += mass[index] * work_price(fixed, per_defect, 1.0, counts[index])
+            send(counts[index], targets)
+        n1, n3, n4, n5 = counts[index, 0], counts[index, 2], counts[index, 3], counts[index, 4]
         chance = lasts[0, n1] * lasts[1, segments - n1 - n3 - n4 - n5]
         chance *= lasts[2, n3] * lasts[3, n4] * lasts[4, n5]
         failed += discount * mass[index] * (1 - chance)

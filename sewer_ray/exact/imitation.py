@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sewer_ray.exact.clauses import ACTIONS, MAX_CONDITIONS, SEVERITIES, Clause, Clauses, rule_of
-from sewer_ray.exact.forward import Parcel, actions_of, counts_of, drawn, follow, starting
+from sewer_ray.exact.forward import Distribution, actions_of, counts_of, drawn, follow, starting
 from sewer_ray.exact.space import Space
-from sewer_ray.pipe.scenario import Action
+from sewer_ray.pipe.interventions import Action
 from sewer_ray.policies.base import Policy
 
 _ROUNDS = 5
@@ -86,7 +86,7 @@ def _visit(actor: Policy, teacher: Policy, space: Space) -> _Visits:
         )
         return taught if actor is teacher else actions_of(actor, space, age, cells, 0)
 
-    def renewals(arrivals: dict[int, Parcel]) -> float:
+    def renewals(arrivals: dict[int, Distribution]) -> float:
         life, _ = follow(space, choose, arrivals)
         return space.discount * (life.replaced.sum() + life.failed.sum())
 

@@ -10,10 +10,10 @@ import numpy as np
 from sewer_ray.degradation.model import Model
 from sewer_ray.exact.backward import escape_chance, mean_value
 from sewer_ray.exact.induction import Countdown, Endless, Layers
-from sewer_ray.exact.problem import TAIL_PER_TOLERANCE, TOLERANCE, ExactCosts, Problem
+from sewer_ray.exact.problem import TAIL_PER_TOLERANCE, TOLERANCE, ExactCosts, ExactProblem
 from sewer_ray.exact.space import Space
 from sewer_ray.pipe.scenario import Objective, Scenario
-from sewer_ray.policies.table import Table
+from sewer_ray.policies.table import ActionTable
 
 _ROUGH_TAILS = (1e-2, 1e-4)
 
@@ -25,10 +25,10 @@ class Solution:
     """How many pairs of age and counts the boxes hold."""
     greatest_age: float
     """In years: where age is cut off. The error bound covers the cut."""
-    _tabulate: Callable[[], Table]
+    _tabulate: Callable[[], ActionTable]
 
     @functools.cached_property
-    def policy(self) -> Table:
+    def policy(self) -> ActionTable:
         """Under `episode` this takes longer than the costs did: it must serve every start age."""
         return self._tabulate()
 
@@ -45,7 +45,7 @@ def solve(
 
     The pipe is taken to be in full view, so with `inspection` set this is a lower bound.
     """
-    problem = Problem(scenario, model, objective, ages)
+    problem = ExactProblem(scenario, model, objective, ages)
     method = _lifecycle if problem.endless else _episode
 
     def solve_on(space: Space) -> Solution:
@@ -56,7 +56,7 @@ def solve(
     return next(solution for solution in solutions if solution.costs.within(tolerance))
 
 
-def _lifecycle(problem: Problem, space: Space, escape: Future[float]) -> Solution:
+def _lifecycle(problem: ExactProblem, space: Space, escape: Future[float]) -> Solution:
     means = np.zeros(problem.oldest + 1)
 
     def average(age: int, values: np.ndarray, failed: float) -> None:
@@ -76,7 +76,7 @@ def _lifecycle(problem: Problem, space: Space, escape: Future[float]) -> Solutio
     return _solution(space, costs, lambda: best.layers, None)
 
 
-def _episode(problem: Problem, space: Space, escape: Future[float]) -> Solution:
+def _episode(problem: ExactProblem, space: Space, escape: Future[float]) -> Solution:
     decisions = problem.scenario.decisions
     best = Countdown(space, np.ones((decisions, 2)), replace_at_end=False)
     by_age = {age: best.start(step) for age, step in problem.start_steps.items()}
@@ -119,5 +119,7 @@ def _solution(
         costs,
         int(space.sizes.sum()),
         (len(space) - 1) * step_years,
-        lambda: Table.from_layers(space.segments, step_years, decisions, space.boxes, layers()),
+        lambda: ActionTable.from_layers(
+            space.segments, step_years, decisions, space.boxes, layers()
+        ),
     )

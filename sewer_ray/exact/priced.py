@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sewer_ray.degradation.model import Model
-from sewer_ray.exact.forward import Chooser, Life, Parcel, drawn, follow
+from sewer_ray.exact.forward import Chooser, Distribution, Life, drawn, follow
 from sewer_ray.exact.induction import Countdown, Endless, Layers
 from sewer_ray.exact.space import Space, cached_space
 from sewer_ray.pipe.scenario import Scenario
@@ -71,7 +71,7 @@ class PricedPipe:
         space, decisions = self._space(len(markups), tail), len(markups) - self.endless
         value, clock, later = self._solve(space, markups, stay=True)
         repairs, replaced, failed = np.zeros((3, decisions + 1))
-        survivors: dict[int, Parcel] = {}
+        survivors: dict[int, Distribution] = {}
 
         def live(step: int, age: int, segment: np.ndarray, weight: float) -> None:
             choose = _chooser(clock.layers, step - age)
@@ -79,7 +79,9 @@ class PricedPipe:
             for total, part in zip((repairs, replaced, failed), life, strict=False):
                 total[step : step + len(part)] += weight * part
             if age + decisions - step < len(space):
-                survivors[age + decisions - step] = Parcel(rest.cells, weight * rest.mass, 0.0)
+                survivors[age + decisions - step] = Distribution(
+                    rest.cells, weight * rest.mass, 0.0
+                )
 
         for age, weight in self.weights.items():
             live(0, age, space.starts[age], weight)
@@ -131,7 +133,7 @@ def _chooser(layers: Layers, step_less_age: int | None) -> Chooser:
     return choose
 
 
-def _ever_after(later: Endless, survivors: dict[int, Parcel], births: float) -> np.ndarray:
+def _ever_after(later: Endless, survivors: dict[int, Distribution], births: float) -> np.ndarray:
     """Euros of maintenance and planned replacements, once the multipliers no longer change."""
     space, choose = later.space, _chooser(later.layers, None)
 
@@ -140,9 +142,11 @@ def _ever_after(later: Endless, survivors: dict[int, Parcel], births: float) -> 
         return np.array([life.repairs.sum(), life.replaced.sum()]), renewals
 
     work, again = totals(follow(space, choose, {0: drawn(space, 0, space.new)})[0])
-    scale = sum(parcel.mass.sum() for parcel in survivors.values())
+    scale = sum(each.mass.sum() for each in survivors.values())
     if not scale:
         return births / (1 - again) * work
-    shares = {age: Parcel(each.cells, each.mass / scale, 0.0) for age, each in survivors.items()}
+    shares = {
+        age: Distribution(each.cells, each.mass / scale, 0.0) for age, each in survivors.items()
+    }
     rest, renewals = totals(follow(space, choose, shares)[0])
     return scale * rest + (births + scale * renewals) / (1 - again) * work

@@ -49,7 +49,7 @@ class ExactCosts:
 
 
 @dataclass(frozen=True)
-class Problem:
+class ExactProblem:
     scenario: Scenario
     model: Model
     objective: Objective
@@ -103,4 +103,4 @@ def check_solvable(
     scenario: Scenario, model: Model, objective: Objective = "lifecycle", ages: Sequence[float] = ()
 ) -> None:
     """Raise `InputError` at once if the problem is past the limits of exact methods."""
-    Problem(scenario, model, objective, ages).space(TOLERANCE * TAIL_PER_TOLERANCE)
+    ExactProblem(scenario, model, objective, ages).space(TOLERANCE * TAIL_PER_TOLERANCE)

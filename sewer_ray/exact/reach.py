@@ -9,6 +9,7 @@ import numpy as np
 
 from sewer_ray.degradation.model import FAILED
 from sewer_ray.exact.thinning import compiled
+from sewer_ray.pipe.interventions import send
 
 _DATES_PER_DOUBLING = 8
 
@@ -42,17 +43,18 @@ def _age(shares: np.ndarray, matrix: np.ndarray) -> float:
 @compiled
 def reachable_boxes(
     matrices: np.ndarray,
-    new: np.ndarray,
-    starts: np.ndarray,
+    drawn: np.ndarray,
     segments: int,
+    repair: np.ndarray,
     discount: float,
     tail: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """A box for each age, and about the greatest discounted chance of getting to that age.
 
-    They end with `matrices`, or where that chance falls below `tail`. `new` and each row of
-    `starts` give the severities of an unfailed segment.
+    They end with `matrices`, or where that chance falls below `tail`. `drawn` gives the
+    severities of an unfailed segment: in a new pipe, then in one that starts at each age.
     """
+    new, starts = drawn[0], drawn[1:]
     boxes, reached = np.empty((len(matrices), 5), np.int64), np.empty(len(matrices))
     # A new pipe, a starting pipe, one repaired at every step, then one for each repair date.
     shares, weights = np.zeros((3 + len(matrices), FAILED)), np.zeros(3 + len(matrices))
@@ -72,8 +74,7 @@ def reachable_boxes(
                 least = min(least, low) if state == 0 else least
         boxes[age] = least, most[0] - least + 1, most[2] + 1, most[3] + 1, most[4] + 1
 
-        shares[2, 1] += shares[2, 2:].sum()
-        shares[2, 2:] = 0
+        send(shares[2], repair)
         shares[3 + age], weights[3 + age] = shares[2], weights[2]
         spacing = 2  # Older dates are much like their neighbours, so keep ever fewer.
         while age >= _DATES_PER_DOUBLING * spacing:

@@ -11,14 +11,15 @@ import numpy as np
 from sewer_ray.degradation.model import Model
 from sewer_ray.errors import InputError
 from sewer_ray.exact.blind import blind_lives
-from sewer_ray.exact.forward import Life, Parcel, actions_of, drawn, follow, starting
-from sewer_ray.exact.problem import MAX_DECISIONS, ExactCosts, Problem
+from sewer_ray.exact.forward import Distribution, Life, actions_of, drawn, follow, starting
+from sewer_ray.exact.problem import MAX_DECISIONS, ExactCosts, ExactProblem
 from sewer_ray.exact.space import Space
 from sewer_ray.pipe import observation
-from sewer_ray.pipe.scenario import Action, Objective, Scenario
+from sewer_ray.pipe.interventions import Action
+from sewer_ray.pipe.scenario import Objective, Scenario
 from sewer_ray.policies.base import Policy
 from sewer_ray.policies.rules import Rule
-from sewer_ray.policies.table import Table
+from sewer_ray.policies.table import ActionTable
 
 TOLERANCE = 1e-3
 _TAIL_PER_TOLERANCE = 1e-6
@@ -40,7 +41,7 @@ def score(
     """
     check_scorable(scenario)
     policy.check(scenario)
-    problem = Problem(scenario, model, objective, ages)
+    problem = ExactProblem(scenario, model, objective, ages)
     spaces = problem.finer_spaces(tolerance * _TAIL_PER_TOLERANCE)
     scores = (score_on(space, policy, problem) for space in spaces)
     return next(costs for costs in scores if costs.within(tolerance))
@@ -54,7 +55,7 @@ def check_scorable(scenario: Scenario) -> None:
         )
 
 
-def score_on(space: Space, policy: Policy, problem: Problem) -> ExactCosts:
+def score_on(space: Space, policy: Policy, problem: ExactProblem) -> ExactCosts:
     """The costs that one space gives, however large their error bound."""
     scenario, clock = problem.scenario, _Clock(policy, problem)
     asked = list(problem.start_steps.values())
@@ -77,13 +78,12 @@ def score_on(space: Space, policy: Policy, problem: Problem) -> ExactCosts:
     overall = float(costs[len(asked) :].mean()) if problem.endless else None
     most_lost = max([0.0, *lost[: len(asked)], *([lost[len(asked) :].mean()] if everyone else [])])
     by_age = dict(zip(problem.start_steps, costs.tolist(), strict=False))
-    return ExactCosts(by_age, overall, float(most_lost * _dearest_future(problem)))
+    return ExactCosts(by_age, overall, float(most_lost * _dearest_future(space, problem)))
 
 
-def _dearest_future(problem: Problem) -> float:
-    scenario = problem.scenario
-    repair = max(scenario.costs.maintenance_per_segment) * scenario.pipe.segments
-    work = max(scenario.replacement_cost, scenario.costs.maintenance_fixed + repair)
+def _dearest_future(space: Space, problem: ExactProblem) -> float:
+    scenario, repair = problem.scenario, space.repair
+    work = max(scenario.replacement_cost, repair.fixed + repair.per_defect.max() * space.segments)
     decisions = 1 / (1 - scenario.discount) if problem.endless else scenario.decisions
     return (scenario.costs.failure + work) * decisions
 
@@ -91,7 +91,7 @@ def _dearest_future(problem: Problem) -> float:
 class _Clock:
     """The decisions that differ for a policy. Later ones repeat them, or lie past the end."""
 
-    def __init__(self, policy: Policy, problem: Problem) -> None:
+    def __init__(self, policy: Policy, problem: ExactProblem) -> None:
         self.scenario, self.endless = problem.scenario, problem.endless
         self.discount = self.scenario.horizon(problem.objective)[1]
         self.period = _period(policy) if self.endless and policy.clocked else 0
@@ -128,7 +128,7 @@ class _Clock:
 
 def _period(policy: Policy) -> int:
     """After how many decisions a clocked policy repeats itself, from the second on."""
-    period = policy.period if isinstance(policy, Rule | Table) else None
+    period = policy.period if isinstance(policy, Rule | ActionTable) else None
     if period is None or period > MAX_DECISIONS:
         raise InputError(
             f"This policy's clock does not repeat within {MAX_DECISIONS:,} decisions, so it has no "
@@ -148,7 +148,7 @@ def _lives(
         return blind_lives(space, policy, np.array(first_steps), np.array(first_ages), segments)
     known: dict[int, np.ndarray] = {}
 
-    def live(step: int, arrivals: dict[int, Parcel]) -> Life:
+    def live(step: int, arrivals: dict[int, Distribution]) -> Life:
         def choose(age: int, cells: np.ndarray, _mass: np.ndarray) -> np.ndarray:
             if policy.clocked:
                 return actions_of(policy, space, age, cells, step + age - min(arrivals))

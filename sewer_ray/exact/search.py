@@ -12,7 +12,7 @@ from sewer_ray.errors import InputError
 from sewer_ray.exact.clauses import MAX_CONDITIONS, SEVERITIES, Clause, Clauses, rule_of
 from sewer_ray.exact.imitation import imitate
 from sewer_ray.exact.optimum import Solution, solve
-from sewer_ray.exact.problem import MAX_DECISIONS, Problem
+from sewer_ray.exact.problem import MAX_DECISIONS, ExactProblem
 from sewer_ray.exact.scoring import check_scorable, score_on
 from sewer_ray.pipe.scenario import MAX_AGE_YEARS, Scenario
 from sewer_ray.policies.base import Policy
@@ -39,17 +39,17 @@ def _rough_optimum(scenario: Scenario, model: Model) -> Solution:
     return solve(scenario, model, ages=(), tolerance=_ROUGH_TOLERANCE)
 
 
-class _Judge:
+class _WorstGap:
     """The worst gap of a rule over the models, remembered."""
 
     def __init__(self, scenario: Scenario, models: Sequence[Model]) -> None:
         check_scorable(scenario)
         self.scenario, self.models = scenario, list(models)
-        self.spaces = {m: Problem(scenario, m, "lifecycle").space(_ROUGH_TAIL) for m in models}
+        self.spaces = {m: ExactProblem(scenario, m, "lifecycle").space(_ROUGH_TAIL) for m in models}
         self.gap = functools.cache(self._gap)
 
     def _gap(self, rule: Rule, model: Model) -> float:
-        costs = score_on(self.spaces[model], rule, Problem(self.scenario, model, "lifecycle"))
+        costs = score_on(self.spaces[model], rule, ExactProblem(self.scenario, model, "lifecycle"))
         return costs.gap_to(_rough_optimum(self.scenario, model).costs)
 
     def worst(self, rule: Rule, to_beat: float, power: float = math.inf) -> float:
@@ -95,16 +95,16 @@ def best_rule(scenario: Scenario, models: Sequence[Model]) -> Rule:
 
     The search is local. It starts from a plain rule, or the one closest to a model's optimum.
     """
-    judge = _Judge(scenario, models)
+    gaps = _WorstGap(scenario, models)
 
     def loss(power: float, clauses: Clauses, to_beat: float) -> float:
         ages = sum(bool(each.age and each.severities) + bool(each.before) for each in clauses)
         price = _CLAUSE_PRICE * len(clauses) + _AGE_PRICE * ages
-        return price + judge.worst(rule_of(sorted(clauses), scenario), to_beat - price, power)
+        return price + gaps.worst(rule_of(sorted(clauses), scenario), to_beat - price, power)
 
     seeds = [
         imitate(_rough_optimum(scenario, model).policy, [space])[0]
-        for model, space in judge.spaces.items()
+        for model, space in gaps.spaces.items()
     ]
     seeds += [_PLAIN_SEED]
     spare = list(dict.fromkeys(clause for seed in seeds for clause in seed))
@@ -129,7 +129,7 @@ def closest_rule(policy: Policy, scenario: Scenario, models: Sequence[Model]) ->
     if isinstance(policy, Rule) and len(policy.conditions) + policy.clocked <= MAX_CONDITIONS:
         return policy, 1.0
     check_explainable(policy)
-    clauses, agreement = imitate(policy, list(_Judge(scenario, models).spaces.values()))
+    clauses, agreement = imitate(policy, list(_WorstGap(scenario, models).spaces.values()))
     return rule_of(clauses, scenario), agreement
 
 
@@ -144,12 +144,12 @@ def check_explainable(policy: Policy) -> None:
 
 def calibrated_cbm(scenario: Scenario, models: Sequence[Model]) -> Rule:
     """`cbm` with the age and the two thresholds that make its worst lifecycle gap least."""
-    judge, segments = _Judge(scenario, models), scenario.pipe.segments
+    gaps, segments = _WorstGap(scenario, models), scenario.pipe.segments
     paper = tuple(
         Clause(each.action, each.severities, each.least_segments(segments), int(each.min_age))
         for each in condition_based().conditions
     )
-    best = _Best(lambda clauses, to_beat: judge.worst(rule_of(clauses, scenario), to_beat), paper)
+    best = _Best(lambda clauses, to_beat: gaps.worst(rule_of(clauses, scenario), to_beat), paper)
     for stride in (1.0, *_STRIDES):
         while best.descend(_shifts(len(paper), stride, scenario, damage_ages=False)):
             pass
@@ -158,13 +158,13 @@ def calibrated_cbm(scenario: Scenario, models: Sequence[Model]) -> Rule:
 
 def calibrated_schm(scenario: Scenario, models: Sequence[Model]) -> Rule:
     """`schm` with the interval that makes its worst lifecycle gap least."""
-    judge = _Judge(scenario, models)
+    gaps = _WorstGap(scenario, models)
 
     def shift(stride: float, rule: Rule) -> Rule:
         every = _shifted(rule.maintain_every or 1, stride, 1, MAX_DECISIONS)
         return rule.model_copy(update={"maintain_every": every})
 
-    best = _Best(judge.worst, scheduled(scenario.step_years))
+    best = _Best(gaps.worst, scheduled(scenario.step_years))
     for years in (1, 3, 30, 100):  # Never repairing is a second minimum, far from the first.
         best.offer(shift(0, scheduled(scenario.step_years, years)))
     for stride in (1.0, *_STRIDES):

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, xlogy
@@ -12,14 +13,29 @@ from sewer_ray.errors import InputError
 from sewer_ray.exact import thinning
 from sewer_ray.exact.reach import reachable_boxes
 from sewer_ray.pipe.batch import prognosis_curve
+from sewer_ray.pipe.interventions import REPAIR, Action
+from sewer_ray.pipe.prices import Prices
 from sewer_ray.pipe.scenario import Scenario, given_unfailed
 
 MAX_SEGMENTS = 150
 MAX_AGES = 16_384
 INSTEAD = (
-    "Use longer segments (--set pipe.segment_m=…) or steps (--set step_years=…), or use "
-    "`sewer-ray train` and `sewer-ray evaluate` without --exact, which have no such limit."
+    "Use `sewer-ray train` and `sewer-ray evaluate` without --exact, which have no such limit."
 )
+
+
+class Repair(NamedTuple):
+    """The table's repair, for the scenario's pipe. It must leave severity 1 as it is."""
+
+    targets: np.ndarray
+    fixed: float
+    per_defect: np.ndarray
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Repair":
+        prices = Prices.of(scenario)
+        per_defect = prices.defect_scale[0] * prices.per_defect[Action.MAINTAIN]
+        return cls(REPAIR.targets, float(prices.fixed[0, Action.MAINTAIN]), per_defect)
 
 
 class Space:
@@ -45,6 +61,7 @@ class Space:
                 f"A pipe of {scenario.pipe.length_m:g} m has {self.segments:,} segments, and exact "
                 f"methods stop at {MAX_SEGMENTS}. {INSTEAD}"
             )
+        self.repair = Repair.of(scenario)
         self.new = scenario.new_segment(model.new_segment)
         curve = state_probabilities(model, scenario.step_years, oldest + 1)
         self.starts = scenario.start_segment(curve)
@@ -76,7 +93,7 @@ class Space:
             ages = int(min(ages, last, MAX_AGES))
             matrices = step_matrices(self.model, self.scenario.step_years, ages)
             self.boxes, self.reached = reachable_boxes(
-                matrices, unfailed[0], unfailed[1:], self.segments, self.discount, self.tail
+                matrices, unfailed, self.segments, self.repair.targets, self.discount, self.tail
             )
             if len(self) < ages or ages == last:
                 self.matrices = matrices[: len(self)]

@@ -1,6 +1,7 @@
 """A batch of pipes and its tables: the simulator that every other part steps."""
 
 import functools
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,27 +11,35 @@ from numpy.typing import ArrayLike
 from sewer_ray.degradation.kolmogorov import state_probabilities, step_matrices
 from sewer_ray.degradation.model import FAILED, STATES, Model
 from sewer_ray.pipe import kernel
+from sewer_ray.pipe.interventions import COST_PARTS, EFFECTS, REPAIR, SURVEY_PART, Action
+from sewer_ray.pipe.prices import Prices
 from sewer_ray.pipe.scenario import MAX_AGE_YEARS, Scenario
 from sewer_ray.pipe.streams import uniforms
+
+LINED_PACE = 1.6
+"""How fast a lined pipe's clock runs: 50 years of life against 80."""
 
 _TABLE_MARGIN = 32
 
 
 @functools.lru_cache(maxsize=64)
-def prognosis_curve(model: Model, step_years: float) -> np.ndarray:
-    """S(age) as observations show it. Past `MAX_AGE_YEARS` they repeat its last row."""
+def prognosis_curve(model: Model | None, step_years: float) -> np.ndarray:
+    """S(age) as observations show it, or zeros. Past `MAX_AGE_YEARS` they repeat its last row."""
+    if model is None:
+        return np.zeros((1, len(STATES)), np.float32)
     steps = round(MAX_AGE_YEARS / step_years) + 1
     return state_probabilities(model, step_years, steps).astype(np.float32)
 
 
 class Pipes:
-    """Pipes that share a scenario's prices and clock, each with its own size, model and stream.
+    """Pipes that share a scenario's clock, each with its own size, model, prices and stream.
 
-    `length_m` and `diameter_mm` default to the scenario's pipe, and `model_index` picks from
-    `models`. Call `reset` or `place` before the first step.
+    Sizes and `prices` default to the scenario's, and `model_index` picks from `models`. Give
+    `lined_pace` if any pipe is lined or can be. Call `reset` or `place` before the first step.
     """
 
     _STATE: tuple[str, ...] = ("ages", "counts", "streams", "model_index")
+    _LEAST_COST_PARTS = SURVEY_PART
 
     def __init__(
         self,
@@ -40,27 +49,41 @@ class Pipes:
         *,
         length_m: ArrayLike | None = None,
         diameter_mm: ArrayLike | None = None,
+        segments: ArrayLike | None = None,
         model_index: ArrayLike = 0,
+        prices: Prices | None = None,
+        lined_pace: float | None = None,
     ) -> None:
-        def each(values: Any, default: float, dtype: type) -> np.ndarray:
+        def each(values: Any, default: Any, dtype: type) -> np.ndarray:
             return np.full(len(streams), default if values is None else values, dtype)
 
+        pipe = scenario.pipe
         self.scenario = scenario
         self.models = tuple(models)
         self.streams = np.array(streams, np.uint64)
         self.model_index = each(model_index, 0, np.int32)
-        self.length_m = each(length_m, scenario.pipe.length_m, float)
-        self.diameter_mm = each(diameter_mm, scenario.pipe.diameter_mm, float)
-        self.segments = scenario.pipe.segments_in(self.length_m)
-        self.replacement_costs = scenario.costs.replacement(self.length_m, self.diameter_mm)
+        self.length_m = each(length_m, pipe.length_m, float)
+        self.diameter_mm = each(diameter_mm, pipe.diameter_mm, float)
+        usual = pipe.segments if length_m is None else pipe.segments_in(self.length_m)
+        self.segments = each(segments, usual, np.int32)
+        self.prices = prices or Prices.of(scenario, self.length_m, self.diameter_mm, self.segments)
+        offered = self.prices.offered
+        further = offered[len(Action) :].any()
+        self.cost_parts = COST_PARTS if further else COST_PARTS[: self._LEAST_COST_PARTS]
+        """The columns of what `step` returns."""
         self.ages = np.zeros(len(streams), np.int32)
-        """In steps."""
+        """In steps since the pipe was laid or lined."""
         self.counts = np.zeros((len(streams), len(STATES)), np.int32)
+        self.lined = np.zeros(len(streams), bool)
+        self.paces = [1.0]
+        """How fast the clock runs in a bare pipe and, if there can be one, in a lined pipe."""
+        if lined_pace or offered[EFFECTS.lines].any():
+            self.paces.append(lined_pace or LINED_PACE)
+            self._STATE += ("lined",)
         self.new_segment = np.array([scenario.new_segment(m.new_segment) for m in self.models])
         self.matrices = np.empty((len(self.models), 0, len(STATES), len(STATES)))
-        """Step matrices by model and age, extended as pipes outlive them."""
-        self._start_segment = np.empty((len(self.models), 0, len(STATES)))
-        self._prices = (scenario.costs.repair_prices, scenario.costs.failure)
+        """Step matrices by `dynamics` and age, extended as pipes outlive them."""
+        self._curves = self._start_segment = np.empty((len(self.models), 0, len(STATES)))
 
     def __len__(self) -> int:
         return len(self.ages)
@@ -68,6 +91,24 @@ class Pipes:
     @property
     def failed(self) -> np.ndarray:
         return self.counts[:, FAILED] > 0
+
+    @property
+    def dynamics(self) -> np.ndarray:
+        """Each pipe's row of `matrices`: the models as they are, then the models once lined."""
+        if len(self.paces) == 1:
+            return self.model_index
+        return self.model_index + np.int32(len(self.models)) * self.lined
+
+    @property
+    def batch(self) -> kernel.Batch:
+        """For the kernel. It holds `matrices`, so ask again after `cover`."""
+        state = (self.ages, self.counts, self.streams, self.lined, self.model_index)
+        return kernel.Batch(*state, self.segments, self.matrices, self.new_segment)
+
+    def can_take(self, work: int) -> np.ndarray:
+        """Which pipes a kind of work is open to. Ask `step` for it on no other."""
+        priced = np.isfinite(self.prices.fixed[:, work])
+        return priced & ~(self.failed | self.lined) if EFFECTS.lines[work] else priced
 
     def reset(self, ages: ArrayLike | None = None, rows: np.ndarray | None = None) -> None:
         """Start the pipes in `rows` (all by default) at `ages` in steps, or at drawn ages."""
@@ -81,7 +122,7 @@ class Pipes:
     def start_chances(self, rows: np.ndarray) -> np.ndarray:
         """The chance of each state for a segment of each pipe in `rows`, from its age alone."""
         self.cover(int(self.ages[rows].max(initial=0)))
-        return self._start_segment[self.model_index[rows], self.ages[rows]]
+        return self._start_segment[self.dynamics[rows], self.ages[rows]]
 
     def place(self, ages: ArrayLike, counts: ArrayLike) -> None:
         """Put every pipe in a given state."""
@@ -89,44 +130,18 @@ class Pipes:
         self.cover(int(self.ages.max(initial=0)))
 
     def restore(self, rows: np.ndarray) -> None:
-        """Leave the pipes in `rows` with nothing worse than severity 2, at no cost."""
-        self.counts[rows, 1] += self.counts[rows, 2:].sum(axis=1)
-        self.counts[rows, 2:] = 0
+        """Repair the pipes in `rows` at no cost, and with no time passing."""
+        self.counts[rows] = REPAIR.apply(self.counts[rows])
 
     def step(self, actions: np.ndarray) -> np.ndarray:
-        """Take one decision per pipe. Returns euros, with a column for each of `COST_PARTS`."""
-        costs = np.empty((len(actions), len(kernel.COST_PARTS)))
-        oldest = kernel.step(
-            self._checked(actions),
-            self.ages,
-            self.counts,
-            self.streams,
-            self.model_index,
-            self.segments,
-            self.replacement_costs,
-            self.matrices,
-            self.new_segment,
-            *self._prices,
-            costs,
-        )
-        self.cover(oldest)
+        """Take one decision per pipe. Returns money, with a column for each of `cost_parts`."""
+        costs = np.empty((len(actions), len(self.cost_parts)))
+        self.cover(kernel.step(self._checked(actions), self.batch, EFFECTS, self.prices, costs))
         return costs
 
     def failure_chances(self, actions: np.ndarray) -> np.ndarray:
         """The chance that each pipe is failed at the next decision, if it takes its action now."""
-        return kernel.failure_chances(
-            self._checked(actions),
-            self.ages,
-            self.counts,
-            self.model_index,
-            self.segments,
-            self.matrices,
-            self.new_segment,
-        )
-
-    def repair_costs(self) -> np.ndarray:
-        """What maintaining each pipe would cost now."""
-        return kernel.repair_cost(*self.counts.T[2:FAILED], self.scenario.costs.repair_prices)
+        return kernel.failure_chances(self._checked(actions), self.batch, EFFECTS)
 
     def observe(self, prognosis: np.ndarray) -> np.ndarray:
         """The 13 numbers per pipe; `prognosis` comes from `prognosis_curve`."""
@@ -146,12 +161,22 @@ class Pipes:
         if age < self.matrices.shape[1]:
             return
         steps, step_years = age + max(_TABLE_MARGIN, age // 4), self.scenario.step_years
-        self.matrices = np.array([step_matrices(m, step_years, steps) for m in self.models])
-        curves = np.array([state_probabilities(m, step_years, steps) for m in self.models])
-        self._start_segment = self.scenario.start_segment(curves)
+        self.matrices = np.array(
+            [step_matrices(m, step_years * pace, steps) for pace in self.paces for m in self.models]
+        )
+        curves = [state_probabilities(model, step_years, steps) for model in self.models]
+        curves += [_from_pristine(matrices) for matrices in self.matrices[len(self.models) :]]
+        self._curves = np.array(curves)
+        self._start_segment = self.scenario.start_segment(self._curves)
 
     def _checked(self, actions: np.ndarray) -> np.ndarray:
         # The kernel does not check its bounds.
         if len(actions) != len(self.ages) or not self.matrices.size:
             raise ValueError(f"Reset the pipes, then give {len(self)} actions, not {len(actions)}.")
         return np.asarray(actions, np.int64)
+
+
+def _from_pristine(matrices: np.ndarray) -> np.ndarray:
+    """S(age) of a segment that starts at severity 1, as a lined one does."""
+    pristine = np.eye(len(STATES))[0]
+    return np.array(list(itertools.accumulate(matrices[:-1], np.matmul, initial=pristine)))

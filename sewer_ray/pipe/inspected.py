@@ -6,29 +6,35 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sewer_ray.degradation.kolmogorov import state_probabilities
 from sewer_ray.degradation.model import FAILED, SEVERITIES, Model
-from sewer_ray.pipe import belief, kernel, observation
+from sewer_ray.pipe import belief, observation
 from sewer_ray.pipe.batch import Pipes
-from sewer_ray.pipe.scenario import Action, Inspection, Scenario, given_unfailed
-
-COST_PARTS = (*kernel.COST_PARTS, "survey")
+from sewer_ray.pipe.interventions import (
+    INTERVENTIONS,
+    SURVEY_PART,
+    SURVEYS_IN,
+    WORK_OF,
+    Action,
+    Intervention,
+    surveys_billed,
+)
+from sewer_ray.pipe.scenario import Scenario, given_unfailed
 
 
 class InspectedPipes(Pipes):
     """`Pipes` with the owner's belief beside the truth.
 
-    An action is 0 to 2, plus `observation.SURVEY` to survey at the end of the step. Policies get
-    `observe` or `expected`, which use the belief and whether a pipe has failed, never `counts`.
+    An action may ask for a survey at the end of the step. Policies get `observe` or `expected`,
+    which use the belief and whether a pipe has failed, never `counts`.
     """
 
     _STATE = (*Pipes._STATE, "groups", "rows", "at_grade", "since_seen", "in_view")
+    _LEAST_COST_PARTS = SURVEY_PART + 1
 
     def __init__(
         self, scenario: Scenario, models: Sequence[Model], streams: np.ndarray, **sizes: Any
     ) -> None:
         super().__init__(scenario, models, streams, **sizes)
-        self.survey_costs = (scenario.inspection or Inspection()).survey(self.length_m)
         self.groups = np.zeros((len(self), SEVERITIES), np.int32)
         self.rows = np.zeros((len(self), SEVERITIES, SEVERITIES))
         self.at_grade = np.zeros(len(self))
@@ -60,59 +66,63 @@ class InspectedPipes(Pipes):
         """
         if len(pipes) == 0:
             return
-        step_years, steps = self.scenario.step_years, int(seen_at.max()) + 1
-        curves = np.array([state_probabilities(m, step_years, steps) for m in self.models])
         # A grade that the model rules out was seen all the same.
-        chances = curves[self.model_index[pipes], seen_at, :SEVERITIES].clip(1e-12)
+        chances = self._curves[self.dynamics[pipes], seen_at, :SEVERITIES].clip(1e-12)
         severity = np.arange(1, SEVERITIES + 1)
         at, below = severity == worst_grades[:, None], chances * (severity < worst_grades[:, None])
         at_chance, below_chance = chances[at], below.sum(axis=1)
         self.rows[pipes, 0] = below / below_chance.clip(1e-300)[:, None]
         self.rows[pipes, 1] = at
         self.at_grade[pipes] = at_chance / (at_chance + below_chance)
-        self.since_seen[pipes] = self.ages[pipes] - seen_at
-        ages = self.ages.copy()
-        ages[pipes] = seen_at
-        while len(behind := pipes[ages[pipes] < self.ages[pipes]]):
-            belief.advance(behind, ages, self.model_index, self.matrices, *self._belief)
-            ages[behind] += 1
+        self._carry_to_today(pipes, seen_at)
+
+    def recall_counts(self, pipes: np.ndarray, seen_at: np.ndarray, counts: np.ndarray) -> None:
+        """As `recall`, for segments counted at severities 1 to 5. Any others were not seen."""
+        unseen = self.segments[pipes] - counts.sum(axis=1)
+        usual = given_unfailed(self._curves[self.dynamics[pipes], seen_at])[:, :SEVERITIES]
+        self.groups[pipes], self.rows[pipes], self.at_grade[pipes] = counts, np.eye(SEVERITIES), 0
+        # The unseen take an empty group, or in the rare pipe that has none join severity 1.
+        group = (counts == 0).argmax(axis=1)
+        self.groups[pipes, group] += unseen
+        share = (unseen / self.groups[pipes, group].clip(1))[:, None]
+        self.rows[pipes, group] = (1 - share) * self.rows[pipes, group] + share * usual
+        self._carry_to_today(pipes, seen_at)
 
     def redraw(self) -> None:
         """Draw all hidden counts from the beliefs: one of the networks that the owner may have."""
         belief.draw(*self._belief, self.counts, self.streams)
 
     def step(self, actions: np.ndarray) -> np.ndarray:
-        """Take one decision per pipe. Returns euros, with a column for each of `COST_PARTS`."""
-        surveyed, work = np.divmod(actions, observation.SURVEY)
-        repaired, replaced = work == Action.MAINTAIN, work == Action.REPLACE
-        surveys = surveyed + (repaired & ~self.in_view)
-        if repaired.any():
-            rows = np.flatnonzero(repaired)
-            self._see(rows, self.counts)
-            self.groups[rows, 1] += self.groups[rows, 2:].sum(axis=1)
-            self.groups[rows, 2:] = 0
-        aging = np.flatnonzero(~replaced & (surveyed == 0))
-        belief.advance(aging, self.ages, self.model_index, self.matrices, *self._belief)
+        surveys = surveys_billed(actions, self.in_view)
+        work, surveyed = WORK_OF[actions], SURVEYS_IN[actions] > 0
+        ageing, dynamics = ~surveyed, self.dynamics
+        restarted, worked = [], np.flatnonzero(work)
+        for kind in set(work[worked].tolist()):
+            rows, done = worked[work[worked] == kind], INTERVENTIONS[kind]
+            self._believe_done(rows, done)
+            if done.restarts:
+                ageing[rows] = False
+                restarted.append(rows)
+        belief.advance(np.flatnonzero(ageing), self.ages, dynamics, self.matrices, *self._belief)
         self.since_seen += 1
         self.in_view[:] = False
 
         costs = super().step(work)
 
-        if replaced.any():
-            rows = np.flatnonzero(replaced)
-            self._know_only(rows, self._new_belief[self.model_index[rows]])
+        for rows in restarted:
+            self.since_seen[rows] = 0
         self._see(np.flatnonzero(surveyed), self.counts)
-        return np.column_stack([costs, surveys * self.survey_costs])
+        costs[:, SURVEY_PART] = surveys * self.prices.survey
+        return costs
 
     def failure_chances(self, actions: np.ndarray) -> np.ndarray:
         """Given what the owner knows once the action is taken, which is the least noisy form."""
-        work = actions % observation.SURVEY
-        unseen = (work == Action.WAIT) & ~self.failed
-        return np.where(unseen, self.expected()[1], super().failure_chances(work))
+        unseen = (WORK_OF[actions] == Action.WAIT) & ~self.failed
+        return np.where(unseen, self.expected()[1], super().failure_chances(actions))
 
     def expected(self) -> tuple[np.ndarray, np.ndarray]:
         """Believed counts at severities 1 to 5, and the chance of failing if left for a step."""
-        return belief.summarise(self.ages, self.model_index, self.matrices, *self._belief)
+        return belief.summarise(self.ages, self.dynamics, self.matrices, *self._belief)
 
     def observe(self, prognosis: np.ndarray | None = None) -> np.ndarray:
         """The 9 numbers per pipe. A failed pipe shows as all F, and nothing more."""
@@ -130,6 +140,23 @@ class InspectedPipes(Pipes):
     @property
     def _belief(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self.groups, self.rows, self.at_grade
+
+    def _believe_done(self, rows: np.ndarray, done: Intervention) -> None:
+        if done.sends is None:
+            self._know_only(rows, self._new_belief[self.model_index[rows]])
+        elif done.reveals:
+            self._see(rows, self.counts)
+            self.groups[rows] = done.apply(self.groups[rows])
+        else:
+            self.rows[rows] = done.apply(self.rows[rows])
+
+    def _carry_to_today(self, pipes: np.ndarray, seen_at: np.ndarray) -> None:
+        self.since_seen[pipes] = self.ages[pipes] - seen_at
+        ages, dynamics = self.ages.copy(), self.dynamics
+        ages[pipes] = seen_at
+        while len(behind := pipes[ages[pipes] < self.ages[pipes]]):
+            belief.advance(behind, ages, dynamics, self.matrices, *self._belief)
+            ages[behind] += 1
 
     def _see(self, rows: np.ndarray, counts: np.ndarray) -> None:
         belief.reveal(rows, counts, *self._belief)

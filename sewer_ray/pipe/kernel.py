@@ -4,17 +4,15 @@ A pipe is its age in steps and its count of segments in each of six states. Segm
 independent, so the number that leave a state is binomial and each leaver picks where it goes.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
-from numba.extending import register_jitable
 
 from sewer_ray.degradation.model import FAILED
-from sewer_ray.pipe.scenario import Action
+from sewer_ray.pipe.interventions import FAILURE_PART, WORK_OF, Effects, send
+from sewer_ray.pipe.prices import Prices, work_price
 from sewer_ray.pipe.streams import STRIDE, uniform
-
-COST_PARTS = ("maintenance", "replacement", "failure")
 
 # Slots of a decision's random numbers. Each state has a range wider than the longest pipe.
 _STATE_SLOTS = 1 << 15
@@ -23,14 +21,20 @@ _DRAW_SLOTS = 6 * _STATE_SLOTS
 FREE_SLOT = 16 * _STATE_SLOTS
 """Slots from here up are not the kernel's, and are free for its callers."""
 
-_MAINTAIN, _REPLACE = int(Action.MAINTAIN), int(Action.REPLACE)
 _BINOMIAL_BLOCK = 512  # 0.5 to this power is still far from underflow.
 
 
-@register_jitable
-def repair_cost(severity3: Any, severity4: Any, severity5: Any, prices: Any) -> Any:
-    """The price of maintenance for counts or arrays of them; `prices` is `Costs.repair_prices`."""
-    return prices[0] + prices[1] * severity3 + prices[2] * severity4 + prices[3] * severity5
+class Batch(NamedTuple):
+    """The arrays of `Pipes`, for compiled code. A step changes the first four in place."""
+
+    ages: np.ndarray
+    counts: np.ndarray
+    streams: np.ndarray
+    lined: np.ndarray
+    model_index: np.ndarray
+    segments: np.ndarray
+    matrices: np.ndarray
+    new_segment: np.ndarray
 
 
 @njit(inline="always", error_model="numpy")
@@ -86,41 +90,34 @@ def draw_counts(
 
 @njit(cache=True, error_model="numpy")
 def step(
-    actions: np.ndarray,
-    ages: np.ndarray,
-    counts: np.ndarray,
-    streams: np.ndarray,
-    models: np.ndarray,
-    segments: np.ndarray,
-    replacement_costs: np.ndarray,
-    matrices: np.ndarray,
-    new_segment: np.ndarray,
-    repair_prices: tuple[float, float, float, float],
-    failure_cost: float,
-    costs: np.ndarray,
+    actions: np.ndarray, batch: Batch, effects: Effects, prices: Prices, costs: np.ndarray
 ) -> int:
-    """Take one decision for each pipe in place, fill `costs`, and return the greatest age."""
+    """Do each pipe's work and let a step pass, fill `costs`, and return the greatest age."""
+    ages, counts, streams, lined, models, segments, matrices, new_segment = batch
+    fixed, per_defect, defect_scale, _, failure_costs = prices
+    costs[:] = 0.0
     oldest = 0
     for pipe in range(len(actions)):
-        stream, model, age = streams[pipe], models[pipe], ages[pipe]
+        stream, age, work = streams[pipe], ages[pipe], actions[pipe]
         streams[pipe] = stream + STRIDE
-        costs[pipe, 0] = costs[pipe, 1] = 0.0
-        costs[pipe, 2] = failure_cost if counts[pipe, FAILED] > 0 else 0.0
+        if counts[pipe, FAILED] > 0:
+            costs[pipe, FAILURE_PART] = failure_costs[pipe]
 
-        if actions[pipe] == _REPLACE:
-            costs[pipe, 1] = replacement_costs[pipe]
-            ages[pipe] = 0
-            counts[pipe] = 0
-            add_segments(counts[pipe], segments[pipe], new_segment[model], stream)
-            continue
-        if actions[pipe] == _MAINTAIN:
-            costs[pipe, 0] = repair_cost(
-                counts[pipe, 2], counts[pipe, 3], counts[pipe, 4], repair_prices
+        if work:
+            work = WORK_OF[work]
+            costs[pipe, effects.cost_part[work]] = work_price(
+                fixed[pipe, work], per_defect[work], defect_scale[pipe], counts[pipe]
             )
-            for state in range(2, FAILED):
-                counts[pipe, 1] += counts[pipe, state]
-                counts[pipe, state] = 0
+            if effects.renews[work]:
+                counts[pipe] = 0
+                add_segments(counts[pipe], segments[pipe], new_segment[models[pipe]], stream)
+            else:
+                send(counts[pipe], effects.targets[work])
+            if effects.restarts[work]:
+                ages[pipe], lined[pipe] = 0, effects.lines[work]
+                continue
 
+        model = models[pipe] + len(new_segment) * lined[pipe]
         # Worst state first, so that a segment that has just moved is not moved again.
         for state in range(FAILED - 1, -1, -1):
             present, slot = counts[pipe, state], state * _STATE_SLOTS
@@ -146,26 +143,19 @@ def step(
 
 
 @njit(cache=True)
-def failure_chances(
-    actions: np.ndarray,
-    ages: np.ndarray,
-    counts: np.ndarray,
-    models: np.ndarray,
-    segments: np.ndarray,
-    matrices: np.ndarray,
-    new_segment: np.ndarray,
-) -> np.ndarray:
+def failure_chances(actions: np.ndarray, batch: Batch, effects: Effects) -> np.ndarray:
     """The chance that each pipe is failed at the next decision, if it takes its action now."""
+    ages, counts, _, lined, models, segments, matrices, new_segment = batch
+    targets, renews, restarts = effects.targets, effects.renews, effects.restarts
     chances = np.empty(len(actions))
     for pipe in range(len(actions)):
-        model = models[pipe]
-        if actions[pipe] == _REPLACE:
-            survival = (1.0 - new_segment[model, FAILED]) ** segments[pipe]
-        else:
-            survival = 0.0 if counts[pipe, FAILED] > 0 else 1.0
+        work, model = WORK_OF[actions[pipe]], models[pipe] + len(new_segment) * lined[pipe]
+        survival = 0.0 if counts[pipe, FAILED] > 0 else 1.0
+        if renews[work]:
+            survival = (1.0 - new_segment[models[pipe], FAILED]) ** segments[pipe]
+        elif not restarts[work]:
             for state in range(FAILED):
-                source = min(state, 1) if actions[pipe] == _MAINTAIN else state
-                fails = matrices[model, ages[pipe], source, FAILED]
+                fails = matrices[model, ages[pipe], targets[work, state], FAILED]
                 survival *= (1.0 - fails) ** counts[pipe, state]
         chances[pipe] = 1.0 - survival
     return chances

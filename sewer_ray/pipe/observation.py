@@ -13,6 +13,3 @@ OBSERVED_SIZE = 13
 SINCE_SEEN = 7
 FAILURE_CHANCE = 8
 INSPECTED_SIZE = 9
-
-SURVEY = 3
-"""Added to an action to ask for a survey at the end of the step."""

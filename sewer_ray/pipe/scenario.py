@@ -1,41 +1,40 @@
 """Geometry, prices and clock of the decision process. Every default is the paper's."""
 
 import math
-from enum import IntEnum
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from sewer_ray.degradation.model import FAILED
+from sewer_ray.degradation.model import FAILED, Model
 from sewer_ray.errors import InputError
 from sewer_ray.settings import Settings
 
 MAX_SEGMENTS = 10_000
 MAX_AGE_YEARS = 1_000
+MAX_DISCOUNT = 0.9999
+
+_PAPER_SEGMENT_M, _PAPER_STEP_YEARS, _PAPER_DISCOUNT = 1.0, 0.5, 0.995
 
 Objective = Literal["episode", "lifecycle"]
 Euros = Annotated[float, Field(ge=0, le=1e12)]
 
 
-class Action(IntEnum):
-    WAIT = 0
-    MAINTAIN = 1
-    REPLACE = 2
-
-
 class Pipe(Settings):
     length_m: float = Field(default=40.0, gt=0)
     diameter_mm: float = Field(default=200.0, gt=0, le=20_000)
-    segment_m: float = Field(default=1.0, gt=0)
+    segment_m: float = Field(default=_PAPER_SEGMENT_M, gt=0)
+    segment_count: int | None = Field(default=None, ge=1, le=MAX_SEGMENTS)
+    """In place of length_m / segment_m, as a fitted model gives it."""
 
     @model_validator(mode="after")
     def _is_not_too_long(self) -> Self:
         if self.length_m / self.segment_m > MAX_SEGMENTS:
             raise ValueError(
                 f"{self.length_m:g} m in segments of {self.segment_m:g} m is past the limit of "
-                f"{MAX_SEGMENTS:,} segments; shorten length_m or lengthen segment_m"
+                f"{MAX_SEGMENTS:,} segments; shorten length_m"
             )
         return self
 
@@ -45,7 +44,7 @@ class Pipe(Settings):
 
     @property
     def segments(self) -> int:
-        return int(self.segments_in(self.length_m))
+        return self.segment_count or int(self.segments_in(self.length_m))
 
 
 class Costs(Settings):
@@ -61,11 +60,6 @@ class Costs(Settings):
         base, linear, square = self.replacement_per_m
         return (base + linear * diameter_mm + square * diameter_mm**2) * length_m
 
-    @property
-    def repair_prices(self) -> tuple[float, float, float, float]:
-        """As `kernel.repair_cost` takes them."""
-        return (self.maintenance_fixed, *self.maintenance_per_segment)
-
 
 class Inspection(Settings):
     """The price of a camera survey. The paper has none: the default is our assumption."""
@@ -80,16 +74,52 @@ class Inspection(Settings):
 class Scenario(Settings):
     pipe: Pipe = Pipe()
     costs: Costs = Costs()
-    step_years: float = Field(default=0.5, ge=0.05, le=10)
+    step_years: float = Field(default=_PAPER_STEP_YEARS, ge=0.05, le=10)
     decisions: int = Field(default=101, ge=1, le=100_000)
     """In one episode."""
     max_start_age: float = Field(default=50.0, ge=0, le=MAX_AGE_YEARS)
-    discount: float = Field(default=0.995, gt=0, le=0.9999)
+    discount: float = Field(default=_PAPER_DISCOUNT, gt=0, le=MAX_DISCOUNT)
     """Per decision, in the `lifecycle` objective."""
+    discount_rate: float | None = Field(default=None, gt=0, le=1)
+    """A year, in place of `discount`, which is then (1 + rate)^−Δt."""
     new_pipe: Literal["model", "sound", "pristine"] = "model"
     start: Literal["model", "in_service"] = "model"
     inspection: Inspection | None = None
     """When set, the counts are hidden until a survey is paid for."""
+
+    @model_validator(mode="after")
+    def _discounts_at_the_rate(self) -> Self:
+        if self.discount_rate is not None:
+            discount = (1 + self.discount_rate) ** -self.step_years
+            if "discount" in self.model_fields_set and self.discount != discount:
+                raise ValueError("discount and discount_rate say the same thing; give only one")
+            if discount > MAX_DISCOUNT:
+                raise ValueError(
+                    f"discount_rate is {self.discount_rate:g}, too low for a lifecycle cost; give "
+                    f"at least {MAX_DISCOUNT ** (-1 / self.step_years) - 1 + 1e-5:.5f}"
+                )
+            self.__dict__["discount"] = discount  # The model is frozen.
+        return self
+
+    def notices(self, models: Iterable[Model]) -> list[str]:
+        """Of settings that look like a coarser way to the same answer, and are not."""
+        notices = [
+            f"The rates of {model.name} are for segments of {fitted:g} m, so pipe.segment_m="
+            f"{self.pipe.segment_m:g} gives a pipe {fitted / self.pipe.segment_m:.3g} times the "
+            "defects. That is another pipe, not an approximation."
+            for model in models
+            if (fitted := model.segment_m or _PAPER_SEGMENT_M) != self.pipe.segment_m
+        ]
+        if self.step_years != _PAPER_STEP_YEARS and self.discount == _PAPER_DISCOUNT:
+            rate, usual = (
+                self.discount ** (-1 / step) - 1 for step in (self.step_years, _PAPER_STEP_YEARS)
+            )
+            notices.append(
+                f"`discount` is per decision, so step_years={self.step_years:g} changes the "
+                f"interest rate from {usual:.2%} to {rate:.2%} a year. To keep the rate, set "
+                f"discount_rate={usual:.6f}."
+            )
+        return list(dict.fromkeys(notices))
 
     @property
     def replacement_cost(self) -> float:

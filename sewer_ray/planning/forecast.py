@@ -6,8 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from sewer_ray.pipe.observation import SURVEY
-from sewer_ray.pipe.scenario import Action
+from sewer_ray.pipe.interventions import SURVEY, Action
 from sewer_ray.planning.simulation import COMPARISON, SPENDING, Cohort, Done, Problem
 from sewer_ray.planning.strategies import Bidder, Strategy
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sewer_ray.pipe.scenario import Action
+from sewer_ray.pipe.interventions import Action
 from sewer_ray.planning.allocation import Bids
 from sewer_ray.planning.lookahead import Lookahead
 from sewer_ray.planning.strategies import Bidder, best_jobs, priced_bids

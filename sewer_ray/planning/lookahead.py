@@ -83,7 +83,7 @@ class Lookahead:
         outlook.appraise(
             self._tables,
             *self._clock,
-            self.assets.scenario.costs.repair_prices,
+            np.array([0, 0, *self.assets.scenario.costs.maintenance_per_segment]),
             self._models,
             self._terms,
             self._typical,

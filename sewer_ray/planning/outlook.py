@@ -17,7 +17,7 @@ from numba import njit
 
 from sewer_ray.degradation.kolmogorov import state_probabilities, step_matrices
 from sewer_ray.degradation.model import FAILED, Model
-from sewer_ray.pipe.kernel import repair_cost
+from sewer_ray.pipe.prices import work_price
 from sewer_ray.pipe.scenario import Scenario, given_unfailed
 
 TABLE_YEARS = 200
@@ -193,7 +193,7 @@ def appraise(
     tables: np.ndarray,
     ahead: np.ndarray,
     weights: np.ndarray,
-    repair_prices: tuple[float, float, float, float],
+    per_defect: np.ndarray,
     class_models: np.ndarray,
     class_terms: np.ndarray,
     class_typical: np.ndarray,
@@ -217,7 +217,7 @@ def appraise(
         left, surveyed, follow_up = _if_left(
             table, ahead, weights, terms, typical, age, counts, seen
         )
-        repair = repair_cost(counts[2], counts[3], counts[4], repair_prices)
+        repair = work_price(terms[FIXED], per_defect, 1.0, counts)
         repair += 0.0 if seen else terms[SURVEY_COST]
         after, defects = typical[age, REPAIRED], counts[2] + counts[3] + counts[4]
         if defects == 0 or repair > budget:

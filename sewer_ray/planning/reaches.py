@@ -1,7 +1,7 @@
 """A network as the planner sees it: pipes cut into reaches that are worked on one at a time."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,7 +50,7 @@ class Reaches(ByReach):
         return (self.grade == FAILED_GRADE) & (self.number == 1)
 
     @property
-    def sizes(self) -> dict[str, np.ndarray]:
+    def sizes(self) -> dict[str, Any]:
         """As `Pipes` takes them."""
         return {name: getattr(self, name) for name in ("length_m", "diameter_mm", "model_index")}
 

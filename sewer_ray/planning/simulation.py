@@ -10,9 +10,9 @@ import numpy as np
 from sewer_ray.degradation.model import FAILED, FAILED_GRADE
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.batch import Pipes
-from sewer_ray.pipe.inspected import COST_PARTS, InspectedPipes
-from sewer_ray.pipe.observation import SURVEY
-from sewer_ray.pipe.scenario import Action, Scenario
+from sewer_ray.pipe.inspected import InspectedPipes
+from sewer_ray.pipe.interventions import COST_PARTS, SURVEY, Action
+from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.pipe.streams import open_streams
 from sewer_ray.planning import allocation
 from sewer_ray.planning.allocation import Bids
@@ -128,7 +128,7 @@ class Cohort:
 
     def quotes(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
         """What the owner expects `actions` on the reaches `rows` to cost."""
-        return self._prices(rows, actions, self.view.repair_costs(self.assets))
+        return self.pipes.prices.quote(rows, actions, self.view.counts, self.view.in_view)
 
     def programme(self, bids: Bids) -> tuple[np.ndarray, np.ndarray]:
         """The reaches that would be funded if every job cost its quote, and their actions."""
@@ -143,7 +143,7 @@ class Cohort:
         planned = np.zeros(len(self.pipes), np.int64)
         if bids is not None:
             rows, actions, quotes, held, order = self._queue(bids)
-            bills = self._prices(rows, actions, self.pipes.repair_costs())
+            bills = self.pipes.prices.quote(rows, actions, self.pipes.counts, self.view.in_view)
             surveys, run = self.assets.survey_costs[rows], rows // self._size
             outcomes = allocation.fund(order, quotes, held, bills, surveys, run, self.money)
             planned[rows] = np.choose(outcomes, [Action.WAIT, actions, SURVEY])
@@ -183,16 +183,6 @@ class Cohort:
             bids.priority[rows], quotes, held, run[fits], self.money, bids.per_euro
         )
         return rows, actions, quotes, held, order
-
-    def _prices(self, rows: np.ndarray, actions: np.ndarray, repairs: np.ndarray) -> np.ndarray:
-        surveyed, work = np.divmod(actions, SURVEY)
-        repaired = work == Action.MAINTAIN
-        surveys = surveyed + (repaired & ~self.view.in_view[rows])
-        return (
-            surveys * self.assets.survey_costs[rows]
-            + repaired * repairs[rows]
-            + (work == Action.REPLACE) * self.assets.replacement_costs[rows]
-        )
 
 
 def known_today(problem: Problem) -> InspectedPipes:

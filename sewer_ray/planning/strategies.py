@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 from numba import njit
 
-from sewer_ray.pipe.observation import SURVEY
-from sewer_ray.pipe.scenario import Action, Scenario
+from sewer_ray.pipe.interventions import SURVEY, Action
+from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.planning.allocation import Bids
 from sewer_ray.planning.lookahead import Appraisal, Lookahead
 from sewer_ray.planning.view import Assets, View

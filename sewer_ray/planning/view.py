@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from sewer_ray.degradation.model import FAILED, Model
-from sewer_ray.pipe import kernel, observation
+from sewer_ray.pipe import observation
 from sewer_ray.pipe.batch import Pipes
 from sewer_ray.pipe.inspected import InspectedPipes
 from sewer_ray.pipe.scenario import Scenario
@@ -26,9 +26,7 @@ class Assets(ByReach):
 
     @classmethod
     def of(cls, pipes: Pipes, budget: float) -> Self:
-        hidden = isinstance(pipes, InspectedPipes)
-        surveys = pipes.survey_costs if hidden else np.zeros(len(pipes))  # type: ignore[attr-defined]
-        sizes = (pipes.model_index, pipes.segments, pipes.replacement_costs, surveys)
+        sizes = (pipes.model_index, pipes.segments, pipes.prices.fixed[:, 2], pipes.prices.survey)
         return cls(pipes.scenario, pipes.models, *sizes, budget)
 
     @property
@@ -62,7 +60,10 @@ class View(ByReach):
 
     def repair_costs(self, assets: Assets) -> np.ndarray:
         """The expected price of a repair, without its survey."""
-        return kernel.repair_cost(*self.counts.T[2:], assets.scenario.costs.repair_prices)
+        return (
+            assets.scenario.costs.maintenance_fixed
+            + self.counts[:, 2:] @ assets.scenario.costs.maintenance_per_segment
+        )
 
     def observations(self, assets: Assets) -> np.ndarray:
         """The 9 numbers that `SewerInspectedPipe-v0` shows, a row for each reach."""

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sewer_ray.pipe.inspected import InspectedPipes
-from sewer_ray.pipe.observation import SURVEY
-from sewer_ray.pipe.scenario import Action
+from sewer_ray.pipe.interventions import SURVEY, Action
 from sewer_ray.planning.allocation import Bids
 from sewer_ray.planning.lookahead import OPTIONS, Lookahead
 from sewer_ray.planning.simulation import Cohort, Problem, known_today

@@ -8,7 +8,7 @@ import numpy as np
 
 from sewer_ray.degradation.model import STATES, Model
 from sewer_ray.pipe import observation
-from sewer_ray.pipe.scenario import Action
+from sewer_ray.pipe.interventions import SURVEY, Action
 from sewer_ray.policies.base import Policy
 from sewer_ray.policies.network import Network
 
@@ -99,7 +99,7 @@ class Agent(Policy):
         )
 
 
-_WORK = np.arange(2 * len(Action)) % observation.SURVEY
+_WORK = np.arange(2 * len(Action)) % SURVEY
 _ALLOWED_IF_FAILED = np.array([np.ones(len(_WORK), bool), _WORK == Action.REPLACE])
 
 

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from sewer_ray.errors import InputError
 from sewer_ray.pipe import observation
-from sewer_ray.pipe.scenario import Action, Scenario
+from sewer_ray.pipe.interventions import SURVEY, Action
+from sewer_ray.pipe.scenario import Scenario
 
 
 class Policy(ABC):
@@ -44,7 +45,7 @@ class Policy(ABC):
         actions = self._choose(rows, step or 0).astype(np.int64)
         if self._replaces_failed(step or 0):
             failed = rows[:, observation.FAILED_SHARE] > 0
-            actions[failed] += Action.REPLACE - actions[failed] % observation.SURVEY
+            actions[failed] += Action.REPLACE - actions[failed] % SURVEY
         return actions if seen.ndim == 2 else actions[0]
 
     def check(self, scenario: Scenario) -> None:

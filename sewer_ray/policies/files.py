@@ -9,14 +9,16 @@ from sewer_ray.policies.agent import Agent
 from sewer_ray.policies.base import Policy
 from sewer_ray.policies.rules import Rule, heuristics
 from sewer_ray.policies.shared import SharedNetwork
-from sewer_ray.policies.table import Table
+from sewer_ray.policies.table import ActionTable
 from sewer_ray.settings import suggestion
 from sewer_ray.storage import archives
 from sewer_ray.storage.folder import Folder, is_uri
 
 POLICY_FILE = "policy.npz"
 
-_KINDS: dict[str, type[Policy]] = {kind.kind: kind for kind in (Agent, Rule, SharedNetwork, Table)}
+_KINDS: dict[str, type[Policy]] = {
+    kind.kind: kind for kind in (Agent, Rule, SharedNetwork, ActionTable)
+}
 
 
 def dump_policy(policy: Policy) -> bytes:

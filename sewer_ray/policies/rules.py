@@ -9,7 +9,8 @@ from pydantic import Field
 
 from sewer_ray.errors import InputError
 from sewer_ray.pipe import observation
-from sewer_ray.pipe.scenario import Action, Scenario
+from sewer_ray.pipe.interventions import SURVEY, Action
+from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.policies.base import Policy
 from sewer_ray.settings import Settings
 
@@ -86,7 +87,7 @@ class Rule(Settings, Policy):
             unseen = np.rint(observations[:, observation.SINCE_SEEN] / self.step_years)
             # Work restarts the interval: a repair shows the pipe, and a new one starts at zero.
             worked = (actions != Action.WAIT) | (observations[:, observation.FAILED_SHARE] > 0)
-            actions += observation.SURVEY * (np.where(worked, 0, unseen) + 1 >= self.survey_every)
+            actions += SURVEY * (np.where(worked, 0, unseen) + 1 >= self.survey_every)
         return actions
 
     def to_parts(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:

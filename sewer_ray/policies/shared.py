@@ -13,7 +13,8 @@ import numpy as np
 
 from sewer_ray.errors import InputError
 from sewer_ray.pipe import observation
-from sewer_ray.pipe.scenario import Action, Scenario
+from sewer_ray.pipe.interventions import Action
+from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.policies.agent import network_inputs
 from sewer_ray.policies.base import Policy
 from sewer_ray.policies.network import Network

@@ -8,7 +8,8 @@ from pydantic import Field
 
 from sewer_ray.errors import InputError
 from sewer_ray.pipe import observation
-from sewer_ray.pipe.scenario import MAX_SEGMENTS, Action, Scenario
+from sewer_ray.pipe.interventions import Action
+from sewer_ray.pipe.scenario import MAX_SEGMENTS, Scenario
 from sewer_ray.policies.base import Policy
 from sewer_ray.settings import Settings
 
@@ -32,7 +33,7 @@ class _Grid(Settings):
     """The length of the episode that it counts down, or None if it has no clock."""
 
 
-class Table(Policy):
+class ActionTable(Policy):
     """One action for each cell of a box of count vectors per age, and per decision if clocked.
 
     `boxes` has a row per age: the least count at severity 1, then how many counts there are of

@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
 from sewer_ray.degradation.model import STATES
-from sewer_ray.pipe.observation import SURVEY
-from sewer_ray.pipe.scenario import Action
+from sewer_ray.pipe.interventions import SURVEY, Action
 from sewer_ray.report import charts
 from sewer_ray.report.figures import age_heading, thousands
 from sewer_ray.report.page import Chart

@@ -9,6 +9,7 @@ from sewer_ray.degradation.model import Model
 from sewer_ray.pipe import kernel, observation
 from sewer_ray.pipe.batch import prognosis_curve
 from sewer_ray.pipe.inspected import make_pipes
+from sewer_ray.pipe.interventions import COST_PARTS
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.pipe.streams import uniforms
 from sewer_ray.policies.agent import Agent, allowed_actions, network_inputs
@@ -17,7 +18,7 @@ from sewer_ray.training.settings import Training
 
 _WAITING_LOGITS = (0.0, -2.0, -4.0)
 _SURVEY_LOGIT = -1.0
-_REPLACEMENT, _FAILURE = map(kernel.COST_PARTS.index, ("replacement", "failure"))
+_REPLACEMENT, _FAILURE = map(COST_PARTS.index, ("replacement", "failure"))
 
 
 @dataclass(frozen=True)

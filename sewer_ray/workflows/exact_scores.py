@@ -13,7 +13,7 @@ from sewer_ray.exact.problem import ExactCosts, check_solvable
 from sewer_ray.exact.scoring import score
 from sewer_ray.pipe.scenario import Objective
 from sewer_ray.policies.base import Policy
-from sewer_ray.policies.table import Table
+from sewer_ray.policies.table import ActionTable
 from sewer_ray.progress import progress
 
 OPTIMUM = "optimum"
@@ -83,7 +83,7 @@ def exact_scores(
 
 
 def _counts_down(policy: Policy) -> bool:
-    return isinstance(policy, Table) and policy.clocked
+    return isinstance(policy, ActionTable) and policy.clocked
 
 
 def _work(contest: Contest, job: _Job) -> tuple[ExactCosts, Any]:

@@ -108,7 +108,7 @@ def test_simulating_the_optimal_policy_reproduces_its_value(objective):
 @pytest.mark.parametrize(
     ("changes", "objective", "named"),
     [
-        ({"pipe": {"length_m": 5000}}, "lifecycle", "5,000 segments.*segment_m"),
+        ({"pipe": {"length_m": 5000}}, "lifecycle", "5,000 segments.*sewer-ray train"),
         (
             {"pipe": {"length_m": 150}, "discount": 0.999, "step_years": 0.2},
             "lifecycle",

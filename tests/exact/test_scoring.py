@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from sewer_ray.degradation.files import load_model
 from sewer_ray.errors import InputError
 from sewer_ray.exact.optimum import solve
-from sewer_ray.exact.problem import Problem
+from sewer_ray.exact.problem import ExactProblem
 from sewer_ray.exact.scoring import score, score_on
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.policies.rules import Condition, Rule, heuristics
@@ -73,7 +73,7 @@ def test_a_schedule_and_a_countdown_score_as_by_brute_force(objective):
 
 
 def test_the_bound_holds_when_much_is_left_out():
-    problem = Problem(Scenario(), load_model("weibull"), "lifecycle", [25])
+    problem = ExactProblem(Scenario(), load_model("weibull"), "lifecycle", [25])
     # An interval longer than any life makes this `rm`, but in closed form.
     rarely = Rule(maintain_every=1000, conditions=[Condition(action="replace", min_age=80)])
     exact = score_on(problem.space(1e-9), rarely, problem)

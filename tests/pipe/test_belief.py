@@ -80,7 +80,7 @@ def test_a_survey_reveals_the_counts_and_a_repair_pays_for_one_only_when_blind()
     pipes.reset(40)
     assert pipes.step(np.array([3, 0]))[:, 3].tolist() == [220, 0]
     np.testing.assert_allclose(pipes.observe()[0, 1:8], [*pipes.counts[0] / 40, 0], rtol=1e-6)
-    as_found = pipes.repair_costs()
+    as_found = 500 + pipes.counts[:, 2:5] @ [500, 700, 900]
     costs = pipes.step(np.array([1, 1]))
     assert costs[:, 3].tolist() == [0, 220]
     assert costs[:, 0].tolist() == as_found.tolist()
