@@ -38,7 +38,7 @@ def fitted(truth: Model, seed: int, worst: bool, survivors: bool) -> tuple[Model
         for family in settings.families
     }
     best = best_family(fits)
-    return sample.chain(best).model(np.array(fits[best]["point"])), records.age.max()
+    return sample.chain(best).model(np.array(fits[best].point)), records.age.max()
 
 
 def grades(model: Model, oldest: float, segments: int, survivors: bool) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Climbing the likelihood within bounds.
+"""Maximising a likelihood within bounds.
 
 This is Fisher scoring with Levenberg–Marquardt damping. SciPy's bounded optimisers cannot use the
 information matrix, which comes almost free with the gradient, and these likelihoods have long,
@@ -17,13 +17,13 @@ _DAMPING = (1e-6, 1e12)
 _PATIENCE = 3
 
 
-class Summit(NamedTuple):
+class Estimate(NamedTuple):
     point: np.ndarray
     log_likelihood: float
     converged: bool
 
 
-def climb(likelihood: Likelihood, point: np.ndarray, tolerance: float) -> Summit:
+def maximise(likelihood: Likelihood, point: np.ndarray, tolerance: float) -> Estimate:
     """Stop when several steps in a row each gain less log-likelihood than `tolerance`."""
     lowest, highest = likelihood.chain.bounds
     value, damping, stalled = likelihood.value(point), 1.0, 0
@@ -42,12 +42,12 @@ def climb(likelihood: Likelihood, point: np.ndarray, tolerance: float) -> Summit
                     break
             damping *= 4
             if damping > _DAMPING[1]:  # No step uphill is left, however short.
-                return Summit(point, value, True)
+                return Estimate(point, value, True)
         step = trial - point
         promised = step @ gradient - step @ information @ step / 2
         damping = max(damping / 5, _DAMPING[0]) if gain > promised / 2 else damping * 2
         point, value = trial, value + gain
         stalled = stalled + 1 if gain < tolerance else 0
         if stalled == _PATIENCE:
-            return Summit(point, value, True)
-    return Summit(point, value, False)
+            return Estimate(point, value, True)
+    return Estimate(point, value, False)

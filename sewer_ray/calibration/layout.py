@@ -32,7 +32,7 @@ Check = tuple[int, int, int]
 
 
 @dataclass(frozen=True)
-class Layout:
+class PathLayout:
     cuts: np.ndarray
     """Ages. Matrix 0 is the identity, and matrix i covers the slice that ends at cut i."""
     products: np.ndarray
@@ -49,7 +49,7 @@ class Layout:
 
 def lay_out(
     histories: Histories, *, survivors: bool, given_first: bool, rough: bool = False
-) -> Layout:
+) -> PathLayout:
     """A `rough` layout rounds ages and lengths hard. It serves to search for start values."""
     ages, span = np.unique(histories.records.age), max(histories.last_age, POLE_AGE)
     courses = list(dict.fromkeys(history[:2] for history in histories.distinct))
@@ -71,7 +71,7 @@ def lay_out(
         patterns.setdefault((*events[history[:2]], _segments(history, rough)), len(patterns))
         for history in histories.distinct
     ]
-    return Layout(
+    return PathLayout(
         cuts,
         np.array(builder.products, np.int32).reshape(-1, 2),
         np.array(list(builder.paths), np.int32).reshape(-1, 4),

@@ -4,14 +4,14 @@ import numpy as np
 
 from sewer_ray.calibration.chain import Chain
 from sewer_ray.calibration.kernel import path_chances, pattern_scores
-from sewer_ray.calibration.layout import Layout
+from sewer_ray.calibration.layout import PathLayout
 from sewer_ray.degradation.hazards import Hazard
 from sewer_ray.degradation.model import EDGES, Model
 
 _NUDGE = 1e-6
 
 
-def log_likelihoods(model: Model, layout: Layout) -> np.ndarray:
+def log_likelihoods(model: Model, layout: PathLayout) -> np.ndarray:
     """For each distinct history."""
     chances = path_chances(
         _integrals(model, layout), model.new_segment, layout.products, layout.paths
@@ -24,7 +24,7 @@ def log_likelihoods(model: Model, layout: Layout) -> np.ndarray:
 class Likelihood:
     """The log-likelihood as a function of a chain's point. `counts` weigh the histories."""
 
-    def __init__(self, chain: Chain, layout: Layout, counts: np.ndarray) -> None:
+    def __init__(self, chain: Chain, layout: PathLayout, counts: np.ndarray) -> None:
         self.chain, self._layout, self._counts = chain, layout, counts
         weights = np.bincount(layout.pattern_of, counts)
         self._patterns, self._weights = layout.patterns[weights > 0], weights[weights > 0]
@@ -57,9 +57,9 @@ class Likelihood:
         return weighted.sum(axis=1), weighted @ scores
 
 
-def _integrals(model: Model, layout: Layout) -> np.ndarray:
+def _integrals(model: Model, layout: PathLayout) -> np.ndarray:
     return np.stack([_per_slice(hazard, layout) for hazard in model.hazards.values()], axis=1)
 
 
-def _per_slice(hazard: Hazard, layout: Layout) -> np.ndarray:
-    return hazard.between(layout.cuts[:-1], layout.cuts[1:])
+def _per_slice(hazard: Hazard, layout: PathLayout) -> np.ndarray:
+    return hazard.integrated_hazard(layout.cuts[:-1], layout.cuts[1:])

@@ -2,15 +2,15 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
-from sewer_ray.degradation.hazards import FAMILIES, Family
+from sewer_ray.degradation.hazards import FAMILIES, FamilyName
 from sewer_ray.pipe.scenario import Pipe
 from sewer_ray.settings import Settings
 
 
 class FitSettings(Settings):
-    families: tuple[Family, ...] = Field(default=tuple(FAMILIES), min_length=1)
+    families: tuple[FamilyName, ...] = Field(default=tuple(FAMILIES), min_length=1)
     records: Literal["segment", "worst"] | None = None
     """What one grade describes. By default `worst` if lengths are known."""
     given_first: bool = False
@@ -26,3 +26,8 @@ class FitSettings(Settings):
     """Whether a pipe's records are a history. `auto` says yes unless its grades look copied."""
     pipe: Pipe = Pipe()
     """`segment_m` cuts pipes up. `length_m` stands in for unknown lengths, but only if given."""
+
+    @field_validator("families")
+    @classmethod
+    def _each_once_and_in_order(cls, families: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(name for name in FAMILIES if name in families)

@@ -48,13 +48,13 @@ def severities_for(labels: Sequence[str]) -> tuple[int, ...] | None:
     return tuple(severity for severity, label in zip(FULL_SCALE, labels, strict=True) if label)
 
 
-def lender_by_grade(lender: Model, severities: Sequence[int]) -> Model:
+def failures_by_grade(failure_source: Model, severities: Sequence[int]) -> Model:
     """Give each grade the failure hazard of the severity that it stands for."""
     moved = {
-        f"{grade}-F": lender.hazards[f"{severity}-F"]
+        f"{grade}-F": failure_source.hazards[f"{severity}-F"]
         for grade, severity in enumerate(severities, start=1)
     }
-    return lender.model_copy(update={"hazards": lender.hazards | moved})
+    return failure_source.model_copy(update={"hazards": failure_source.hazards | moved})
 
 
 def by_severity(model: Model, severities: Sequence[int]) -> Model:

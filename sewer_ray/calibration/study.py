@@ -1,7 +1,7 @@
 """From a file's inspections to what is fitted: the kind of record, the histories, the cohorts."""
 
 import collections
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from sewer_ray.calibration.chain import Chain
 from sewer_ray.calibration.histories import Histories, History, pipe_histories, usable_records
 from sewer_ray.calibration.ordinal import fit_ordinal
 from sewer_ray.calibration.settings import FitSettings
-from sewer_ray.calibration.severities import example, lender_by_grade, severities_for
+from sewer_ray.calibration.severities import example, failures_by_grade, severities_for
 from sewer_ray.degradation.files import load_model
 from sewer_ray.degradation.model import FAILED, Model
 from sewer_ray.errors import InputError
@@ -19,7 +19,7 @@ from sewer_ray.records.inspections import Inspections
 
 POOLED = "all"
 MAX_COHORTS = 50
-DEFAULT_LENDER = "weibull"
+DEFAULT_FAILURE_SOURCE = "weibull"
 
 REASONS = {
     "no_length": "the pipe has no length, which a worst grade needs",
@@ -50,7 +50,8 @@ class Study:
     cautions: list[str]
 
 
-def set_up(inspections: Inspections, settings: FitSettings) -> Study:
+def set_up(inspections: Inspections, settings: FitSettings, opened: Mapping[str, Model]) -> Study:
+    """`opened` holds the model that `settings.failure_from` names, if that is open already."""
     places, cautions = inspections.scale.labels, list[str]()
     labels, severities = [label for label in places if label], severities_for(places)
     if severities is None:
@@ -96,13 +97,13 @@ def set_up(inspections: Inspections, settings: FitSettings) -> Study:
             "and there are none. Leave it out, or name the pipes' ids with --column id=NAME."
         )
     failures = sum(history.grades[-1] == FAILED for history in pipes)
-    failure_from, lender = _lender(failures, severities, settings, cautions)
+    failure_from, failure_source = _failure_source(failures, severities, settings, opened, cautions)
     template = Chain(
         family=settings.families[0],
         severities=len(labels),
         reference_age=max(0.1, float(np.quantile(age[kept][age[kept] > 0], 0.9))),
         fits_failures=failures > 0,
-        lender=lender,
+        failure_source=failure_source,
         given_first=settings.given_first,
     )
     if settings.given_first:
@@ -183,8 +184,12 @@ def _left_out_cautions(left_out: dict[str, np.ndarray], pipe: np.ndarray) -> lis
     ]
 
 
-def _lender(
-    failures: int, severities: Sequence[int] | None, settings: FitSettings, cautions: list[str]
+def _failure_source(
+    failures: int,
+    severities: Sequence[int] | None,
+    settings: FitSettings,
+    opened: Mapping[str, Model],
+    cautions: list[str],
 ) -> tuple[str | None, Model | None]:
     if failures:
         if failures < _FEW_FAILURES:
@@ -193,8 +198,9 @@ def _lender(
                 "not all recorded, borrow the rates with --failure-from."
             )
         return None, None
-    source = settings.failure_from or DEFAULT_LENDER
-    lender, source = load_model(source), source.partition("?")[0]  # A URI's query may hold a key.
+    source = settings.failure_from or DEFAULT_FAILURE_SOURCE
+    failure_source = opened.get(source) or load_model(source)
+    source = source.partition("?")[0]  # A URI's query may hold a key.
     unknown = "No failures are among the fitted records, so failure rates cannot be estimated."
     if severities is None:
         cautions.append(f"{unknown} They are borrowed once the scale is mapped onto severities.")
@@ -203,7 +209,7 @@ def _lender(
         f"{unknown} The pipes are fitted as survivors, with the failure rates of {source}"
         + ("." if settings.failure_from else " (Breda's); --failure-from chooses another model.")
     )
-    return source, lender_by_grade(lender, severities)
+    return source, failures_by_grade(failure_source, severities)
 
 
 def _cohorts(

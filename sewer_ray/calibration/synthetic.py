@@ -13,7 +13,7 @@ _GAP_YEARS = (3, 15)
 _LENGTHS_M = (10, 70)
 
 
-class Survey(NamedTuple):
+class SimulatedRecords(NamedTuple):
     """Records sorted by pipe and age. Grade 0 is the best, and 5 is failed."""
 
     pipe: np.ndarray
@@ -27,7 +27,9 @@ class Survey(NamedTuple):
         return "id,age,grade,length_m\n" + "".join(f"{p},{t:g},{k},{n}\n" for p, t, k, n in rows)
 
 
-def survey(model: Model, records: int, seed: int, *, worst: bool, failures: bool = True) -> Survey:
+def survey(
+    model: Model, records: int, seed: int, *, worst: bool, failures: bool = True
+) -> SimulatedRecords:
     """Inspect pipes at ages spread evenly up to `OLDEST_YEARS`, a third of them twice.
 
     Without `failures`, a pipe that has failed by its last inspection never enters the records.
@@ -41,7 +43,7 @@ def survey(model: Model, records: int, seed: int, *, worst: bool, failures: bool
         rows[:, 0] += len(batches) * records
         batches.append(rows)
     pipe, steps, grade, segments = np.concatenate(batches)[:records].T
-    return Survey(pipe, steps * STEP_YEARS, grade, segments)
+    return SimulatedRecords(pipe, steps * STEP_YEARS, grade, segments)
 
 
 def _batch(model: Model, pipes: int, random: np.random.Generator, worst: bool) -> np.ndarray:

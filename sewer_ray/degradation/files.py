@@ -4,18 +4,17 @@ import functools
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 from pydantic import Field
 
-from sewer_ray.degradation.hazards import FAMILIES
 from sewer_ray.degradation.model import Model
 from sewer_ray.errors import InputError
 from sewer_ray.settings import dump_yaml, read_yaml, suggestion, validate
 from sewer_ray.storage.folder import is_uri
 from sewer_ray.storage.formats import stamp, unstamp
 
-BUNDLED = tuple(FAMILIES)
+BUNDLED = ("exponential", "gompertz", "weibull")
 MODEL_FILE = "model.yaml"
 
 _SUFFIXES = (".yaml", ".yml")
@@ -45,22 +44,27 @@ ModelSource = str | os.PathLike[str] | Model | HoldsModel
 
 def load_model(source: ModelSource) -> Model:
     """Open a bundled model by name, a model file, or one cohort as `model.yaml:COHORT`."""
+    return load_model_file(source).pooled
+
+
+def load_model_file(source: ModelSource) -> ModelFile:
+    """As `load_model`, but with the cohorts, unless `source` picks one."""
     if isinstance(source, HoldsModel):
         source = source.model
     if isinstance(source, Model):
-        return source.pooled if isinstance(source, ModelFile) else source
+        return source if isinstance(source, ModelFile) else ModelFile(**dict(source))
     location, cohort = _split_cohort(str(source))
-    stored = load_model_file(location)
+    stored = _open(location)
     if cohort is None:
-        return stored.pooled
+        return stored
     for name, model in stored.cohorts.items():
         if name.casefold() == cohort.casefold():
-            return model
+            return ModelFile(**dict(model))
     known = ", ".join(stored.cohorts) or "none, so leave out the colon"
     raise InputError(f"{location} has no cohort {cohort}. Its cohorts are: {known}.")
 
 
-def load_model_file(source: str) -> ModelFile:
+def _open(source: str) -> ModelFile:
     if source.lower() in BUNDLED:
         return _bundled(source.lower())
     if not is_uri(source) and not Path(source).expanduser().exists():
@@ -70,7 +74,12 @@ def load_model_file(source: str) -> ModelFile:
         )
     if not is_uri(source) and Path(source).expanduser().is_dir():
         source = str(Path(source, MODEL_FILE))
-    content = unstamp("model", read_yaml(source), source, optional=True)
+    return model_from(read_yaml(source), source)
+
+
+def model_from(document: Mapping[str, Any], source: str) -> ModelFile:
+    """Check what a model file holds."""
+    content = unstamp("model", document, source, optional=True)
     if _UNMAPPED in content:
         raise InputError(
             f"{source} was fitted on a scale of {str(content[_UNMAPPED])[:10]} grades, and the "
@@ -84,20 +93,22 @@ def dump_model(
     model: Model, cohorts: Mapping[str, Model] | None = None, *, unmapped_grades: int | None = None
 ) -> bytes:
     """A model over `unmapped_grades` instead of severities can be read, but not simulated."""
-    content = model.model_dump(mode="json", exclude_defaults=True)
+    content = _written(model)
     if unmapped_grades is not None:
         content = {_UNMAPPED: unmapped_grades, **content}
     if cohorts:
-        content["cohorts"] = {
-            name: each.model_dump(mode="json", exclude_defaults=True)
-            for name, each in cohorts.items()
-        }
+        content["cohorts"] = {name: _written(each) for name, each in cohorts.items()}
     return dump_yaml(stamp("model", content))
+
+
+def _written(model: Model) -> dict[str, Any]:
+    named = {edge: dict(hazard) for edge, hazard in model.hazards.items()}
+    return model.model_dump(mode="json", exclude_defaults=True) | {"hazards": named}
 
 
 @functools.cache
 def _bundled(name: str) -> ModelFile:
-    return load_model_file(str(Path(__file__).parent / "breda" / f"{name}.yaml"))
+    return _open(str(Path(__file__).parent / "breda" / f"{name}.yaml"))
 
 
 def _split_cohort(source: str) -> tuple[str, str | None]:

@@ -56,7 +56,7 @@ def _block(model: Model, step_years: float, block: int) -> np.ndarray:
 
 def _solve(model: Model, cuts: np.ndarray) -> np.ndarray:
     """One matrix for each row of increasing ages."""
-    factors = _exponentials(model.generator_between(cuts[:, :-1], cuts[:, 1:]))
+    factors = _exponentials(model.integrated_generator(cuts[:, :-1], cuts[:, 1:]))
     matrices = np.tile(_IDENTITY, (len(cuts), 1, 1))
     for factor in factors.swapaxes(0, 1):
         matrices = matrices @ factor

@@ -1,11 +1,12 @@
 """A multi-state degradation model: where a new segment starts, and how fast it moves on."""
 
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_serializer, field_validator
 
-from sewer_ray.degradation.hazards import Family, Hazard
+from sewer_ray.degradation.hazards import AnyHazard, FamilyName
 from sewer_ray.settings import Settings
 
 STATES = ("1", "2", "3", "4", "5", "F")
@@ -19,6 +20,8 @@ EDGES = ("1-2", "2-3", "3-4", "4-5", "1-F", "2-F", "3-F", "4-F", "5-F")
 _SUM_TOLERANCE = 0.005
 # An age this many times the oldest inspected one is far past the data.
 _FAR_PAST = 1.25
+# Version 1 had these three families and told them by their parameters. No other joins this table.
+_VERSION_1 = {"exponential": {"rate"}, "gompertz": {"alpha", "beta"}, "weibull": {"shape", "scale"}}
 
 
 class Model(Settings):
@@ -26,11 +29,11 @@ class Model(Settings):
 
     name: str = Field(default="model", max_length=200)
     description: str = ""
-    family: Family
+    family: FamilyName
     """The family of the severity edges. Failure edges may be borrowed from another."""
     initial: tuple[Annotated[float, Field(ge=0, le=1)], ...]
     """S⁰: the chance of each state for a new segment."""
-    hazards: dict[str, Hazard]
+    hazards: dict[str, Annotated[AnyHazard, Field(discriminator="family")]]
     last_observed_age: float | None = Field(default=None, ge=0)
     """The oldest inspection behind a fitted model, in years. Beyond it, the model extrapolates."""
     failure_from: str | None = None
@@ -51,9 +54,31 @@ class Model(Settings):
             raise ValueError("Every new segment is failed; give some severity a chance")
         return initial
 
+    @field_validator("hazards", mode="before")
+    @classmethod
+    def _names_each_family(cls, hazards: Any, info: ValidationInfo) -> Any:
+        if not isinstance(hazards, Mapping):
+            return hazards
+        named = dict(hazards)
+        for edge, hazard in hazards.items():
+            if isinstance(hazard, Mapping) and "family" not in hazard:
+                implied = [name for name, keys in _VERSION_1.items() if keys & hazard.keys()]
+                if not implied or info.data.get("family") not in _VERSION_1:
+                    raise ValueError(
+                        f"{edge} needs its family, as in {{family: exponential, rate: 0.02}}"
+                    )
+                named[edge] = {"family": implied[0], **hazard}
+        return named
+
+    @field_serializer("hazards")
+    def _as_version_1_if_possible(self, hazards: dict[str, AnyHazard]) -> dict[str, Any]:
+        """So a model is the same in the manifests and policies of every release."""
+        implied = {self.family, *(each.family for each in hazards.values())} <= _VERSION_1.keys()
+        return {edge: each.parameters if implied else dict(each) for edge, each in hazards.items()}
+
     @field_validator("hazards")
     @classmethod
-    def _has_every_edge(cls, hazards: dict[str, Hazard]) -> dict[str, Hazard]:
+    def _has_every_edge(cls, hazards: dict[str, AnyHazard]) -> dict[str, AnyHazard]:
         given = {edge.strip().upper(): hazard for edge, hazard in hazards.items()}
         faults = [f"{edge} is missing" for edge in EDGES if edge not in given]
         faults += [f"{edge} is not an edge" for edge in given if edge not in EDGES]
@@ -78,11 +103,11 @@ class Model(Settings):
             f"at {self.last_observed_age:.0f}. Results at such ages are extrapolation."
         )
 
-    def generator_between(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    def integrated_generator(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """∫ Q(t) dt for arrays of ages: hazards off the diagonal, and rows that sum to zero."""
         total = np.zeros((*np.shape(start), len(STATES), len(STATES)))
         for edge, hazard in self.hazards.items():
-            source, integral = STATES.index(edge[0]), hazard.between(start, end)
+            source, integral = STATES.index(edge[0]), hazard.integrated_hazard(start, end)
             total[..., source, STATES.index(edge[2])] = integral
             total[..., source, source] -= integral
         return total

@@ -1,21 +1,19 @@
 """The report of `fit`: which model was chosen, how far to trust it, and the evidence."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from sewer_ray.calibration.estimate import UNDETERMINED_CHANCE, UNDETERMINED_FACTOR
+from sewer_ray.calibration.results import CohortFit, FamilyFit, Findings, HeldOutScore
 from sewer_ray.records.cells import counted
 from sewer_ray.report.fit_charts import grade_charts, segment_chart
 from sewer_ray.report.page import Block, Caution, Gallery, Page, Section, Table
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.runs import read_results
 
-Results = Mapping[str, Any]
-
 
 def page(folder: Folder) -> Page:
-    results = read_results(folder)
-    pooled, *others = results["cohorts"]
+    results = Findings.model_validate(read_results(folder))
+    pooled, *others = results.cohorts
     first: list[Block] = [Caution(text) for text in _cautions(results)]
     sections = [
         Section("Before you use this model", first),
@@ -23,65 +21,65 @@ def page(folder: Folder) -> Page:
         Section("All pipes", list(_evidence(results, pooled))),
     ]
     for cohort in others:
-        blocks = [*map(Caution, cohort["cautions"]), *_evidence(results, cohort)]
-        sections.append(Section(f"Cohort {cohort['cohort']}", blocks, folded=True))
+        blocks = [*map(Caution, cohort.cautions), *_evidence(results, cohort)]
+        sections.append(Section(f"Cohort {cohort.cohort}", blocks, folded=True))
     sections.append(Section("How the file was read", list(_reading(results)), folded=True))
-    title = f"Degradation fitted to {results['source']}"
+    title = f"Degradation fitted to {results.source}"
     return Page(title, _answer(results), [section for section in sections if section.blocks])
 
 
-def summary(results: Results) -> list[str | Table]:
+def summary(results: Findings) -> list[str | Table]:
     """What the command prints."""
-    pooled, *others = results["cohorts"]
+    pooled, *others = results.cohorts
     cautions = _cautions(results)
-    cautions += [f"{each['cohort']}: {text}" for each in others for text in each["cautions"]]
+    cautions += [f"{each.cohort}: {text}" for each in others for text in each.cautions]
     return [
         _answer(results) + "\n",
         _overview(results) if others else _comparison(results, pooled),
         *_pooling(results),
-        f"Read {', '.join(f'{role} from {name}' for role, name in results['columns'].items())}.",
-        *results["notes"],
+        f"Read {', '.join(f'{role} from {name}' for role, name in results.columns.items())}.",
+        *results.notes,
         *(f"Note: {text}" for text in cautions),
     ]
 
 
-def _answer(results: Results) -> str:
-    pooled = results["cohorts"][0]
-    choice = "has the lowest AIC on" if len(pooled["fits"]) > 1 else "was fitted to"
+def _answer(results: Findings) -> str:
+    pooled = results.cohorts[0]
+    choice = "has the lowest AIC on" if len(pooled.fits) > 1 else "was fitted to"
     verdict = ""
-    if pooled["fits_badly"]:
+    if pooled.fits_badly:
         verdict = " It describes them badly, so treat plans that rest on it as rough."
-    elif pooled["baseline"]:
+    elif pooled.baseline:
         verdict = " On held-out pipes it is not clearly worse than an ordinal regression on age."
     return (
-        f"The {pooled['family'].capitalize()} model {choice} {pooled['records']:,} "
-        f"{results['record_kind']} grades of {pooled['pipes']:,} pipes.{verdict} The records end "
-        f"at an age of {pooled['last_observed_age']:.0f} years; past that it extrapolates."
+        f"The {pooled.family.capitalize()} model {choice} {pooled.records:,} "
+        f"{results.record_kind} grades of {pooled.pipes:,} pipes.{verdict} The records end "
+        f"at an age of {pooled.last_observed_age:.0f} years; past that it extrapolates."
     )
 
 
-def _cautions(results: Results) -> list[str]:
-    unread = f"{counted(results['set_aside'], 'row')} could not be read; set-aside.csv says why."
+def _cautions(results: Findings) -> list[str]:
+    unread = f"{counted(results.set_aside, 'row')} could not be read; set-aside.csv says why."
     return [
-        *results["cautions"],
-        *results["cohorts"][0]["cautions"],
-        *([unread] if results["set_aside"] else []),
+        *results.cautions,
+        *results.cohorts[0].cautions,
+        *([unread] if results.set_aside else []),
     ]
 
 
-def _overview(results: Results) -> Table:
+def _overview(results: Findings) -> Table:
     rows = []
-    for cohort in results["cohorts"]:
-        best = next(fit for fit in cohort["fits"] if fit["best"])
+    for cohort in results.cohorts:
+        best = cohort.best
         rows.append(
             [
-                cohort["cohort"],
-                cohort["family"].capitalize(),
-                f"{cohort['pipes']:,}",
-                f"{cohort['last_observed_age']:.0f}",
-                f"{best['rmse']['total']:.3f}",
-                _figure(best["held_out"], "per_record", ".3f"),
-                _figure(cohort["baseline"], "per_record", ".3f"),
+                cohort.cohort,
+                cohort.family.capitalize(),
+                f"{cohort.pipes:,}",
+                f"{cohort.last_observed_age:.0f}",
+                f"{best.rmse['total']:.3f}",
+                _figure(best.held_out, "per_record", ".3f"),
+                _figure(cohort.baseline, "per_record", ".3f"),
             ]
         )
     return Table(
@@ -92,43 +90,37 @@ def _overview(results: Results) -> Table:
     )
 
 
-def _pooling(results: Results) -> list[str]:
-    small = [f"{name} ({pipes:,})" for name, pipes in results["pooled_cohorts"].items()]
+def _pooling(results: Findings) -> list[str]:
+    small = [f"{name} ({pipes:,})" for name, pipes in results.pooled_cohorts.items()]
     if not small:
         return []
     listed = ", ".join(small[:20]) + (f" and {len(small) - 20:,} more" if len(small) > 20 else "")
     return [f"With too few pipes, or too few worn ones, these take the pooled model: {listed}."]
 
 
-def _evidence(results: Results, cohort: Results) -> Iterator[Block]:
-    fits = cohort["fits"]
-    names = [fit["family"].capitalize() for fit in fits]
+def _evidence(results: Findings, cohort: CohortFit) -> Iterator[Block]:
+    fits = cohort.fits
+    names = [fit.family.capitalize() for fit in fits]
     yield _comparison(results, cohort)
-    subject = "a pipe's worst grade" if results["record_kind"] == "worst" else "a segment's grade"
+    subject = "a pipe's worst grade" if results.record_kind == "worst" else "a segment's grade"
     yield (
         f"The chance of {subject} by age"
-        + (", among pipes that have not failed" if results["failure_from"] else "")
+        + (", among pipes that have not failed" if results.failure_from else "")
         + ". A circle's area shows how many records it stands for. The vertical scales differ."
     )
     yield Gallery([*grade_charts(results, cohort), segment_chart(results, cohort)])
     yield Table(
         "RMSE against the Turnbull estimator, at the ages of the records",
         ["State", *names],
-        [
-            [key.capitalize(), *(f"{fit['rmse'][key]:.4f}" for fit in fits)]
-            for key in fits[0]["rmse"]
-        ],
+        [[key.capitalize(), *(f"{fit.rmse[key]:.4f}" for fit in fits)] for key in fits[0].rmse],
     )
-    if cohort["by_length"]:
+    if cohort.by_length:
         yield _lengths(results, cohort)
     yield Table(
         "Parameters, with ages in years",
         ["Edge", *names],
-        [[edge, *(_hazard(fit, edge) for fit in fits)] for edge in fits[0]["parameters"]]
-        + [
-            [f"S⁰ of {state}", *(_initial(fit, state) for fit in fits)]
-            for state in results["grades"]
-        ],
+        [[edge, *(_hazard(fit, edge) for fit in fits)] for edge in fits[0].parameters]
+        + [[f"S⁰ of {state}", *(_initial(fit, state) for fit in fits)] for state in results.grades],
     )
     yield (
         "A question mark follows what the records cannot determine: it lies on a bound, or its 95% "
@@ -137,23 +129,23 @@ def _evidence(results: Results, cohort: Results) -> Iterator[Block]:
     )
 
 
-def _comparison(results: Results, cohort: Results) -> Table:
+def _comparison(results: Findings, cohort: CohortFit) -> Table:
     rows = [
         [
-            fit["family"].capitalize() + (" (chosen)" if fit["best"] else ""),
-            f"{fit['aic']:,.1f}",
-            f"{fit['log_likelihood']:,.3f}",
-            _figure(fit["held_out"], "log_likelihood", ",.1f"),
-            _figure(fit["held_out"], "per_record", ".3f"),
-            f"{fit['starts_agreeing']} of {results['starts']}",
+            fit.family.capitalize() + (" (chosen)" if fit.best else ""),
+            f"{fit.aic:,.1f}",
+            f"{fit.log_likelihood:,.3f}",
+            _figure(fit.held_out, "log_likelihood", ",.1f"),
+            _figure(fit.held_out, "per_record", ".3f"),
+            f"{fit.starts_agreeing} of {results.starts}",
         ]
-        for fit in cohort["fits"]
+        for fit in cohort.fits
     ]
-    if cohort["baseline"]:
-        score = _figure(cohort["baseline"], "per_record", ".3f")
+    if cohort.baseline:
+        score = _figure(cohort.baseline, "per_record", ".3f")
         rows.append(["Ordinal regression", "–", "–", "–", score, "–"])
     return Table(
-        f"The families. Held-out scores are on {cohort['held_out_pipes']:,} pipes, after a fit to "
+        f"The families. Held-out scores are on {cohort.held_out_pipes:,} pipes, after a fit to "
         "the others. Lower AIC and higher log-likelihood are better.",
         [
             "Family",
@@ -167,51 +159,52 @@ def _comparison(results: Results, cohort: Results) -> Table:
     )
 
 
-def _lengths(results: Results, cohort: Results) -> Table:
-    rows, metres = cohort["by_length"], results["segment_m"]
+def _lengths(results: Findings, cohort: CohortFit) -> Table:
+    rows, metres = cohort.by_length, results.segment_m
     return Table(
         f"Does risk grow with length as independent segments imply? The share of records in state "
-        f"{rows[0]['from_grade']} or worse",
+        f"{rows[0].from_grade} or worse",
         ["Length (m)", "Records", "Observed", "Model"],
         [
             [
-                f"{row['shortest'] * metres:g} to {row['longest'] * metres:g}",
-                f"{row['records']:,}",
-                f"{row['observed']:.1%}",
-                f"{row['expected']:.1%}",
+                f"{row.shortest * metres:g} to {row.longest * metres:g}",
+                f"{row.records:,}",
+                f"{row.observed:.1%}",
+                f"{row.expected:.1%}",
             ]
             for row in rows
         ],
     )
 
 
-def _reading(results: Results) -> Iterator[Block]:
-    yield from results["notes"]
-    yield Table("Columns", ["Role", "Column"], list(results["columns"].items()), labels=2)
-    severities = results["severities"]
+def _reading(results: Findings) -> Iterator[Block]:
+    yield from results.notes
+    yield Table("Columns", ["Role", "Column"], list(results.columns.items()), labels=2)
+    severities = results.severities
     yield Table(
         "Grades, from best to worst",
         ["Grade in the file", "State here", "Severity in model.yaml"],
         [
             [label, state, state if state == "F" else str(severities[at]) if severities else "none"]
-            for at, (state, label) in enumerate(results["grades"].items())
+            for at, (state, label) in enumerate(results.grades.items())
         ],
     )
-    if any(results["left_out"].values()):
+    if any(results.left_out.values()):
         yield "left-out.csv lists each record that was read but not fitted."
 
 
-def _hazard(fit: Results, edge: str) -> str:
+def _hazard(fit: FamilyFit, edge: str) -> str:
     return ", ".join(
-        f"{key} {value:.4g}{'?' * (f'{edge} {key}' in fit['undetermined'])}"
-        for key, value in fit["parameters"][edge].items()
+        f"{key} {value:.4g}{'?' * (f'{edge} {key}' in fit.undetermined)}"
+        for key, value in fit.parameters[edge].items()
     )
 
 
-def _initial(fit: Results, state: str) -> str:
-    chance = fit["initial"][-1 if state == "F" else int(state) - 1]
-    return f"{chance:.4f}{'?' * (f'initial {state}' in fit['undetermined'])}"
+def _initial(fit: FamilyFit, state: str) -> str:
+    chance = fit.initial[-1 if state == "F" else int(state) - 1]
+    return f"{chance:.4f}{'?' * (f'initial {state}' in fit.undetermined)}"
 
 
-def _figure(scores: Results | None, key: str, style: str) -> str:
-    return format(scores[key], style) if scores and key in scores else "–"
+def _figure(score: HeldOutScore | None, name: str, style: str) -> str:
+    value = getattr(score, name, None)
+    return "–" if value is None else format(value, style)

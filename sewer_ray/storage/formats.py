@@ -6,7 +6,7 @@ from typing import Any
 from sewer_ray.errors import InputError
 
 VERSIONS = {
-    "model": 1,
+    "model": 2,
     "policy": 1,
     "experiment": 1,
     "manifest": 1,

@@ -4,15 +4,18 @@ import random
 from pathlib import Path
 
 import numpy as np
+import pyarrow.csv
 import pytest
 
+import sewer_ray
 from sewer_ray.calibration import estimate
 from sewer_ray.calibration.synthetic import survey
 from sewer_ray.degradation.files import load_model, load_model_file
 from sewer_ray.degradation.kolmogorov import state_probabilities
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.scenario import given_unfailed
-from sewer_ray.workflows.fit import run, stages
+from sewer_ray.workflows import fit as workflow
+from sewer_ray.workflows.fit import jobs
 
 GRADES = ("--grades", "1,2,3,4,5")
 FAILED = (*GRADES, "--failed", "6")
@@ -22,7 +25,7 @@ QUICK = ("--family", "exponential", "--bootstrap", "0", "--set", "starts=2")
 @pytest.fixture
 def fit(cli, tmp_path, monkeypatch):
     """Fit some text or a file. Charts are slow to draw, so the report is made only on request."""
-    monkeypatch.setattr(stages, "WORTH_RAY_SECONDS", np.inf)
+    monkeypatch.setattr(jobs, "WORTH_RAY_SECONDS", np.inf)
 
     def call(records, *flags, out="out", expect=0, report=False):
         if isinstance(records, str):
@@ -30,7 +33,7 @@ def fit(cli, tmp_path, monkeypatch):
             records = tmp_path / "records.csv"
         with monkeypatch.context() as patch:
             if not report:
-                patch.setattr(run, "write_report", lambda folder: "")
+                patch.setattr(workflow, "write_report", lambda folder: "")
             done = cli("fit", records, *flags, "--out", tmp_path / out, "--json", expect=expect)
         return done.stderr if expect else done.json()
 
@@ -233,7 +236,7 @@ def test_an_interrupted_fit_resumes_and_other_settings_are_refused(fit, monkeypa
             raise KeyboardInterrupt
         return estimate.resample(sample, family, point, number)
 
-    monkeypatch.setattr(run, "resample", interrupted)
+    monkeypatch.setattr(workflow, "resample", interrupted)
     fit(text, *flags, expect=130)
     resumed = fit(text, *flags)
     assert numbers == [0, 1, 1, 2]
@@ -245,17 +248,41 @@ def test_an_interrupted_fit_resumes_and_other_settings_are_refused(fit, monkeypa
 def test_moving_to_ray_midway_gives_the_same_fit(fit, local_ray, monkeypatch, tmp_path):
     text, flags = drawn(worst=True).to_csv(), [*GRADES, *QUICK[2:], "--bootstrap=2"]
     fit(text, *flags, out="here")
-    pools, evaluators = [], stages.Stages._evaluators
-    monkeypatch.setattr(stages.Stages, "_evaluators", lambda s: pools.append(1) or evaluators(s))
-    monkeypatch.setattr(stages.os, "cpu_count", lambda: 2)
-    monkeypatch.setattr(stages, "WORTH_RAY_SECONDS", 0)
-    monkeypatch.setattr(stages, "_TRIAL_SECONDS", 0)
+    pools, evaluators = [], jobs.JobRunner._evaluators
+    monkeypatch.setattr(jobs.JobRunner, "_evaluators", lambda s: pools.append(1) or evaluators(s))
+    monkeypatch.setattr(jobs.os, "cpu_count", lambda: 2)
+    monkeypatch.setattr(jobs, "WORTH_RAY_SECONDS", 0)
+    monkeypatch.setattr(jobs, "_TRIAL_SECONDS", 0)
     fit(text, *flags, out="spread")
     here, spread = (
         json.loads((tmp_path / out / "results.json").read_text()) for out in ("here", "spread")
     )
     assert len(pools) == 3
     assert here == spread
+
+
+def test_python_gets_what_the_command_gives_and_leaves_nothing(fit, tmp_path, monkeypatch, capsys):
+    rows = [f"{row},{'ab'[int(row.split(',')[0]) % 2]}" for row in drawn().to_csv().split()[1:]]
+    text = "\n".join(["id,age,grade,length_m,material", *rows])
+    printed = fit(text, *GRADES, *QUICK, "--by=material", "--bootstrap=1")
+    (tmp_path / "empty").mkdir()
+    monkeypatch.chdir(tmp_path / "empty")
+    result = sewer_ray.fit(
+        pyarrow.csv.read_csv(tmp_path / "records.csv"),
+        grades=[1, 2, 3, 4, 5],
+        by="material",
+        family="exponential",
+        failure_from=load_model("weibull"),
+        bootstrap=1,
+        settings={"starts": 2},
+    )
+    assert result.to_dict()["fits"] == printed["fits"]
+    assert result.to_dict().keys() == printed.keys()
+    assert (
+        load_model_file(result).cohorts["a"].hazards == load_model(f"{printed['model']}:a").hazards
+    )
+    assert result.bootstrap_models[0].hazards == load_model(printed["bootstrap"][0]).hazards
+    assert (list(Path().iterdir()), capsys.readouterr().out) == ([], "")
 
 
 def test_a_stored_fitted_model_opens():

@@ -1,8 +1,14 @@
+from pathlib import Path
+
+import numpy as np
 import pytest
 
 from sewer_ray import InputError
 from sewer_ray.degradation.files import dump_model, load_model
+from sewer_ray.degradation.hazards import FAMILIES
+from sewer_ray.degradation.model import Model
 
+SAMPLES = Path(__file__).parents[1] / "samples"
 WEIBULL = dump_model(load_model("weibull")).decode()
 
 
@@ -16,6 +22,22 @@ def test_a_model_survives_how_it_is_saved(tmp_path, monkeypatch, encoding):
     )
     assert load_model(str(path)) == load_model("weibull")
     assert len(notices) == (encoding == "cp1252")
+
+
+def test_hazards_that_name_no_family_open_as_version_1_meant_them():
+    old, new = (load_model(SAMPLES / f"model-v{version}.yaml") for version in (1, 2))
+    assert old == new
+    stored = old.model_dump(mode="json")
+    assert stored["hazards"]["1-2"] == {"shape": 1.3, "scale": 44}
+    assert Model.model_validate(stored) == new
+
+
+@pytest.mark.parametrize("family", FAMILIES.values())
+def test_a_familys_level_is_the_log_of_its_integrated_hazard(family):
+    hazard = family.from_level(-0.7, [bend.start for bend in family.bends], 60.0)
+    pieces = hazard.integrated_hazard(np.array([0.0, 13.0]), np.array([13.0, 60.0]))
+    assert np.log(pieces.sum()) == pytest.approx(-0.7)
+    assert len(hazard.parameters) == 1 + len(family.bends)
 
 
 def test_the_folder_of_a_fit_stands_for_its_model(tmp_path):
@@ -40,7 +62,10 @@ def test_a_cohort_is_named_after_a_colon(tmp_path):
         ("scale: 44.0", "scal: 44", r"scal is not a setting. Did you mean scale"),
         ("4-5:", "4-6:", r"4-5 is missing; 4-6 is not an edge"),
         ("4-5:", "3-4:", r"line \d+: the key 3-4 appears twice"),
-        ("version: 1", "version: 2", r"version 2.*Upgrade"),
+        ("version: 2", "version: 9", r"version 9.*Upgrade"),
+        ("{family: weibull, shape: 1.3", "{family: weibul, shape: 1.3", r"1-2.*weibul.*'weibull'"),
+        ("{family: weibull, shape: 1.3", "{family: gompertz, shape: 1.3", r"alpha is missing"),
+        ("family: weibull, shape: 1.3, scale: 44.0", "pace: 3", r"1-2 needs its family"),
         ("sewer-ray/model", "sewer-ray/experiment", r"not a sewer-ray/model file"),
     ],
 )

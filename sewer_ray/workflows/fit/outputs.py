@@ -1,12 +1,13 @@
 """The files that a fit leaves for people and for other commands."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from sewer_ray.calibration.results import CohortFit
 from sewer_ray.calibration.settings import FitSettings
 from sewer_ray.calibration.severities import by_severity
 from sewer_ray.calibration.study import REASONS, Study
@@ -27,20 +28,20 @@ def source_name(inspections: Inspections) -> str:
 
 
 def provenance(
-    inspections: Inspections, study: Study, settings: FitSettings, cohort: Mapping[str, Any]
+    inspections: Inspections, study: Study, settings: FitSettings, cohort: CohortFit
 ) -> dict[str, Any]:
     """The fields of a `Model` that say what its fit rests on."""
     return {
-        "name": f"{cohort['cohort'][:150]} ({cohort['family']})",
+        "name": f"{cohort.cohort[:150]} ({cohort.family})",
         "description": (
-            f"Fitted to {cohort['records']:,} {'worst' if study.worst else 'segment'} grades of "
-            f"{cohort['pipes']:,} pipes in {source_name(inspections)}, on the scale "
+            f"Fitted to {cohort.records:,} {'worst' if study.worst else 'segment'} grades of "
+            f"{cohort.pipes:,} pipes in {source_name(inspections)}, on the scale "
             f"{','.join(inspections.scale.labels)} from best to worst."
         ),
-        "last_observed_age": cohort["last_observed_age"],
+        "last_observed_age": cohort.last_observed_age,
         "failure_from": study.failure_from,
         "segment_m": settings.pipe.segment_m if study.worst else None,
-        "cautions": tuple(cohort["cautions"]),
+        "cautions": tuple(cohort.cautions),
     }
 
 

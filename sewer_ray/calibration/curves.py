@@ -1,16 +1,13 @@
-"""How well fitted models describe a cohort: curves, errors against Turnbull, held-out scores."""
+"""The chance of each grade by age, in a cohort's records and under its fitted models."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from sewer_ray.calibration.estimate import Sample
-from sewer_ray.calibration.histories import Histories, History
-from sewer_ray.calibration.layout import lay_out
-from sewer_ray.calibration.likelihood import log_likelihoods
-from sewer_ray.calibration.ordinal import fit_ordinal
+from sewer_ray.calibration.estimate import CohortRecords
+from sewer_ray.calibration.histories import Histories
+from sewer_ray.calibration.results import LengthBand, ObservedShares
 from sewer_ray.calibration.turnbull import grade_shares
 from sewer_ray.degradation.kolmogorov import state_probabilities
 from sewer_ray.degradation.model import STATES, Model
@@ -21,12 +18,16 @@ _PAST_THE_DATA = 1.5
 _AGE_BINS = 30
 
 
-class Judge:
+def listed(values: np.ndarray) -> list:
+    return values.round(5).tolist()
+
+
+class GradeCurves:
     """Curves here are of what was recorded: a pipe's worst grade, and of survivors, if so."""
 
-    def __init__(self, histories: Histories, sample: Sample) -> None:
-        self._histories, self._sample = histories, sample
-        self._survivors = sample.template.lender is not None
+    def __init__(self, histories: Histories, cohort: CohortRecords) -> None:
+        self._histories, self._sample = histories, cohort
+        self._survivors = cohort.template.failure_source is not None
         self._step = 0.5 * math.ceil(histories.last_age / 100)
         steps = math.ceil(_PAST_THE_DATA * histories.last_age / self._step)
         self.ages = self._step * np.arange(steps + 1)
@@ -65,7 +66,7 @@ class Judge:
         per_state = {STATES[state]: math.sqrt(squares[state]) for state in states}
         return per_state | {"total": math.sqrt(squares[states].mean())}
 
-    def frequencies(self) -> dict[str, np.ndarray]:
+    def frequencies(self) -> ObservedShares:
         """The share of records with each grade, in bins of age."""
         _, age, grade, _ = self._histories.records
         _, bins = np.unique(age // math.ceil(age.max() / _AGE_BINS), return_inverse=True)
@@ -73,41 +74,11 @@ class Judge:
         np.add.at(counts, (bins, grade), self._weights)
         records = counts.sum(axis=1)
         ages = np.bincount(bins, self._weights * age) / records
-        return {"ages": ages, "records": records, "shares": counts / records[:, None]}
+        return ObservedShares(
+            ages=listed(ages), records=listed(records), shares=listed(counts / records[:, None])
+        )
 
-    def held_out(self, models: Mapping[str, Model]) -> dict[str, dict[str, Any]]:
-        """Score models that have not seen the held-out pipes, and the baseline beside them.
-
-        The baseline knows nothing of histories, so all are also scored on records one at a time.
-        """
-        sample, records = self._sample, self._histories.records
-        scores: dict[str, dict[str, Any]] = {
-            name: {"log_likelihood": float(sample.held_out @ log_likelihoods(model, sample.layout))}
-            for name, model in models.items()
-        }
-        if sample.template.given_first:  # Without S⁰ there is no chance of a grade from age alone.
-            return scores
-        held = sample.held_out[records.history]
-        baseline = fit_ordinal(records.age, records.grade, self._weights - held)
-        history, age, grade, segments = (column[held > 0] for column in records)
-        weights, plain = held[held > 0], baseline.log_chances(age, grade)
-        rows = zip(age.tolist(), grade.tolist(), segments.tolist(), strict=True)
-        alone = Histories(tuple(History((t,), (k,), n) for t, k, n in rows), weights)
-        layout = lay_out(alone, survivors=self._survivors, given_first=False)
-        for name, model in models.items():
-            values = log_likelihoods(model, layout)
-            # Records of one pipe are not independent, so the error is taken over pipes.
-            lead = np.bincount(history, values - plain, len(sample.held_out))
-            mean = np.average(lead, weights=sample.held_out)
-            error = math.sqrt(sample.held_out @ (lead - mean) ** 2) / weights.sum()
-            scores[name] |= {
-                "per_record": float(np.average(values, weights=weights)),
-                "lead": float(np.average(values - plain, weights=weights)),
-                "lead_error": float(error),
-            }
-        return scores | {"baseline": {"per_record": float(np.average(plain, weights=weights))}}
-
-    def by_length(self, model: Model) -> list[dict[str, float]]:
+    def by_length(self, model: Model) -> list[LengthBand]:
         """The share past the middle grade among short, middling and long pipes.
 
         Independent segments make a strong claim, that risk compounds with length. This tests it.
@@ -120,14 +91,14 @@ class Judge:
         for index in np.unique(third):
             weights = self._weights * (third == index)
             rows.append(
-                {
-                    "from_grade": middle + 1,
-                    "shortest": int(segments[third == index].min()),
-                    "longest": int(segments[third == index].max()),
-                    "records": int(weights.sum()),
-                    "observed": float(np.average(grade >= middle, weights=weights)),
-                    "expected": float(np.average(expected, weights=weights)),
-                }
+                LengthBand(
+                    from_grade=middle + 1,
+                    shortest=segments[third == index].min(),
+                    longest=segments[third == index].max(),
+                    records=weights.sum(),
+                    observed=np.average(grade >= middle, weights=weights),
+                    expected=np.average(expected, weights=weights),
+                )
             )
         return rows if len(rows) > 1 else []
 

@@ -4,11 +4,13 @@ import contextlib
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
+from pydantic import TypeAdapter
+from pydantic_core import to_jsonable_python
 from threadpoolctl import threadpool_limits
 
-from sewer_ray.calibration.estimate import Sample
+from sewer_ray.calibration.estimate import CohortRecords
 from sewer_ray.cluster.connection import connect
 from sewer_ray.progress import progress
 from sewer_ray.storage.folder import Folder
@@ -21,18 +23,19 @@ WORTH_RAY_SECONDS = 30.0
 _TRIAL_SECONDS = 2.0
 _SAVE_SECONDS = 10.0
 
+Outcome = TypeVar("Outcome")
 Job = tuple[Any, ...]
-"""A step of `calibration.estimate`, the index of its sample, and its other arguments."""
+"""A step of `calibration.estimate`, the index of its cohort, and its other arguments."""
 
 
-class Stages:
+class JobRunner:
     """Jobs draw from their own random streams, so where they run changes no result."""
 
     def __init__(
-        self, folder: Folder, samples: Sequence[Sample], address: str | None, insist: bool
+        self, folder: Folder, cohorts: Sequence[CohortRecords], address: str | None, insist: bool
     ) -> None:
         """Use Ray, at `address` or privately: at once if `insist`, or else when it pays."""
-        self._folder, self._samples, self._address, self._insist = folder, samples, address, insist
+        self._folder, self._samples, self._address, self._insist = folder, cohorts, address, insist
         self._resources = contextlib.ExitStack()
         self._pool: Any = None
         self._done: dict[str, list[Any]] = {}
@@ -43,8 +46,9 @@ class Stages:
     def close(self) -> None:
         self._resources.close()
 
-    def run(self, stage: str, jobs: Sequence[Job]) -> list[Any]:
-        done, saved = self._done.setdefault(stage, []), time.monotonic()
+    def run(self, stage: str, jobs: Sequence[Job], kind: type[Outcome]) -> list[Outcome]:
+        done = [TypeAdapter(kind).validate_python(each) for each in self._done.get(stage, [])]
+        self._done[stage], saved = done, time.monotonic()
         if len(done) == len(jobs):
             return done
         try:
@@ -80,15 +84,15 @@ class Stages:
         return self._pool
 
     def _save(self) -> float:
-        self._folder.write_json(CHECKPOINT, stamp("checkpoint", self._done))
+        self._folder.write_json(CHECKPOINT, stamp("checkpoint", to_jsonable_python(self._done)))
         return time.monotonic()
 
 
-def _step(samples: Sequence[Sample], job: Job) -> Any:
+def _step(cohorts: Sequence[CohortRecords], job: Job) -> Any:
     step: Callable[..., Any] = job[0]
-    return step(samples[job[1]], *job[2:])
+    return step(cohorts[job[1]], *job[2:])
 
 
-def _work(samples: Sequence[Sample], job: Job) -> Any:
+def _work(cohorts: Sequence[CohortRecords], job: Job) -> Any:
     with threadpool_limits(1):
-        return _step(samples, job)
+        return _step(cohorts, job)
