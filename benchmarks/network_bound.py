@@ -17,10 +17,10 @@ from sewer_ray.pipe.batch import Pipes, prognosis_curve
 from sewer_ray.pipe.streams import open_streams
 from sewer_ray.planning.bound import lower_bound
 from sewer_ray.planning.reaches import whole_pipes
-from sewer_ray.planning.simulation import Problem
+from sewer_ray.planning.simulation import NetworkProblem
 from sewer_ray.storage.folder import Folder
 from sewer_ray.workflows.plan.settings import plan_settings
-from sewer_ray.workflows.plan.stages import Stages, train_network
+from sewer_ray.workflows.plan.stages import PlanStages, train_network
 from sewer_ray.workflows.plan.summary import estimate
 
 PIPES = 1000
@@ -39,12 +39,14 @@ def long_run_spending(scenario, model) -> float:
 
 
 def main() -> None:
-    policies = "rm, schm, cbm, oldest-first, lookahead" + ", agent" * ("agent" in sys.argv)
-    overrides = ["inspection=null", "runs=20", "tuning_reaches=2000", f"policies=[{policies}]"]
+    policies = ["rm", "schm", "cbm", "oldest-first", "lookahead"] + ["agent"] * (
+        "agent" in sys.argv
+    )
+    overrides = {"inspection": None, "runs": 20, "tuning_reaches": 2000, "policies": policies}
     settings, model = plan_settings(overrides), load_model("gompertz")
     budget = long_run_spending(settings.scenario, model) * PIPES / 2
     reaches = whole_pipes((model,), np.linspace(0, 50, PIPES), 40, 200)
-    problem = Problem(reaches, settings.scenario, budget, years=700)
+    problem = NetworkProblem(reaches, settings.scenario, budget, years=700)
     flat, bound = lower_bound(problem, periods=0).value, lower_bound(problem).value
     print(f"Budget: €{budget:,.0f} a year. Costs are in € per pipe, with 95% intervals.")
     print(
@@ -54,14 +56,14 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch, connect(), EvaluatorPool() as pool:
         folder = Folder(scratch)
         agent = train_network(problem, settings, 0, folder) if "agent" in policies else None
-        outcomes = Stages(folder, problem, settings, 0, pool.map, agent).compare()
+        outcomes = PlanStages(folder, problem, settings, 0, pool.map, agent).compare()
     least = min((each.forecast.cost for each in outcomes.values()), key=np.mean)
     for name, outcome in outcomes.items():
         cost, excess = (estimate((outcome.forecast.cost - base) / PIPES) for base in (0, least))
         print(
-            f"{name:13}{cost['mean']:9,.0f} ± {cost['ci_high'] - cost['mean']:5,.0f}"
-            f"{cost['mean'] * PIPES / bound - 1:8.1%} above the bound"
-            f"{excess['mean']:+9,.0f} ± {excess['ci_high'] - excess['mean']:5,.0f} paired"
+            f"{name:13}{cost.mean:9,.0f} ± {cost.ci_high - cost.mean:5,.0f}"
+            f"{cost.mean * PIPES / bound - 1:8.1%} above the bound"
+            f"{excess.mean:+9,.0f} ± {excess.ci_high - excess.mean:5,.0f} paired"
             f"  {outcome.choice or ''}"
         )
 

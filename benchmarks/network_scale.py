@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from sewer_ray.planning.forecast import Batch, simulate
 from sewer_ray.planning.learned import Learned
-from sewer_ray.planning.simulation import Problem
+from sewer_ray.planning.simulation import NetworkProblem
 from sewer_ray.planning.strategies import Valued, baselines
 from sewer_ray.policies.files import load_policy
 from sewer_ray.records.synthetic import synthetic_network
@@ -39,7 +39,7 @@ def measure(pipes: int, name: str, runs: int) -> tuple[float, float, float]:
 
     def run(pipes: int, runs: int) -> float:
         reaches = assemble(synthetic_network(0, pipes), "weibull", settings, 50).reaches
-        problem = Problem(reaches, settings.scenario, BUDGET_PER_PIPE * pipes, 50)
+        problem = NetworkProblem(reaches, settings.scenario, BUDGET_PER_PIPE * pipes, 50)
         started = time.process_time()
         simulate(problem, Batch(strategy, 0, range(runs), by_reach=True))
         return (time.process_time() - started) / runs

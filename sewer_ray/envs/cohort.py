@@ -16,7 +16,7 @@ from sewer_ray.pipe.scenario import MAX_AGE_YEARS
 from sewer_ray.planning.allocation import Bids
 from sewer_ray.planning.reaches import MAX_REACHES, whole_pipes
 from sewer_ray.planning.settings import NetworkScenario
-from sewer_ray.planning.simulation import SPENDING, Cohort, Problem
+from sewer_ray.planning.simulation import SPENDING, NetworkProblem, NetworkSimulation
 from sewer_ray.settings import validate
 
 REACH_SIZE = observation.INSPECTED_SIZE + 2
@@ -110,7 +110,9 @@ class SewerCohortEnv(gym.Env):
         ).split(settings.reach_m)
         self.scenario = settings.scenario
         budget = _BUDGET_PER_PIPE * count if settings.budget is None else settings.budget
-        self._cohort = Cohort(Problem(self.reaches, self.scenario, budget, settings.years))
+        self._cohort = NetworkSimulation(
+            NetworkProblem(self.reaches, self.scenario, budget, settings.years)
+        )
         self._started = False
 
         assets, costs = self._cohort.assets, self.scenario.costs

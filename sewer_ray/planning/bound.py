@@ -18,7 +18,7 @@ from scipy.optimize import minimize
 from sewer_ray.errors import InputError
 from sewer_ray.exact.priced import PricedPipe
 from sewer_ray.planning.lookahead import Lookahead
-from sewer_ray.planning.simulation import Cohort, Problem
+from sewer_ray.planning.simulation import NetworkProblem, NetworkSimulation
 
 MAX_SIZES = 20
 MAX_STATES = 400_000_000
@@ -40,7 +40,7 @@ class Bound:
     """Why there is no value."""
 
 
-def lower_bound(problem: Problem, periods: int = _PERIODS) -> Bound:
+def lower_bound(problem: NetworkProblem, periods: int = _PERIODS) -> Bound:
     """With no `periods`, one pair of multipliers serves every year."""
     if problem.reaches.grade.any():
         return Bound(None, "the exact solver starts from ages alone, not from inspections.")
@@ -61,7 +61,7 @@ def lower_bound(problem: Problem, periods: int = _PERIODS) -> Bound:
 class _Relaxation:
     """Multipliers are given at evenly spaced years, the knots, and are linear between them."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: NetworkProblem) -> None:
         self.problem, reaches, scenario = problem, problem.reaches, problem.scenario
         self.endless = scenario.discount**problem.steps < _NEGLIGIBLE_WEIGHT
         kinds = np.column_stack([reaches.model_index, reaches.length_m, reaches.diameter_mm])
@@ -162,7 +162,7 @@ class _Relaxation:
         that has just failed and is never worked on."""
         if not self.endless:
             return 0.0
-        neglected = Lookahead(replace(Cohort(self.problem).assets, budget=-1.0), 1e6)
+        neglected = Lookahead(replace(NetworkSimulation(self.problem).assets, budget=-1.0), 1e6)
         return self.problem.scenario.discount**self.problem.steps * neglected.failed_values.sum()
 
 

@@ -7,7 +7,13 @@ from typing import Self
 import numpy as np
 
 from sewer_ray.pipe.interventions import SURVEY, Action
-from sewer_ray.planning.simulation import COMPARISON, SPENDING, Cohort, Done, Problem
+from sewer_ray.planning.simulation import (
+    COMPARISON,
+    SPENDING,
+    NetworkProblem,
+    NetworkSimulation,
+    StepResult,
+)
 from sewer_ray.planning.strategies import Bidder, Strategy
 
 _STEPS_PER_BATCH = 15_000_000
@@ -45,7 +51,7 @@ class Forecast:
 
 @dataclass(frozen=True)
 class Batch:
-    """Runs of one strategy. Run r meets the same network and luck under every strategy."""
+    """Runs of one strategy. Run r has the same random numbers under every strategy."""
 
     strategy: Strategy
     seed: int
@@ -54,29 +60,29 @@ class Batch:
     by_reach: bool = False
 
 
-def split_runs(problem: Problem, runs: int) -> list[range]:
+def split_runs(problem: NetworkProblem, runs: int) -> list[range]:
     """The split depends on the problem alone, so the number of workers changes no sum."""
     size = _STEPS_PER_BATCH // (len(problem.reaches) * problem.steps)
     size = max(1, min(size, _MAX_RUNS_PER_BATCH, -(-runs // 2)))
     return [range(first, min(first + size, runs)) for first in range(0, runs, size)]
 
 
-def simulate(problem: Problem, batch: Batch) -> Forecast:
+def simulate(problem: NetworkProblem, batch: Batch) -> Forecast:
     runs, most = batch.runs, max(1, _REACHES_AT_ONCE // len(problem.reaches))
     together = next(count for count in range(most, 0, -1) if len(runs) % count == 0)
-    cohort = Cohort(problem, together)
-    bid = batch.strategy.prepare(cohort.assets)
+    simulation = NetworkSimulation(problem, together)
+    bid = batch.strategy.prepare(simulation.assets)
 
     def parts() -> Iterator[Forecast]:
         for first in runs[::together]:
-            cohort.reset(batch.seed, first, batch.family)
-            yield _play(cohort, bid, batch.by_reach)
+            simulation.reset(batch.seed, first, batch.family)
+            yield _play(simulation, bid, batch.by_reach)
 
     return Forecast.join(parts())
 
 
-def _play(cohort: Cohort, bid: Bidder | None, by_reach: bool) -> Forecast:
-    problem, runs = cohort.problem, len(cohort.money)
+def _play(simulation: NetworkSimulation, bid: Bidder | None, by_reach: bool) -> Forecast:
+    problem, runs = simulation.problem, len(simulation.money)
     cost, failures = np.zeros(runs), np.zeros((runs, problem.years))
     spending, condition = np.zeros((*failures.shape, len(SPENDING))), []
     untouched = np.ones(len(problem.reaches), bool)
@@ -84,33 +90,37 @@ def _play(cohort: Cohort, bid: Bidder | None, by_reach: bool) -> Forecast:
     for step in range(problem.steps):
         year, part = divmod(step, problem.steps_per_year)
         if part == 0:
-            condition.append(_condition(cohort))
+            condition.append(_condition(simulation))
         if by_reach:
-            untouched &= ~cohort.pipes.failed
-        bids = bid(cohort.view, step, cohort.last_work) if bid and cohort.can_spend.any() else None
-        done = cohort.step(bids)
+            untouched &= ~simulation.pipes.failed
+        bids = (
+            bid(simulation.view, step, simulation.last_work)
+            if bid and simulation.can_spend.any()
+            else None
+        )
+        done = simulation.step(bids)
         cost += problem.scenario.discount**step * done.spending.sum(axis=1)
         spending[:, year] += done.spending
         failures[:, year] += done.failures
         if by_reach:
             _note_first_work(first_work, untouched, done, year)
-    ages = cohort.by_run(cohort.pipes.ages * problem.scenario.step_years)
+    ages = simulation.by_run(simulation.pipes.ages * problem.scenario.step_years)
     return Forecast(
         cost,
         spending,
         failures,
-        np.stack([*condition, _condition(cohort)], axis=1),
-        np.average(ages, axis=1, weights=cohort.by_run(problem.reaches.length_m)),
-        cohort.by_run(first_work).sum(axis=0) if by_reach else first_work,
+        np.stack([*condition, _condition(simulation)], axis=1),
+        np.average(ages, axis=1, weights=simulation.by_run(problem.reaches.length_m)),
+        simulation.by_run(first_work).sum(axis=0) if by_reach else first_work,
     )
 
 
-def _condition(cohort: Cohort) -> np.ndarray:
-    totals = np.einsum("rij->rj", cohort.by_run(cohort.pipes.counts), dtype=np.int64)
+def _condition(simulation: NetworkSimulation) -> np.ndarray:
+    totals = np.einsum("rij->rj", simulation.by_run(simulation.pipes.counts), dtype=np.int64)
     return totals / totals.sum(axis=1, keepdims=True)
 
 
-def _note_first_work(sums: np.ndarray, untouched: np.ndarray, done: Done, year: int) -> None:
+def _note_first_work(sums: np.ndarray, untouched: np.ndarray, done: StepResult, year: int) -> None:
     rows = np.flatnonzero(done.actions)
     work = done.actions[rows] % SURVEY
     first = untouched[rows] & (work != Action.WAIT)

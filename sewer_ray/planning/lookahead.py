@@ -1,4 +1,4 @@
-"""What each job on each reach is worth today, at a going price of money."""
+"""What each job on each reach is worth today, at a shadow price of money."""
 
 from dataclasses import dataclass
 

@@ -23,7 +23,7 @@ SPENDING = ("survey", "repair", "replacement", "emergency")
 """The first three draw on the budget. The last is each failure's damage and its replacement."""
 
 COMPARISON, TUNING = 50, 51
-"""Families of random streams, so that no strategy is tuned on the luck that it is judged by."""
+"""Families of random streams, so that no strategy is judged on the runs that tuned it."""
 
 _REPLACEMENT, _SURVEY = COST_PARTS.index("replacement"), COST_PARTS.index("survey")
 
@@ -31,7 +31,7 @@ PipesType = TypeVar("PipesType", bound=Pipes)
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class NetworkProblem:
     reaches: Reaches
     scenario: Scenario
     budget: float
@@ -56,12 +56,12 @@ class Problem:
     def in_steps(self, years: np.ndarray) -> np.ndarray:
         return np.rint(years / self.scenario.step_years).astype(np.int32)
 
-    def fully_observed(self) -> "Problem":
+    def fully_observed(self) -> "NetworkProblem":
         return replace(self, scenario=self.scenario.model_copy(update={"inspection": None}))
 
 
 @dataclass(frozen=True)
-class Done:
+class StepResult:
     """What one decision came to."""
 
     actions: np.ndarray
@@ -74,7 +74,7 @@ class Done:
     """By run."""
 
 
-class Cohort:
+class NetworkSimulation:
     """Planned work stays within each year's budget, and what is not spent lapses.
 
     A failed reach is replaced at once, outside the budget. Call `reset` before the first step.
@@ -83,7 +83,7 @@ class Cohort:
     then holds one copy of the reaches after another, and each copy has the whole budget.
     """
 
-    def __init__(self, problem: Problem, runs: int = 1) -> None:
+    def __init__(self, problem: NetworkProblem, runs: int = 1) -> None:
         self._size = len(problem.reaches)
         if runs > 1:
             copies = problem.reaches.take(np.tile(np.arange(self._size), runs))
@@ -101,7 +101,7 @@ class Cohort:
         self._cheapest_job = min(*cheapest, self.assets.survey_costs.min() if hidden else np.inf)
 
     def reset(self, seed: int, first_run: int = 0, family: int = COMPARISON) -> None:
-        """Draw for each run one of the networks that the owner may have, and its luck."""
+        """Draw for each run one of the networks that the owner may have, and its future."""
         today, members = self._today, np.arange(self._size)
         for run, streams in enumerate(self.by_run(today.streams), first_run):
             streams[:] = open_streams(seed, family, run, members=members)
@@ -138,7 +138,7 @@ class Cohort:
         funded = order[outcomes[order] == allocation.FUNDED]
         return rows[funded], actions[funded]
 
-    def step(self, bids: Bids | None) -> Done:
+    def step(self, bids: Bids | None) -> StepResult:
         """Fund what the money allows, replace what has failed, and let a step pass."""
         planned = np.zeros(len(self.pipes), np.int64)
         if bids is not None:
@@ -164,7 +164,7 @@ class Cohort:
         if self.clock % self.problem.steps_per_year == 0:
             self.money[:] = self.problem.budget
         self.__dict__.pop("view", None)
-        return Done(planned, costs, spending, np.bincount(run, minlength=runs))
+        return StepResult(planned, costs, spending, np.bincount(run, minlength=runs))
 
     def _queue(self, bids: Bids) -> tuple[np.ndarray, ...]:
         """The jobs that could be paid for: reaches, actions, quotes, money held, and order."""
@@ -185,7 +185,7 @@ class Cohort:
         return rows, actions, quotes, held, order
 
 
-def known_today(problem: Problem) -> InspectedPipes:
+def known_today(problem: NetworkProblem) -> InspectedPipes:
     """The owner's belief: each reach's age, its last inspection, and no failure since."""
     reaches, pipes = problem.reaches, _open(InspectedPipes, problem)
     pipes.reset(problem.in_steps(reaches.age))
@@ -203,6 +203,6 @@ def known_today(problem: Problem) -> InspectedPipes:
     return pipes
 
 
-def _open(kind: type[PipesType], problem: Problem) -> PipesType:
+def _open(kind: type[PipesType], problem: NetworkProblem) -> PipesType:
     reaches = problem.reaches
     return kind(problem.scenario, reaches.models, np.zeros(len(reaches)), **reaches.sizes)

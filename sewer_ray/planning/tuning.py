@@ -1,4 +1,4 @@
-"""Choosing a strategy's few parameters by small simulations on luck of their own."""
+"""Choosing a strategy's few parameters by small simulations with random numbers of their own."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -12,7 +12,7 @@ from sewer_ray.evaluation.spreading import Map, in_this_process
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.planning.forecast import Batch, simulate
 from sewer_ray.planning.learned import Learned
-from sewer_ray.planning.simulation import TUNING, Problem
+from sewer_ray.planning.simulation import TUNING, NetworkProblem
 from sewer_ray.planning.strategies import Strategy, Valued, WorstFirst, surveying
 from sewer_ray.policies.rules import Condition, Rule
 from sewer_ray.policies.shared import SharedNetwork
@@ -24,7 +24,7 @@ _MAX_RUNS = 16
 
 
 @dataclass(frozen=True)
-class Family:
+class StrategyFamily:
     """Strategies that differ in a few parameters."""
 
     build: Callable[..., Strategy]
@@ -34,7 +34,9 @@ class Family:
     """How many values to either side of the best so far are tried on each axis."""
 
 
-def priced_family(network: SharedNetwork | None = None, start: Choice | None = None) -> Family:
+def priced_family(
+    network: SharedNetwork | None = None, start: Choice | None = None
+) -> StrategyFamily:
     """`thrift` 0 spends money that would lapse on any job that repays it, and 1 lets it lapse."""
 
     def build(price: float, thrift: float) -> Strategy:
@@ -42,10 +44,10 @@ def priced_family(network: SharedNetwork | None = None, start: Choice | None = N
         return Valued(price, floor) if network is None else Learned(network, price, floor)
 
     axes = {"price": PRICES, "thrift": (0.0, 0.5, 1.0)}
-    return Family(build, axes, [start or {"price": 2.0, "thrift": 0.5}], 1 if start else 2)
+    return StrategyFamily(build, axes, [start or {"price": 2.0, "thrift": 0.5}], 1 if start else 2)
 
 
-def rule_family(scenario: Scenario, start: Choice | None = None) -> Family:
+def rule_family(scenario: Scenario, start: Choice | None = None) -> StrategyFamily:
     """`cbm` with free thresholds, and a free survey interval where pipes are hidden."""
 
     def build(
@@ -74,12 +76,16 @@ def rule_family(scenario: Scenario, start: Choice | None = None) -> Family:
         axes["survey_years"] = (2, 5, 10, 20, None)
         starts = [each | {"survey_years": years} for each in starts for years in (10, None)]
     if start:
-        return Family(build, axes, [start], stride=1)
-    return Family(build, axes, starts, stride=max(map(len, axes.values())))
+        return StrategyFamily(build, axes, [start], stride=1)
+    return StrategyFamily(build, axes, starts, stride=max(map(len, axes.values())))
 
 
 def tune(
-    family: Family, problem: Problem, seed: int, effort: int, spread: Map = in_this_process
+    family: StrategyFamily,
+    problem: NetworkProblem,
+    seed: int,
+    effort: int,
+    spread: Map = in_this_process,
 ) -> Choice:
     """Each candidate is simulated on about `effort` reaches in all."""
     if not family.axes:
@@ -94,11 +100,11 @@ def tune(
     return descend(family.axes, [family.starts], family.stride, costs_of)
 
 
-def _mean_cost(problem: Problem, batch: Batch) -> float:
+def _mean_cost(problem: NetworkProblem, batch: Batch) -> float:
     return float(simulate(problem, batch).cost.mean())
 
 
-def _sample(problem: Problem, most: int) -> Problem:
+def _sample(problem: NetworkProblem, most: int) -> NetworkProblem:
     """Reaches spread evenly over the ages, with their share of the budget."""
     reaches = problem.reaches
     if len(reaches) <= most:

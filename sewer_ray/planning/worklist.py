@@ -8,7 +8,7 @@ from sewer_ray.pipe.inspected import InspectedPipes
 from sewer_ray.pipe.interventions import SURVEY, Action
 from sewer_ray.planning.allocation import Bids
 from sewer_ray.planning.lookahead import OPTIONS, Lookahead
-from sewer_ray.planning.simulation import Cohort, Problem, known_today
+from sewer_ray.planning.simulation import NetworkProblem, NetworkSimulation, known_today
 from sewer_ray.planning.strategies import Strategy
 from sewer_ray.planning.view import View
 
@@ -50,22 +50,24 @@ class Worklist:
     """Whether a replacement would cost more than a whole year's budget."""
 
 
-def worklist(problem: Problem, strategy: Strategy, price: float) -> Worklist:
-    """`price` is the going price of a planned euro, at which later work is counted."""
-    cohort, reaches = Cohort(problem), problem.reaches
-    assets, failed = cohort.assets, reaches.found_failed
+def worklist(problem: NetworkProblem, strategy: Strategy, price: float) -> Worklist:
+    """`price` is the shadow price of a planned euro, at which later work is counted."""
+    simulation, reaches = NetworkSimulation(problem), problem.reaches
+    assets, failed = simulation.assets, reaches.found_failed
     believed = View.of(known_today(problem))
     # If the plan may assume that pipes are seen, their expected state stands in for the sight.
-    cohort.view = replace(believed, failed=failed, in_view=believed.in_view | (not assets.hidden))
+    simulation.view = replace(
+        believed, failed=failed, in_view=believed.in_view | (not assets.hidden)
+    )
     bid = strategy.prepare(assets)
     idle = np.zeros(len(reaches), np.int64)
-    bids = bid(cohort.view, 0, cohort.last_work) if bid else Bids(idle, believed.risk)
-    rows, actions = cohort.programme(bids)
+    bids = bid(simulation.view, 0, simulation.last_work) if bid else Bids(idle, believed.risk)
+    rows, actions = simulation.programme(bids)
 
     work, (cost, saving) = idle.copy(), np.zeros((2, len(reaches)))
     work[rows] = np.where(actions == SURVEY, SURVEY, actions % SURVEY)
-    cost[rows] = cohort.quotes(rows, actions)
-    saving[rows] = _savings(cohort, rows, work[rows], price)
+    cost[rows] = simulation.quotes(rows, actions)
+    saving[rows] = _savings(simulation, rows, work[rows], price)
     work[failed], cost[failed] = Action.REPLACE, assets.replacement_costs[failed]
 
     unaffordable = assets.replacement_costs > problem.budget
@@ -99,7 +101,7 @@ def _reasons(
     return np.select(list(cases.values()), list(map(index, cases)), index(f"{by_rule}not_due"))
 
 
-def _risks(problem: Problem) -> np.ndarray:
+def _risks(problem: NetworkProblem) -> np.ndarray:
     pipes, standing, risks = known_today(problem), np.ones(1), []
     for years in np.diff([0, *RISK_YEARS]):
         standing = standing * _leave(pipes, years * problem.steps_per_year, 1.0)[0]
@@ -117,11 +119,13 @@ def _leave(pipes: InspectedPipes, steps: int, discount: float) -> tuple[np.ndarr
     return standing, failing
 
 
-def _savings(cohort: Cohort, rows: np.ndarray, work: np.ndarray, price: float) -> np.ndarray:
+def _savings(
+    simulation: NetworkSimulation, rows: np.ndarray, work: np.ndarray, price: float
+) -> np.ndarray:
     if len(rows) == 0:
         return np.zeros(0)
-    problem = replace(cohort.problem, reaches=cohort.problem.reaches.take(rows))
-    lookahead, view = Lookahead(cohort.assets.take(rows), price), cohort.view.take(rows)
+    problem = replace(simulation.problem, reaches=simulation.problem.reaches.take(rows))
+    lookahead, view = Lookahead(simulation.assets.take(rows), price), simulation.view.take(rows)
     appraisal, jobs = lookahead.appraise(view), (work, np.arange(len(rows)))
     # Today's euros count at face value. A job that the lookahead rules out is counted as idle.
     gains = appraisal.gains[jobs].clip(-price)

@@ -14,7 +14,7 @@ from sewer_ray.pipe.streams import uniforms
 from sewer_ray.planning.learned import observe
 from sewer_ray.planning.lookahead import Lookahead
 from sewer_ray.planning.reaches import Reaches
-from sewer_ray.planning.simulation import Problem
+from sewer_ray.planning.simulation import NetworkProblem
 from sewer_ray.planning.tuning import PRICES
 from sewer_ray.planning.view import Assets, View
 from sewer_ray.policies import shared
@@ -35,10 +35,10 @@ class ReachTask:
     initial_logits = (0.0, -1.0, -2.0, -1.0)
     variants = 1
     cost_unit = 0.05
-    """Costs are counted in replacements at the going price, so that small reaches matter too."""
+    """Costs are counted in replacements at the shadow price, so that small reaches matter too."""
 
     @classmethod
-    def of(cls, problem: Problem) -> Self:
+    def of(cls, problem: NetworkProblem) -> Self:
         reaches = problem.reaches
         rows = np.linspace(0, len(reaches) - 1, min(len(reaches), _SAMPLE)).astype(int)
         oldest = max(reaches.age.max(), problem.scenario.max_start_age)
@@ -81,10 +81,10 @@ class ReachEpisodes:
         chances = self.pipes.failure_chances(actions)
         costs = self.pipes.step(actions).sum(axis=1)
         self._look()
-        # The luck of failing or not has mean zero, so taking it out only lowers the variance.
-        luck = (self._view.failed - chances) * (self._failed_values - before)
+        # The sampling error of a failure has mean zero, so taking it out only lowers the variance.
+        noise = (self._view.failed - chances) * (self._failed_values - before)
         paid = np.where(was_failed, costs, self.prices * costs)
-        return (paid + self.task.discount * (self._values - luck) - before) / self._scale
+        return (paid + self.task.discount * (self._values - noise) - before) / self._scale
 
     def restart(self, rows: np.ndarray, mixture: np.ndarray) -> None:
         ages = round(self.task.oldest / self.task.scenario.step_years) + 1

@@ -4,7 +4,7 @@ import pytest
 from sewer_ray.degradation.files import load_model
 from sewer_ray.pipe.scenario import PLANNING, Scenario
 from sewer_ray.planning.reaches import whole_pipes
-from sewer_ray.planning.simulation import Problem
+from sewer_ray.planning.simulation import NetworkProblem
 
 
 @pytest.fixture(scope="session")
@@ -24,7 +24,7 @@ def town():
             grade=random.integers(6, size=pipes),
         ).split(100)
         scenario = Scenario(**PLANNING, inspection={} if hidden else None)
-        return Problem(reaches, scenario, budget, years)
+        return NetworkProblem(reaches, scenario, budget, years)
 
     return build
 
@@ -35,6 +35,6 @@ def uniform():
 
     def build(ages, budget=np.inf, *, model="weibull", length_m=40, years=50, **settings):
         reaches = whole_pipes((load_model(model),), ages, length_m, 200)
-        return Problem(reaches, Scenario(**PLANNING | settings), budget, years)
+        return NetworkProblem(reaches, Scenario(**PLANNING | settings), budget, years)
 
     return build

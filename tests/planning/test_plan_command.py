@@ -1,6 +1,8 @@
 import csv
 import json
+from pathlib import Path
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
@@ -8,6 +10,7 @@ import sewer_ray
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("local_ray")]
 
+SAMPLES = Path(__file__).parents[1] / "samples"
 IDS = ["007", "=cmd()", "<script>x</script>", "long", "old", "broken"]
 
 
@@ -142,3 +145,26 @@ def test_stock_rllib_learns_on_the_cohort_environment():
         algorithm.stop()
     assert sampled["episode_len_mean"] == 4
     assert sampled["episode_return_mean"] < 0
+
+
+def test_a_plan_from_python_leaves_nothing_behind(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    pipes = pa.table(
+        {"id": ["a", "b"], "length_m": [40, 150], "diameter_mm": [200] * 2, "age": [90, 5]}
+    )
+    quick = {"runs": 4, "tuning_reaches": 10, "budget_factors": [], "bound": False}
+    earlier = sewer_ray.load_policy(SAMPLES / "plan-v1")
+    plan = sewer_ray.plan(
+        sewer_ray.read_inventory(pipes),
+        budget=30_000,
+        model=sewer_ray.load_model("gompertz"),
+        policy=earlier,
+        settings=quick | {"policies": ["rm", "agent"]},
+    )
+    assert plan.table["id"].to_pylist() == ["a", "b", "b"]
+    assert [work == "replace" for work in plan.table["this_year"].to_pylist()] == [1, 0, 0]
+    assert plan.to_dict()["policy"] == plan.chosen == plan.results[0].policy == "agent"
+    assert plan.policy.to_parts()[0] == earlier.to_parts()[0]
+    assert (list(tmp_path.iterdir()), plan.files, capsys.readouterr().out) == ([], [], "")
+    with pytest.raises(sewer_ray.InputError, match="`budget` is -1"):
+        sewer_ray.plan(pipes, budget=-1)

@@ -13,7 +13,7 @@ from sewer_ray.pipe.inspected import make_pipes
 from sewer_ray.planning.allocation import Bids
 from sewer_ray.planning.forecast import Batch, Forecast, simulate
 from sewer_ray.planning.reaches import whole_pipes
-from sewer_ray.planning.simulation import TUNING, Cohort, known_today
+from sewer_ray.planning.simulation import TUNING, NetworkSimulation, known_today
 from sewer_ray.planning.strategies import OldestFirst, Valued, baselines
 from sewer_ray.planning.view import View
 
@@ -44,14 +44,17 @@ def test_steps_must_divide_the_year(uniform):
 
 @given(budgets, st.booleans(), seeds)
 def test_the_budget_holds_whatever_is_asked_for(town, budget, hidden, seed):
-    cohort, random = Cohort(town(budget, hidden=hidden, seed=seed)), np.random.default_rng(seed)
-    cohort.reset(seed)
-    count = len(cohort.pipes)
+    simulation, random = (
+        NetworkSimulation(town(budget, hidden=hidden, seed=seed)),
+        np.random.default_rng(seed),
+    )
+    simulation.reset(seed)
+    count = len(simulation.pipes)
     for _ in range(4):
         spent = 0.0
         for _ in range(2):
             bids = Bids(random.integers(6 if hidden else 3, size=count), random.random(count))
-            spent += cohort.step(bids).spending[0, :3].sum()
+            spent += simulation.step(bids).spending[0, :3].sum()
         assert spent <= budget * (1 + 1e-12)
 
 
@@ -75,10 +78,10 @@ def test_unspent_money_lapses_and_failures_are_paid_apart(uniform):
 @given(st.sampled_from(["rm", "cbm", "schm"]), st.booleans(), st.integers(0, 100), seeds)
 def test_one_pipe_with_no_limit_is_the_single_pipe_problem(uniform, name, hidden, age, seed):
     problem = uniform([age], inspection={} if hidden else None, years=30)
-    strategy, cohort = baselines(problem.scenario)[name], Cohort(problem)
-    cohort.reset(seed)
-    pipe = make_pipes(problem.scenario, problem.reaches.models, cohort.pipes.streams)
-    pipe.set_state(cohort.pipes.get_state())
+    strategy, simulation = baselines(problem.scenario)[name], NetworkSimulation(problem)
+    simulation.reset(seed)
+    pipe = make_pipes(problem.scenario, problem.reaches.models, simulation.pipes.streams)
+    pipe.set_state(simulation.pipes.get_state())
     curve = prognosis_curve(load_model("weibull"), 0.5)
     alone = sum(
         0.995**step * pipe.step(strategy.rule.act(pipe.observe(curve), step)).sum()
@@ -105,7 +108,7 @@ def test_the_survey_cycle_looks_at_a_sound_pipe_once_in_ten_years(uniform):
 
 def test_no_strategy_can_read_the_hidden_counts(town):
     problem = town(2e5)
-    one, other = Cohort(problem), Cohort(problem)
+    one, other = NetworkSimulation(problem), NetworkSimulation(problem)
     one.reset(1)
     other.reset(2)
     assert (one.pipes.counts != other.pipes.counts).any()
@@ -151,6 +154,6 @@ def test_the_reaches_of_a_long_pipe_share_its_worst_grade(uniform, grade):
 
 def test_a_pipe_found_failed_is_one_emergency(uniform):
     pipe = whole_pipes((load_model("gompertz"),), [5], 300, 200, inspected_age=5, grade=6)
-    cohort = Cohort(replace(uniform([5], 0), reaches=pipe.split(100)))
-    cohort.reset(0)
-    assert cohort.step(None).spending[0].tolist() == [0, 0, 0, 100_000 + 61_400]
+    simulation = NetworkSimulation(replace(uniform([5], 0), reaches=pipe.split(100)))
+    simulation.reset(0)
+    assert simulation.step(None).spending[0].tolist() == [0, 0, 0, 100_000 + 61_400]

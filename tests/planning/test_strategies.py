@@ -3,14 +3,14 @@ import pytest
 
 from sewer_ray.planning.forecast import Batch, simulate
 from sewer_ray.planning.lookahead import OPTIONS, Lookahead
-from sewer_ray.planning.simulation import Cohort
+from sewer_ray.planning.simulation import NetworkSimulation
 from sewer_ray.planning.strategies import Valued, baselines
 from sewer_ray.planning.tuning import priced_family, rule_family, tune
 from sewer_ray.planning.worklist import REASONS, worklist
 
 
 def new_pipe_value(problem, price):
-    failed = Lookahead(Cohort(problem).assets, price).failed_values[0]
+    failed = Lookahead(NetworkSimulation(problem).assets, price).failed_values[0]
     return (failed - 124_560) / 0.995
 
 
@@ -31,9 +31,9 @@ def test_the_lookahead_agrees_with_exact_values(uniform, model, reactive, optimu
 
 def test_a_reach_too_dear_to_replace_is_repaired_instead(uniform):
     def wanted(budget):
-        cohort = Cohort(uniform([90], budget))
-        cohort.pipes.place(180, [5, 25, 6, 2, 2, 0])
-        return Valued(1, 1).prepare(cohort.assets)(cohort.view).actions[0]
+        simulation = NetworkSimulation(uniform([90], budget))
+        simulation.pipes.place(180, [5, 25, 6, 2, 2, 0])
+        return Valued(1, 1).prepare(simulation.assets)(simulation.view).actions[0]
 
     assert [OPTIONS[wanted(budget)] for budget in (1e5, 1e4, 1e3)] == ["replace", "repair", "leave"]
 
@@ -57,27 +57,27 @@ def test_tuning_a_rule_stops_work_that_buys_nothing(uniform):
 
 def test_the_list_is_what_every_run_does_first(town):
     problem, strategy = town(1.5e5), Valued(1.4, 1)
-    listed, cohort = worklist(problem, strategy, 1.4), Cohort(problem)
+    listed, simulation = worklist(problem, strategy, 1.4), NetworkSimulation(problem)
     jobs = np.flatnonzero(listed.work)
     assert 0 < listed.cost.sum() <= problem.budget
     assert sorted(listed.priority) == list(range(1, len(listed.work) + 1))
     assert listed.priority[jobs].max() == len(jobs)
     assert listed.saving[jobs].sum() > 0
     for seed in range(3):
-        cohort.reset(seed)
-        rows, actions = cohort.programme(strategy.prepare(cohort.assets)(cohort.view))
+        simulation.reset(seed)
+        rows, actions = simulation.programme(strategy.prepare(simulation.assets)(simulation.view))
         assert sorted(rows) == jobs.tolist()
         assert np.array_equal(actions, listed.work[rows])
 
 
 def test_risks_and_savings_agree_with_simulation(uniform):
     problem = uniform([70] * 4000, inspection={}, years=10)
-    listed, cohort = worklist(problem, Valued(1, 1), 1), Cohort(problem)
-    cohort.reset(0)
+    listed, simulation = worklist(problem, Valued(1, 1), 1), NetworkSimulation(problem)
+    simulation.reset(0)
     failed, shares = np.zeros(4000, bool), []
     for _ in range(20):
-        cohort.step(None)
-        failed |= cohort.pipes.failed
+        simulation.step(None)
+        failed |= simulation.pipes.failed
         shares.append(failed.mean())
     assert listed.risks[:, 0] == pytest.approx([shares[1], shares[19]], abs=0.025)
     # Replacing it now spares a year's risk of damage, and pays for the new pipe a year early.

@@ -1,14 +1,15 @@
 """From an inventory to reaches with a model each, and what the owner should know about that."""
 
+import os
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from sewer_ray.degradation.files import BUNDLED, load_model, load_model_file
+from sewer_ray.degradation.files import BUNDLED, ModelFile, ModelSource, load_model, load_model_file
 from sewer_ray.degradation.model import Model
 from sewer_ray.planning.reaches import Reaches, whole_pipes
+from sewer_ray.planning.results import MaterialModel
 from sewer_ray.records.cells import counted
 from sewer_ray.records.inventory import Inventory
 from sewer_ray.records.materials import is_concrete, match_cohort
@@ -16,21 +17,22 @@ from sewer_ray.workflows.plan.settings import PlanSettings
 
 
 @dataclass(frozen=True)
-class Network:
+class ModelledNetwork:
     inventory: Inventory
     reaches: Reaches
     model_names: tuple[str, ...]
     """For each of the reaches' models."""
-    materials: list[dict[str, Any]]
-    """A row for each material: its pipes, its model, and whether that is its own."""
+    offered: tuple[Model, ...]
+    """All the models that the user gave, whether or not a pipe has them."""
+    materials: list[MaterialModel]
     cautions: list[str]
 
 
-def assemble(inventory: Inventory, source: str, settings: PlanSettings, years: int) -> Network:
+def assemble(
+    inventory: Inventory, source: ModelSource, settings: PlanSettings, years: int
+) -> ModelledNetwork:
     """Give each material its cohort's model from `source`, or else the model for all pipes."""
-    default = load_model(source)
-    one_cohort = re.search(r"\.ya?ml:", source)
-    cohorts = {} if one_cohort else load_model_file(source).cohorts
+    default, cohorts = load_model(source), _cohorts(source)
     matched = [match_cohort(material, cohorts) for material in inventory.materials]
     used = list(dict.fromkeys(matched))
     models = tuple(default if name is None else cohorts[name] for name in used)
@@ -48,31 +50,40 @@ def assemble(inventory: Inventory, source: str, settings: PlanSettings, years: i
 
     counts = np.bincount(inventory.material_index, minlength=len(matched))
     materials = [
-        {
-            "material": inventory.materials[index],
-            "pipes": int(counts[index]),
-            "model": names[material_models[index]],
-            "fallback": matched[index] is None,
-        }
+        MaterialModel(
+            material=inventory.materials[index],
+            pipes=int(counts[index]),
+            model=names[material_models[index]],
+            fallback=matched[index] is None,
+        )
         for index in np.argsort(-counts, kind="stable")
     ]
-    cautions = _fallback_cautions(materials, default, bundled=source.lower() in BUNDLED)
+    cautions = _fallback_cautions(materials, default, bundled=default in map(load_model, BUNDLED))
     for index, model in enumerate(models):
         oldest = pipes.age[pipes.model_index == index].max() + years
         cautions += _model_cautions(model, names[index], oldest, settings)
     reaches = pipes.split(settings.reach_m)
-    return Network(inventory, reaches, names, materials, list(dict.fromkeys(cautions)))
+    offered, cautions = (default, *cohorts.values()), list(dict.fromkeys(cautions))
+    return ModelledNetwork(inventory, reaches, names, offered, materials, cautions)
 
 
-def _fallback_cautions(materials: list[dict[str, Any]], default: Model, bundled: bool) -> list[str]:
-    fallback = [row for row in materials if row["fallback"]]
+def _cohorts(source: ModelSource) -> dict[str, Model]:
+    if isinstance(source, str | os.PathLike):
+        one_cohort = re.search(r"\.ya?ml:", str(source))
+        return {} if one_cohort else load_model_file(str(source)).cohorts
+    model = source if isinstance(source, Model) else source.model
+    return model.cohorts if isinstance(model, ModelFile) else {}
+
+
+def _fallback_cautions(materials: list[MaterialModel], default: Model, bundled: bool) -> list[str]:
+    fallback = [row for row in materials if row.fallback]
     if not fallback:
         return []
-    pipes, total = (sum(row["pipes"] for row in rows) for rows in (fallback, materials))
+    pipes, total = (sum(row.pipes for row in rows) for rows in (fallback, materials))
     text = f"The default model, {default.name}, stands in for {pipes:,} of {counted(total, 'pipe')}"
     if not bundled:
         return [f"{text}, whose material has no model of its own."]
-    others = sum(row["pipes"] for row in fallback if not is_concrete(row["material"]))
+    others = sum(row.pipes for row in fallback if not is_concrete(row.material))
     return [
         f"{text}. It describes Breda's concrete sewers, not yours"
         + (f", and {others:,} of yours are not known to be concrete" if others else "")

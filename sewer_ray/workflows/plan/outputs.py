@@ -9,17 +9,17 @@ from sewer_ray.storage import archives
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.tables import MAX_XLSX_ROWS, write_csv, write_parquet, write_xlsx
 from sewer_ray.workflows.plan.lines import reach_lines
-from sewer_ray.workflows.plan.network import Network
+from sewer_ray.workflows.plan.network import ModelledNetwork
 
 
-def write_set_aside(folder: Folder, network: Network) -> None:
+def write_set_aside(folder: Folder, network: ModelledNetwork) -> None:
     inventory = network.inventory
     write_csv(folder, "set-aside.csv", inventory.set_aside)
     if len(inventory.inspections_set_aside):
         write_csv(folder, "set-aside-inspections.csv", inventory.inspections_set_aside)
 
 
-def write_plan(folder: Folder, network: Network, table: pa.Table) -> list[str]:
+def write_plan(folder: Folder, network: ModelledNetwork, table: pa.Table) -> list[str]:
     """Returns the names of the files that hold the plan."""
     write_csv(folder, "plan.csv", table)
     write_parquet(folder, "plan.parquet", table)

@@ -1,15 +1,15 @@
 """What `plan --set` can change: the scenario, and how much is trained and simulated."""
 
 import math
-from collections.abc import Iterable
 from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
 from sewer_ray.errors import InputError
 from sewer_ray.planning.settings import NetworkScenario
-from sewer_ray.settings import apply_overrides, overlay, validate
+from sewer_ray.settings import Settings, given_settings, overlay, validate
 from sewer_ray.training.settings import Resources, Training
+from sewer_ray.workflows.public import Overrides
 
 PolicyName = Literal[
     "rm", "oldest-first", "schm", "cbm", "survey-cycle", "tuned-rule", "lookahead", "agent"
@@ -69,8 +69,18 @@ class PlanSettings(NetworkScenario):
         return self.runs or min(100, max(10, math.ceil(_REACH_RUNS / reaches)))
 
 
-def plan_settings(overrides: Iterable[str] = ()) -> PlanSettings:
-    given = apply_overrides({}, overrides)
+class Arguments(Settings):
+    budget: float = Field(alias="--budget", ge=0, le=1e15)
+    years: int = Field(alias="--years", ge=1, le=1000)
+    seed: int = Field(alias="--seed", ge=0, lt=2**32)
+
+
+def check_arguments(budget: float, years: int, seed: int) -> Arguments:
+    return validate(Arguments, {"--budget": budget, "--years": years, "--seed": seed}, "plan")
+
+
+def plan_settings(overrides: Overrides = None) -> PlanSettings:
+    given = given_settings(overrides)
     settings = validate(PlanSettings, overlay(_DEFAULTS, given), "--set")
     named = {*given, *(f"{at}.{key}" for at in ("pipe", "training") for key in given.get(at, ()))}
     for key in sorted(named & _NOT_FOR_PLANS.keys()):

@@ -8,9 +8,9 @@ from sewer_ray.evaluation.descent import Choice
 from sewer_ray.evaluation.spreading import Map
 from sewer_ray.planning.bound import Bound, lower_bound
 from sewer_ray.planning.forecast import Batch, Forecast, simulate, split_runs
-from sewer_ray.planning.simulation import Problem
+from sewer_ray.planning.simulation import NetworkProblem
 from sewer_ray.planning.strategies import Strategy, baselines
-from sewer_ray.planning.tuning import Family, priced_family, rule_family, tune
+from sewer_ray.planning.tuning import StrategyFamily, priced_family, rule_family, tune
 from sewer_ray.policies.shared import SharedNetwork
 from sewer_ray.progress import progress
 from sewer_ray.storage import archives
@@ -32,13 +32,15 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Stages:
+class PlanStages:
     folder: Folder
-    problem: Problem
+    problem: NetworkProblem
     settings: PlanSettings
     seed: int
     spread: Map
     network: SharedNetwork | None
+    pipes_as_read: str = ""
+    """A stage that another release made from other arrays is done again."""
 
     @property
     def runs(self) -> int:
@@ -72,21 +74,23 @@ class Stages:
             **unstamp("results", self.folder.read_json(_BOUND), self.folder.locate(_BOUND))
         )
 
-    def _family(self, name: str, problem: Problem, start: Choice | None) -> Family:
+    def _family(self, name: str, problem: NetworkProblem, start: Choice | None) -> StrategyFamily:
         if name == "tuned-rule":
             return rule_family(problem.scenario, start)
         if name in ("lookahead", "agent"):
             return priced_family(self.network if name == "agent" else None, start)
         fixed = baselines(problem.scenario)[name]
-        return Family(lambda: fixed, {}, (), 0)
+        return StrategyFamily(lambda: fixed, {}, (), 0)
 
     def _stage(
-        self, stage: str, name: str, problem: Problem, runs: int, start: Choice | None
+        self, stage: str, name: str, problem: NetworkProblem, runs: int, start: Choice | None
     ) -> Outcome:
         family, file = self._family(name, problem, start), f"stages/{stage}.npz"
         if self.folder.exists(file):
             header, arrays = archives.unpack("results", self.folder.locate(file))
-            return Outcome(family.build(**header["choice"]), header["choice"], Forecast(**arrays))
+            if header.get("pipes_as_read") == self.pipes_as_read:
+                choice = header["choice"]
+                return Outcome(family.build(**choice), choice, Forecast(**arrays))
         if family.axes:
             log.info("Tuning %s.", stage)
         choice = tune(family, problem, self.seed, self.settings.tuning_reaches, self.spread)
@@ -104,12 +108,13 @@ class Stages:
                     yield part
 
             forecast = Forecast.join(parts())
-        self.folder.write(file, archives.pack("results", {"choice": choice}, vars(forecast)))
+        header = {"choice": choice, "pipes_as_read": self.pipes_as_read}
+        self.folder.write(file, archives.pack("results", header, vars(forecast)))
         return Outcome(strategy, choice, forecast)
 
 
 def train_network(
-    problem: Problem, settings: PlanSettings, seed: int, folder: Folder
+    problem: NetworkProblem, settings: PlanSettings, seed: int, folder: Folder
 ) -> SharedNetwork:
     from sewer_ray.training.reach_task import ReachTask
     from sewer_ray.training.trainer import train

@@ -9,10 +9,10 @@ from sewer_ray.planning.forecast import Forecast
 from sewer_ray.planning.lookahead import OPTIONS
 from sewer_ray.planning.worklist import REASONS, RISK_YEARS, Worklist
 from sewer_ray.records.export import pipe_table
-from sewer_ray.workflows.plan.network import Network
+from sewer_ray.workflows.plan.network import ModelledNetwork
 
 
-def plan_table(network: Network, listed: Worklist, forecast: Forecast) -> pa.Table:
+def plan_table(network: ModelledNetwork, listed: Worklist, forecast: Forecast) -> pa.Table:
     inventory, reaches = network.inventory, network.reaches
     pipes, never = pipe_table(inventory).take(reaches.pipe), reaches.grade == 0
     inspected = np.floor(inventory.as_of - np.nan_to_num(reaches.age - reaches.inspected_age))
