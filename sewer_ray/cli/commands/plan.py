@@ -53,4 +53,4 @@ def plan(
         address=address,
         **reading,
     )
-    emit(as_json, result.to_dict(), *summary(result.to_dict()))
+    emit(as_json, result.to_dict(), *summary(result))
