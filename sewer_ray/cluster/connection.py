@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 import socket
+import threading
 from collections.abc import Iterator
 from urllib.parse import urlsplit
 
@@ -19,6 +20,10 @@ _OBJECT_STORE_BYTES = 500_000_000
 
 # Workers' notices stay in Ray's log files. Their faults arrive as exceptions.
 _QUIET = {"logging_level": logging.ERROR, "log_to_driver": False}
+
+_turn = threading.Condition()
+_guests: list[int] = []
+"""The threads that are using a connection which they did not open."""
 
 
 def check_address(address: str | None) -> str | None:
@@ -63,10 +68,22 @@ def connect(address: str | None = None) -> Iterator[None]:
     address = check_address(address)
     import ray
 
-    if ray.is_initialized():
-        yield
-        return
     with contextlib.ExitStack() as stack:
+        with _turn:
+            if ray.is_initialized():
+                _guests.append(threading.get_ident())
+                stack.callback(_leave)
+            else:
+                stack.callback(_close, _open(address))
+        yield
+
+
+def _open(address: str | None) -> contextlib.ExitStack:
+    """Connect, and return what undoes that."""
+    import ray
+
+    with contextlib.ExitStack() as stack:
+        stack.callback(forget_token)
         if address is None:
             starting = stack.enter_context(private_start())
             stack.callback(ray.shutdown)
@@ -75,7 +92,19 @@ def connect(address: str | None = None) -> Iterator[None]:
         else:
             stack.callback(ray.shutdown)
             _join(address)
-        yield
+        return stack.pop_all()
+
+
+def _close(connection: contextlib.ExitStack) -> None:
+    """Ray's processes end with the thread that started them, so that one waits for the others."""
+    with _turn, connection:
+        _turn.wait_for(lambda: not _guests)
+
+
+def _leave() -> None:
+    with _turn:
+        _guests.remove(threading.get_ident())
+        _turn.notify_all()
 
 
 def _start() -> None:

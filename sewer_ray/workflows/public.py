@@ -1,12 +1,11 @@
 """What all public functions promise their callers."""
 
-import contextlib
 import functools
 import os
-import sys
 from collections.abc import Callable, Mapping
 from typing import Any, ParamSpec, TypeVar
 
+from sewer_ray.cluster.caller import left_as_found
 from sewer_ray.errors import InputError
 
 Arguments = ParamSpec("Arguments")
@@ -19,12 +18,12 @@ Overrides = Mapping[str, Any] | None
 
 
 def public(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """Keep standard output clean, whatever libraries print, and name keywords in errors."""
+    """Leave standard output and the caller's process as they were, and name keywords in errors."""
 
     @functools.wraps(function)
     def called(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
         try:
-            with contextlib.redirect_stdout(sys.stderr):
+            with left_as_found():
                 return function(*arguments, **keywords)
         except InputError as error:
             error.use_keywords()

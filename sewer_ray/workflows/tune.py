@@ -14,29 +14,46 @@ from sewer_ray.report.build import write_report
 from sewer_ray.settings import dump_yaml, validate
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.formats import stamp
-from sewer_ray.storage.runs import RESULTS, open_run, read_results, write_results
+from sewer_ray.storage.runs import RESULTS, open_run, write_results
 from sewer_ray.storage.tables import write_csv, write_parquet
 from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.ppo.architecture import ACTOR, Architecture
 from sewer_ray.training.search.ledger import FinishedTrial, Ledger
+from sewer_ray.training.search.results import SearchResult, read_search
 from sewer_ray.training.search.settings import Search
 from sewer_ray.training.settings import Training
-from sewer_ray.workflows.experiment.files import Setup
+from sewer_ray.workflows.experiment.files import Setup, open_experiment
+from sewer_ray.workflows.public import Location, Overrides, public
 
 BEST = "best.yaml"
 
 
-def tune(setup: Setup, out: str, address: str | None) -> dict[str, Any]:
+@public
+def tune(
+    experiment: Location,
+    *,
+    trials: int | None = None,
+    seed: int | None = None,
+    settings: Overrides = None,
+    out: Location | None = None,
+    address: str | None = None,
+) -> SearchResult:
+    """Search the hyper-parameters that the `tune` section of an experiment names.
+
+    Giving the same `out` again resumes the search.
+    """
+    setup = open_experiment(experiment, {"seed": seed, "tune": {"trials": trials}}, settings)
     search = _checked_search(setup)
     check_address(address)
-    with open_run(
-        out, "tune", setup.fingerprint("training", "tune"), defaults=setup.defaults
-    ) as folder:
-        if not folder.exists(RESULTS) or read_results(folder)["errors"]:
+    fingerprint = setup.fingerprint("training", "tune")
+    with open_run(out, "tune", fingerprint, defaults=setup.defaults) as folder:
+        if not folder.exists(RESULTS) or read_search(folder).errors:
             with connect(address):
                 write_results(folder, _search(setup, search, folder))
-        report = write_report(folder)
-        return read_results(folder) | {"best_file": folder.locate(BEST), "report": report}
+        if not folder.kept:
+            return read_search(folder)
+        files = {"best_file": folder.locate(BEST), "report": write_report(folder)}
+        return read_search(folder).model_copy(update=files)
 
 
 def _checked_search(setup: Setup) -> Search:

@@ -3,9 +3,7 @@ from typing import Annotated
 import typer
 
 from sewer_ray.cli import options
-from sewer_ray.cli.output import emit, working
-
-_PRINTED = ("best", "best_trial", "trials", "errors", "diverged", "seconds", "best_file", "report")
+from sewer_ray.cli.output import emit
 
 
 def tune(
@@ -18,21 +16,23 @@ def tune(
     as_json: options.Json = False,
 ) -> None:
     """Search PPO's hyper-parameters with Ray Tune, and write DIR/best.yaml."""
-    from sewer_ray.workflows import tune as tuning
-    from sewer_ray.workflows.experiment.files import open_experiment
+    from sewer_ray.workflows import tune as workflow
 
-    setup = open_experiment(
-        experiment, {"seed": seed, "tune": {"trials": trials}}, options.parse_settings(overrides)
+    found = workflow.tune(
+        experiment,
+        trials=trials,
+        seed=seed,
+        settings=options.parse_settings(overrides),
+        out=out,
+        address=address,
     )
-    with working():
-        found = tuning.tune(setup, out, address)
     from sewer_ray.report import search
 
     emit(
         as_json,
-        {key: found[key] for key in _PRINTED},
+        found.to_dict(),
         search.finalists_table(found),
         search.answer(found),
-        f"Train the winner with: sewer-ray run {found['best_file']} --out DIR",
-        f"Report: {found['report']}",
+        f"Train the winner with: sewer-ray run {found.best_file} --out DIR",
+        f"Report: {found.report}",
     )

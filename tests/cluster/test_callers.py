@@ -1,0 +1,103 @@
+"""Calls from a program that has its own threads, handlers and Ray."""
+
+import io
+import os
+import subprocess
+import sys
+import threading
+
+import pytest
+import ray
+
+import sewer_ray
+from sewer_ray.cluster.caller import left_as_found
+from sewer_ray.cluster.connection import connect
+
+SEARCH = """
+decisions: 11
+discount: 0.9
+training: {environments: 16, steps_per_update: 256, minibatch: 256, epochs: 1}
+tune: {trials: 1, min_steps: 256, max_steps: 256, episodes: 10, final_episodes: 10,
+       space: {clip: {low: 0.1, high: 0.3}}}
+"""
+# In a new process, since the first import of a library is what changes most.
+CELL = """
+import faulthandler, os, signal, sys, threading
+from concurrent.futures import ThreadPoolExecutor
+import sewer_ray
+
+def state():
+    handlers = {number: signal.getsignal(number) for number in signal.valid_signals()}
+    hooks = {name: hook for name, hook in vars(sys).items() if name.endswith("hook")}
+    others = {"threads": threading.excepthook, "faults": faulthandler.is_enabled()}
+    return {**os.environ, **handlers, **hooks, **others, "stdout": sys.stdout}
+
+def train():
+    return sewer_ray.train("weibull", steps=1, runners=0).steps
+
+os.environ["PYTHONBREAKPOINT"] = "0"
+signal.signal(signal.SIGTERM, lambda *_: None)
+before = state()
+assert sewer_ray.tune("search.yaml").table.num_rows == 1
+with ThreadPoolExecutor(2) as threads:
+    calls = [threads.submit(train) for _ in range(2)]
+assert [call.result() for call in calls] == [16384, 16384]
+after = state()
+assert after == before, [key for key in before | after if before.get(key) != after.get(key)]
+assert not sys.modules["ray"].is_initialized()
+"""
+
+
+@pytest.mark.slow
+def test_calls_in_a_notebook_and_its_threads_leave_no_trace(tmp_path):
+    from jupyter_client.manager import KernelManager
+
+    (folder := tmp_path / "notebook").mkdir()
+    (folder / "search.yaml").write_text(SEARCH)
+    kernel = KernelManager(transport="ipc", ip=str(tmp_path / "kernel"))
+    kernel.kernel_spec.argv[0] = sys.executable
+    settings = os.environ | {"IPYTHONDIR": str(tmp_path)}
+    kernel.start_kernel(cwd=folder, env=settings, stderr=subprocess.DEVNULL)
+    client, shown = kernel.client(), []
+    try:
+        client.start_channels()
+        client.wait_for_ready(timeout=120)
+        reply = client.execute_interactive(CELL, output_hook=shown.append)["content"]
+    finally:
+        client.stop_channels()
+        kernel.shutdown_kernel(now=True)
+    assert reply["status"] == "ok", "\n".join(reply["traceback"])
+    assert not [each for each in shown if each["content"].get("name") == "stdout"]
+    assert [path.name for path in folder.iterdir()] == ["search.yaml"]
+
+
+@pytest.mark.slow
+def test_the_callers_ray_is_used_and_left_running():
+    with connect():
+        kept, job = ray.put("the caller's"), ray.get_runtime_context().get_job_id()
+        sewer_ray.train("weibull", steps=1, runners=0)
+        assert ray.get_runtime_context().get_job_id() == job
+        assert ray.get(kept) == "the caller's"
+
+
+def test_overlapping_calls_restore_once_and_keep_what_the_caller_set(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", mine := io.StringIO())
+    monkeypatch.setenv("TUNE_MINE", "before")
+    entered, may_end = threading.Event(), threading.Event()
+
+    def outlast():
+        with left_as_found():
+            entered.set()
+            may_end.wait()
+
+    with left_as_found():
+        os.environ["TUNE_MINE"] = "a library's"
+        (later := threading.Thread(target=outlast)).start()
+        entered.wait()
+    during = sys.stdout, os.environ["TUNE_MINE"]
+    monkeypatch.setenv("CALLERS_OWN", "set meanwhile")
+    may_end.set()
+    later.join()
+    assert during == (sys.stderr, "a library's")
+    assert (sys.stdout, os.environ["TUNE_MINE"]) == (mine, "before")
+    assert os.environ["CALLERS_OWN"] == "set meanwhile"
