@@ -15,7 +15,8 @@ from dataclasses import dataclass
 from sewer_ray.cluster.connection import connect
 from sewer_ray.cluster.pool import EvaluatorPool
 from sewer_ray.degradation.files import load_model
-from sewer_ray.evaluation.episodes import BLOCK_EPISODES, Contest
+from sewer_ray.evaluation.episodes import BLOCK_EPISODES, Comparison
+from sewer_ray.evaluation.simulation import simulate
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.policies.files import load_policy
 from sewer_ray.storage.folder import Folder
@@ -23,7 +24,6 @@ from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.ppo.rollouts import shard_count
 from sewer_ray.training.settings import Resources, Training
 from sewer_ray.training.trainer import running
-from sewer_ray.workflows.simulation import simulate
 
 ESTIMATED = (2, 16, 128)
 EPISODES = 12 * BLOCK_EPISODES
@@ -65,10 +65,12 @@ def time_evaluation(evaluators: int, episodes: int) -> Timing:
     """Three rules on lifecycle episodes, with every episode written to Parquet."""
     scenario = Scenario()
     rules = {name: load_policy(name, scenario) for name in ("cbm", "schm", "rm")}
-    contest = Contest(rules, scenario, load_model("weibull"), "lifecycle", 0)
+    comparison = Comparison(rules, scenario, load_model("weibull"), "lifecycle", 0)
     with EvaluatorPool(evaluators) as pool, tempfile.TemporaryDirectory() as out:
-        simulate(contest, [0.0], 2 * evaluators * BLOCK_EPISODES, pool, None)  # Starts the actors.
-        return timed(lambda: simulate(contest, [25.0], episodes, pool, Folder(out)))
+        simulate(
+            comparison, [0.0], 2 * evaluators * BLOCK_EPISODES, pool.map, None
+        )  # Starts the actors.
+        return timed(lambda: simulate(comparison, [25.0], episodes, pool.map, Folder(out)))
 
 
 def show(name: str, amount: int, one: Timing, two: Timing, pieces: float = math.inf) -> None:

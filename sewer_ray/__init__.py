@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import functools
 import importlib
-from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from sewer_ray.envs import registry
@@ -16,6 +15,7 @@ from sewer_ray.version import __version__
 
 if TYPE_CHECKING:
     from sewer_ray.policies.base import Policy
+    from sewer_ray.policies.files import PolicySource
 
 # Each is imported on first use, so that `--help` and the environments start fast.
 _HOMES = {
@@ -46,11 +46,11 @@ def __dir__() -> list[str]:
     return __all__
 
 
-def load_policy(source: str | PathLike[str]) -> Policy:
-    """Open `rm`, `cbm`, `schm`, a policy file, or a folder that holds `policy.npz`."""
+def load_policy(source: PolicySource) -> Policy:
+    """Open `rm`, `cbm`, `schm`, a policy file or its folder, or code such as `file.py:NAME`."""
     from sewer_ray.policies import files
 
-    return files.load_policy(source)
+    return files.load_policy(source, run_code=True)
 
 
 def register_rllib() -> None:

@@ -17,6 +17,10 @@ class ObjectiveName(StrEnum):
 
 
 MODEL_HELP = "exponential, gompertz, weibull, a model file, or model.yaml:COHORT."
+POLICY_HELP = (
+    "rm, cbm, schm, a policy file or its folder; or code to run, as path/to/file.py:NAME, "
+    "package.module:NAME or rllib:CHECKPOINT."
+)
 OUT_HELP = "Folder or URI for the results. Giving it again resumes the run."
 
 ModelOption = Annotated[str, typer.Option("--model", metavar="M", help=MODEL_HELP)]
@@ -44,6 +48,9 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a setting: pipe.length_m=60."),
 ]
+TrustCode = Annotated[
+    bool, typer.Option("--trust-code", help="Run the code that the experiment file names.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Ages = Annotated[str, typer.Option(metavar="YEARS,…", help="Start ages, separated by commas.")]
 ObjectiveOption = Annotated[
@@ -57,13 +64,6 @@ def parse_settings(overrides: list[str] | None) -> dict[str, Any]:
     from sewer_ray.settings import apply_overrides
 
     return apply_overrides({}, overrides or ())
-
-
-def parse_ages(text: str) -> list[float]:
-    try:
-        return list(dict.fromkeys(float(age) for age in text.split(",")))
-    except ValueError:
-        raise InputError(f"--ages {text}: give years separated by commas, as in 0,25,50.") from None
 
 
 def parse_budget(text: str) -> float:

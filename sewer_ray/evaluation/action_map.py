@@ -1,11 +1,10 @@
 """Which action a policy takes, by age and damage."""
 
-from typing import Any
-
 import numpy as np
 
 from sewer_ray.degradation.kolmogorov import state_probabilities
 from sewer_ray.degradation.model import STATES, Model
+from sewer_ray.evaluation.scores import ActionMap
 from sewer_ray.pipe import kernel
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.policies.base import Policy
@@ -15,8 +14,7 @@ _OLDEST_YEARS = 120
 _DAMAGE = ((3, 0), (3, 2), (3, 5), (4, 1), (4, 2), (4, 4), (5, 1), (5, 2), (5, 4))
 
 
-def action_map(policy: Policy, scenario: Scenario, model: Model) -> dict[str, Any]:
-    """`actions` has a row per kind of `damage`, with a digit for each step of age."""
+def action_map(policy: Policy, scenario: Scenario, model: Model) -> ActionMap:
     segments, steps = scenario.pipe.segments, round(_OLDEST_YEARS / scenario.step_years)
     curve = state_probabilities(model, scenario.step_years, steps)
     unworn = curve[:, 0] / curve[:, :2].sum(axis=1).clip(1e-300)
@@ -29,4 +27,4 @@ def action_map(policy: Policy, scenario: Scenario, model: Model) -> dict[str, An
         ages, sizes = np.arange(steps, dtype=np.int32), np.full(steps, segments, np.int32)
         seen = kernel.observe(ages, counts, sizes, scenario.step_years, curve.astype(np.float32))
         actions.append("".join(map(str, policy.act(seen, 0))))
-    return {"damage": damage, "actions": actions}
+    return ActionMap(damage=damage, actions=actions)

@@ -1,33 +1,31 @@
-"""Simulating blocks of episodes. An episode's luck depends on the seed, its age and its number."""
+"""Simulating blocks of episodes. Random numbers depend on the seed, the age and the episode."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, Literal
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from sewer_ray.degradation.model import STATES, Model
-from sewer_ray.pipe.batch import Pipes
+from sewer_ray.evaluation.scores import StartAge, Trace, age_label
+from sewer_ray.pipe.batch import Pipes, prognosis_curve
 from sewer_ray.pipe.inspected import make_pipes
 from sewer_ray.pipe.interventions import PIPE_COST_PARTS, SURVEY, Action
 from sewer_ray.pipe.scenario import Objective, Scenario
 from sewer_ray.pipe.streams import open_streams
 from sewer_ray.policies.base import Policy
+from sewer_ray.policies.code import CodePolicy, PolicyError
 
 BLOCK_EPISODES = 2048
+_TRIAL_EPISODES, _TRIAL_DECISIONS = 200, 5
 ACTION_NAMES = (*(action.name.lower() for action in Action), "survey")
 
 COST_COLUMNS = tuple(f"{part}_cost" for part in PIPE_COST_PARTS)
 ACTION_COLUMNS = tuple(f"{name}_share" for name in ACTION_NAMES)
 STATE_COLUMNS = tuple(f"severity_{state}_share" for state in STATES)
-
-StartAge = float | Literal["all"]
-"""In years; `all` draws each episode's from the scenario's range."""
-
-# Agents bring their own prognosis, and no other policy reads one.
-_NO_PROGNOSIS = np.zeros((1, len(STATES)), np.float32)
 
 
 class Purpose(IntEnum):
@@ -52,7 +50,7 @@ def blocks(age: StartAge, episodes: int) -> Iterator[Block]:
 
 
 @dataclass(frozen=True)
-class Contest:
+class Comparison:
     """Policies to be run on the same pipes."""
 
     policies: Mapping[str, Policy]
@@ -71,19 +69,43 @@ class Contest:
         pipes.reset(steps)
         return pipes
 
+    def observe(self, pipes: Pipes) -> np.ndarray:
+        """What the environment of this model would show. Agents bring their own prognosis."""
+        return pipes.observe(self._prognosis)
+
+    @cached_property
+    def _prognosis(self) -> np.ndarray:
+        return prognosis_curve(self.model, self.scenario.step_years)
+
+    def try_out(self, exactly: bool) -> None:
+        """Let users' code decide for a few pipes, so that a mistake in it shows at once.
+
+        To be scored `exactly`, it must also give the same answer twice.
+        """
+        for name, policy in self.policies.items():
+            pipes = self.start(Block("all", 0, _TRIAL_EPISODES))
+            for step in range(_TRIAL_DECISIONS * isinstance(policy, CodePolicy)):
+                seen = self.observe(pipes)
+                actions = policy.act(seen, step)
+                if exactly and (actions != policy.act(seen, step)).any():
+                    raise PolicyError(
+                        f"The policy {name} answers the same observations in different ways, so it "
+                        "has no exact score. Make it deterministic, or only simulate it."
+                    )
+                pipes.step(actions)
+
     def simulate(self, block: Block) -> pa.Table:
         """A row for each policy and episode, policy by policy."""
         return pa.concat_tables(self._run(name, block) for name in self.policies)
 
-    def trace(self, name: str, age: StartAge) -> dict[str, Any]:
-        """The true shares and the action at each decision of a policy's first episode."""
+    def trace(self, name: str, age: StartAge) -> Trace:
         pipes, shares, actions, cost = self.start(Block(age, 0, 1)), [], [], 0.0
         for step in range(self.scenario.decisions):
-            action = self.policies[name].act(pipes.observe(_NO_PROGNOSIS), step)
+            action = self.policies[name].act(self.observe(pipes), step)
             shares.append((pipes.counts[0] / pipes.segments[0]).round(4).tolist())
             actions.append(int(action[0]))
             cost += pipes.step(action).sum()
-        return {"policy": name, "age": age, "shares": shares, "actions": actions, "cost": cost}
+        return Trace(policy=name, age=age, shares=shares, actions=actions, cost=cost)
 
     def _run(self, name: str, block: Block) -> pa.Table:
         policy, pipes = self.policies[name], self.start(block)
@@ -93,7 +115,7 @@ class Contest:
         taken = np.zeros((block.count, 2, len(Action)))
         states = np.zeros(pipes.counts.shape, np.int64)
         for step in range(decisions):
-            actions = policy.act(pipes.observe(_NO_PROGNOSIS), step)
+            actions = policy.act(self.observe(pipes), step)
             states += pipes.counts
             taken.reshape(-1)[each * 2 * SURVEY + actions] += 1
             paid = paid + discount**step * pipes.step(actions)
@@ -114,7 +136,3 @@ class Contest:
                 **dict(zip(STATE_COLUMNS, state_shares.T, strict=True)),
             }
         )
-
-
-def age_label(age: StartAge) -> str:
-    return age if isinstance(age, str) else f"{age:g}"

@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from sewer_ray.evaluation.descent import Choice, descend
-from sewer_ray.evaluation.episodes import Block, Contest, Purpose
+from sewer_ray.evaluation.episodes import Block, Comparison, Purpose
 from sewer_ray.evaluation.spreading import Map
 from sewer_ray.pipe.interventions import FAILURE_PART
 from sewer_ray.pipe.scenario import Scenario
@@ -76,8 +76,8 @@ _GRID: dict[str, list[float | None]] = {
 }
 
 
-def tune_survey_rule(contest: Contest, surveys: bool, spread: Map) -> Thresholds:
-    contest = replace(contest, policies={}, purpose=Purpose.TUNING_RULES)
+def tune_survey_rule(comparison: Comparison, surveys: bool, spread: Map) -> Thresholds:
+    comparison = replace(comparison, policies={}, purpose=Purpose.TUNING_RULES)
 
     def kind(intervals: Iterable[float | None], triggers: Iterable[tuple]) -> list[Choice]:
         grid = itertools.product(intervals, (65, 90), triggers)
@@ -88,13 +88,15 @@ def tune_survey_rule(contest: Contest, surveys: bool, spread: Map) -> Thresholds
         axes, starts = _GRID, [kind((2, 7, 20), _SEEN_TRIGGERS), kind((7, 50), _BLIND_TRIGGERS)]
     else:
         axes, starts = _GRID | {"survey_years": [None]}, [kind((None,), _BLIND_TRIGGERS)]
-    return Thresholds(**descend(axes, starts, 2, lambda choices: spread(_cost, contest, choices)))
+    return Thresholds(
+        **descend(axes, starts, 2, lambda choices: spread(_cost, comparison, choices))
+    )
 
 
-def _cost(contest: Contest, choice: Choice) -> float:
+def _cost(comparison: Comparison, choice: Choice) -> float:
     """The lifecycle cost with failures charged by their chance, which is far less noisy."""
-    scenario, rule = contest.scenario, Thresholds(**choice).rule(contest.scenario)
-    pipes, total = contest.start(Block("all", 0, _EPISODES)), 0.0
+    scenario, rule = comparison.scenario, Thresholds(**choice).rule(comparison.scenario)
+    pipes, total = comparison.start(Block("all", 0, _EPISODES)), 0.0
     decisions, discount = scenario.horizon("lifecycle")
     for step in range(decisions // 2):  # The other half has 3% of the weight.
         actions = rule.act(pipes.observe(np.empty(0)))

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from sewer_ray.degradation.model import Model
 from sewer_ray.errors import InputError, RunError
+from sewer_ray.evaluation.scores import ExactCost
 from sewer_ray.exact.space import INSTEAD, Space, cached_space
 from sewer_ray.pipe.scenario import Objective, Scenario
 
@@ -29,11 +29,12 @@ class ExactCosts:
     """The mean over all start ages. Only `lifecycle` has one."""
     error_bound: float
 
-    def rows(self) -> list[dict[str, Any]]:
-        rows: list[dict[str, Any]] = [
-            {"age": age, "mean": each} for age, each in self.by_age.items()
+    def rows(self, policy: str) -> list[ExactCost]:
+        means = [*self.by_age.items(), *([] if self.overall is None else [("all", self.overall)])]
+        return [
+            ExactCost(policy=policy, age=age, mean=mean, error_bound=self.error_bound)  # type: ignore[arg-type]
+            for age, mean in means
         ]
-        return rows if self.overall is None else [*rows, {"age": "all", "mean": self.overall}]
 
     def gap_to(self, optimum: "ExactCosts") -> float:
         """The share by which the mean over all start ages exceeds the optimum's."""

@@ -14,8 +14,6 @@ from sewer_ray.exact.blind import blind_lives
 from sewer_ray.exact.forward import Distribution, Life, actions_of, drawn, follow, starting
 from sewer_ray.exact.problem import MAX_DECISIONS, ExactCosts, ExactProblem
 from sewer_ray.exact.space import Space
-from sewer_ray.pipe import observation
-from sewer_ray.pipe.interventions import Action
 from sewer_ray.pipe.scenario import Objective, Scenario
 from sewer_ray.policies.base import Policy
 from sewer_ray.policies.rules import Rule
@@ -39,7 +37,7 @@ def score(
     The bound charges each path that was not followed the dearest decision for ever, so the real
     error is hundreds of times smaller. Each of `ages` takes a pass; a gap needs none of them.
     """
-    check_scorable(scenario)
+    check_scorable(scenario, policy, objective)
     policy.check(scenario)
     problem = ExactProblem(scenario, model, objective, ages)
     spaces = problem.finer_spaces(tolerance * _TAIL_PER_TOLERANCE)
@@ -47,7 +45,20 @@ def score(
     return next(costs for costs in scores if costs.within(tolerance))
 
 
-def check_scorable(scenario: Scenario) -> None:
+def has_lifecycle(policy: Policy) -> bool:
+    """Whether it has an exact cost without end. The optimum of one episode has none to speak of."""
+    return not policy.clocked or (_repeats(policy) and not isinstance(policy, ActionTable))
+
+
+def check_scorable(
+    scenario: Scenario, policy: Policy | None = None, objective: Objective = "episode"
+) -> None:
+    if policy and policy.clocked and objective == "lifecycle" and not _repeats(policy):
+        raise InputError(
+            f"A policy's clock must repeat within {MAX_DECISIONS:,} decisions for it to have an "
+            "exact lifecycle cost. If yours does, give the function an attribute `period` that "
+            "says after how many. If not, use --objective episode, or leave out --exact."
+        )
     if scenario.inspection is not None:
         raise InputError(
             "With `inspection` set a policy acts on its whole history, so it has no exact score. "
@@ -94,7 +105,7 @@ class _Clock:
     def __init__(self, policy: Policy, problem: ExactProblem) -> None:
         self.scenario, self.endless = problem.scenario, problem.endless
         self.discount = self.scenario.horizon(problem.objective)[1]
-        self.period = _period(policy) if self.endless and policy.clocked else 0
+        self.period = policy.period or 0 if self.endless and policy.clocked else 0
         self.steps = range(self.period + 1 if self.endless else self.scenario.decisions)
 
     def terms(self, life: Life, first_step: int) -> np.ndarray:
@@ -107,10 +118,8 @@ class _Clock:
         return np.concatenate([renewed, self._gather(steps, life.failed), own])
 
     def failed_terms(self, policy: Policy, step: int) -> np.ndarray:
-        seen = np.zeros(observation.OBSERVED_SIZE)
-        seen[observation.FAILED_SHARE] = 1
         life = Life(*np.zeros((4, 2)))
-        if policy.act(seen, step) == Action.REPLACE:
+        if policy.replaces_failed(step):
             life.replaced[0] = 1
         else:
             life.failed[1] = self.discount
@@ -126,15 +135,8 @@ class _Clock:
         return np.bincount(steps, weights, len(self.steps))[: len(self.steps)]
 
 
-def _period(policy: Policy) -> int:
-    """After how many decisions a clocked policy repeats itself, from the second on."""
-    period = policy.period if isinstance(policy, Rule | ActionTable) else None
-    if period is None or period > MAX_DECISIONS:
-        raise InputError(
-            f"This policy's clock does not repeat within {MAX_DECISIONS:,} decisions, so it has no "
-            "exact lifecycle cost. Use --objective episode, or leave out --exact."
-        )
-    return period
+def _repeats(policy: Policy) -> bool:
+    return policy.period is not None and policy.period <= MAX_DECISIONS
 
 
 def _lives(

@@ -172,6 +172,10 @@ def calibrated_schm(scenario: Scenario, models: Sequence[Model]) -> Rule:
     return best.candidate
 
 
+SEARCHES = {"rule": best_rule, "cbm": calibrated_cbm, "schm": calibrated_schm}
+"""By the family of rules that each searches."""
+
+
 def _shifted(value: int, stride: float, least: int, most: int, scale: int = 0) -> int:
     """A whole number at least one away, in steps that are even on a logarithmic scale."""
     change = (value + scale) * ((1 + abs(stride)) ** math.copysign(1, stride) - 1)

@@ -139,6 +139,12 @@ class Pipes:
         self.cover(kernel.step(self._checked(actions), self.batch, EFFECTS, self.prices, costs))
         return costs
 
+    def step_expecting(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`step`, and beside its costs each pipe's `kernel.expected_costs`."""
+        chances, born_failed = self.failure_chances(actions), (self.ages == 0) & self.failed
+        costs, terms = self.step(actions), (self.prices, self.scenario.discount)
+        return costs, kernel.expected_costs(costs, chances, born_failed, self.batch, *terms)
+
     def failure_chances(self, actions: np.ndarray) -> np.ndarray:
         """The chance that each pipe is failed at the next decision, if it takes its action now."""
         return kernel.failure_chances(self._checked(actions), self.batch, EFFECTS)

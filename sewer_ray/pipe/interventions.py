@@ -76,7 +76,7 @@ ACTION_OF = np.lexsort([SURVEYS_IN, WORK_OF]).reshape(-1, 2)
 PIPE_COST_PARTS = ("maintenance", "replacement", "failure", "survey")
 """Those of a scenario's own pipe, which offers the paper's work and no other."""
 COST_PARTS = (*PIPE_COST_PARTS, *(str(each.cost_part) for each in INTERVENTIONS[len(Action) :]))
-FAILURE_PART, SURVEY_PART = COST_PARTS.index("failure"), COST_PARTS.index("survey")
+REPLACEMENT_PART, FAILURE_PART, SURVEY_PART = map(COST_PARTS.index, PIPE_COST_PARTS[1:])
 
 
 class Effects(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from numba import njit
 
 from sewer_ray.degradation.model import FAILED
-from sewer_ray.pipe.interventions import FAILURE_PART, WORK_OF, Effects, send
+from sewer_ray.pipe.interventions import FAILURE_PART, REPLACEMENT_PART, WORK_OF, Effects, send
 from sewer_ray.pipe.prices import Prices, work_price
 from sewer_ray.pipe.streams import STRIDE, uniform
 
@@ -21,6 +21,7 @@ _DRAW_SLOTS = 6 * _STATE_SLOTS
 FREE_SLOT = 16 * _STATE_SLOTS
 """Slots from here up are not the kernel's, and are free for its callers."""
 
+_CHAIN_PARTS = (REPLACEMENT_PART, FAILURE_PART)
 _BINOMIAL_BLOCK = 512  # 0.5 to this power is still far from underflow.
 
 
@@ -159,6 +160,36 @@ def failure_chances(actions: np.ndarray, batch: Batch, effects: Effects) -> np.n
                 survival *= (1.0 - fails) ** counts[pipe, state]
         chances[pipe] = 1.0 - survival
     return chances
+
+
+@njit(cache=True, error_model="numpy")
+def expected_costs(
+    costs: np.ndarray,
+    chances: np.ndarray,
+    born_failed: np.ndarray,
+    batch: Batch,
+    prices: Prices,
+    discount: float,
+) -> np.ndarray:
+    """Each pipe's cost of the last step, with the next failure charged by its chance.
+
+    That leaves the best policy unchanged, and takes most of the variance out of learning it.
+    `chances` and `born_failed` are from before the step. A new pipe may arrive failed, and so may
+    the next. A replacement pays for that whole chain in expectation, or PPO's clipping would favour
+    it for usually turning out well.
+    """
+    ages, failure_costs, total = batch.ages, prices.failure, np.zeros(len(costs))
+    for pipe in range(len(costs)):
+        weight, replaced = discount * chances[pipe], costs[pipe, REPLACEMENT_PART]
+        failure = weight * failure_costs[pipe]
+        if ages[pipe] == 0:
+            failure = (failure_costs[pipe] + replaced) * weight / (1 - weight)
+        for part in range(costs.shape[1]):
+            paid_for = born_failed[pipe] and ages[pipe] == 0 and part in _CHAIN_PARTS
+            total[pipe] += (
+                0.0 if paid_for else failure if part == FAILURE_PART else costs[pipe, part]
+            )
+    return total
 
 
 @njit(cache=True, error_model="numpy")

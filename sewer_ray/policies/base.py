@@ -14,7 +14,7 @@ from sewer_ray.pipe.scenario import Scenario
 
 
 class Policy(ABC):
-    """A deterministic choice of action from an observation. It needs only NumPy."""
+    """A deterministic choice of action from an observation. Ours need only NumPy."""
 
     kind: ClassVar[str]
     """Names the class in a policy file."""
@@ -25,13 +25,19 @@ class Policy(ABC):
         return False
 
     @property
+    def period(self) -> int | None:
+        """After how many decisions a clocked policy repeats itself, from the second on."""
+        return None
+
+    @property
     def observation_sizes(self) -> tuple[int, ...]:
         return (observation.OBSERVED_SIZE,)
 
     def act(self, observations: ArrayLike, step: int | None = None) -> np.ndarray:
         """Map observations of shape (n, 13) to n actions; one observation gives one action.
 
-        `step` counts decisions from 0, and only clocked policies need it.
+        `step` counts decisions from 0, and only clocked policies need it. A failed pipe is
+        replaced, whatever the policy would choose.
         """
         seen = np.asarray(observations, np.float32)
         if seen.ndim not in (1, 2) or seen.shape[-1] not in self.observation_sizes:
@@ -43,7 +49,7 @@ class Policy(ABC):
             raise InputError("This policy follows a clock. Call act(observations, step=…).")
         rows = np.atleast_2d(seen)
         actions = self._choose(rows, step or 0).astype(np.int64)
-        if self._replaces_failed(step or 0):
+        if self.replaces_failed(step or 0):
             failed = rows[:, observation.FAILED_SHARE] > 0
             actions[failed] += Action.REPLACE - actions[failed] % SURVEY
         return actions if seen.ndim == 2 else actions[0]
@@ -58,18 +64,18 @@ class Policy(ABC):
         elif observation.INSPECTED_SIZE not in self.observation_sizes:
             raise InputError("it needs to see the pipe, so leave out the `inspection` setting.")
 
-    def _replaces_failed(self, step: int) -> bool:
+    def replaces_failed(self, step: int) -> bool:
         return True
 
     @abstractmethod
     def _choose(self, observations: np.ndarray, step: int) -> np.ndarray:
         """The actions for a batch; `act` then overrules them for failed pipes."""
 
-    @abstractmethod
     def to_parts(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """All that it needs to act, as a JSON header and arrays."""
+        raise InputError("This policy is code, and a policy file holds none. Keep it as code.")
 
     @classmethod
-    @abstractmethod
     def from_parts(cls, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
         """The inverse of `to_parts`. Raises `ValueError` or `KeyError` if they do not fit."""
+        raise ValueError("no such kind of policy is stored")

@@ -86,7 +86,7 @@ class ActionTable(Policy):
                 f"it was solved for other steps. Add --set step_years={self._grid.step_years:g}."
             )
 
-    def _replaces_failed(self, step: int) -> bool:
+    def replaces_failed(self, step: int) -> bool:
         return self.period is None or (step + 1) % self.period != 0
 
     def _choose(self, observations: np.ndarray, step: int) -> np.ndarray:

@@ -2,21 +2,22 @@
 
 from collections.abc import Iterator
 
+from sewer_ray.evaluation.scores import Scores
 from sewer_ray.report import pipe_charts, scores, survey_prices
 from sewer_ray.report.figures import age_heading, thousands
 from sewer_ray.report.page import Block, Gallery, Page, Section, Table
-from sewer_ray.report.scores import Scores
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.runs import read_results
+from sewer_ray.training.results import ExperimentScores, open_scores
 
 
 def page(folder: Folder) -> Page:
-    results = read_results(folder)
-    title = results.get("title", "Maintenance policies compared")
-    if "cases" not in results:
+    results = open_scores(read_results(folder))
+    title = results.title
+    if isinstance(results, ExperimentScores):
         sections = [Section("Cost", [*_costs(results), _setting(results)]), *_details(results)]
         return Page(title, scores.answer(results), sections)
-    cases = scores.by_case(results)
+    cases = results.by_case
     sections = [
         Section(f"Case {name}", [scores.answer(case), *_costs(case), *_pairs(case), _setting(case)])
         for name, case in cases.items()
@@ -30,45 +31,45 @@ def page(folder: Folder) -> Page:
 def _costs(results: Scores) -> Iterator[Block]:
     yield from scores.gap_matrix(results)
     yield scores.cost_table(results)
-    if results["scenario"]["inspection"] and results["optimum"]:
+    if results.scenario.inspection and results.optimum:
         best = survey_prices.cheapest(results)
-        bound = results["optimum"][-1]["mean"]
+        bound = results.optimum[-1].mean
         yield (
-            f"Not knowing the pipe's condition costs about {thousands(best['mean'] - bound)} "
-            f"± {thousands(best['ci_high'] - best['mean'])} k€: the distance from the best "
-            f"policy here, {best['policy']}, to the optimum of an owner who always sees the pipe."
+            f"Not knowing the pipe's condition costs about {thousands(best.mean - bound)} "
+            f"± {thousands(best.half_width)} k€: the distance from the best "
+            f"policy here, {best.policy}, to the optimum of an owner who always sees the pipe."
         )
     yield from scores.rule_table(results)
 
 
 def _pairs(results: Scores) -> Iterator[Block]:
-    if results["differences"]:
+    if results.differences:
         yield scores.difference_table(results)
 
 
 def _setting(results: Scores) -> str:
-    scenario, pipe = results["scenario"], results["scenario"]["pipe"]
+    scenario, pipe = results.scenario, results.scenario.pipe
     text = (
-        f"The pipe is {pipe['length_m']:g} m long and {pipe['diameter_mm']:g} mm wide, with a "
-        f"decision every {scenario['step_years']:g} years. Episode cost is the plain sum over "
-        f"{scenario['decisions']} decisions. Lifecycle cost is discounted by "
-        f"{scenario['discount']:g} per decision and has no end."
+        f"The pipe is {pipe.length_m:g} m long and {pipe.diameter_mm:g} mm wide, with a "
+        f"decision every {scenario.step_years:g} years. Episode cost is the plain sum over "
+        f"{scenario.decisions} decisions. Lifecycle cost is discounted by "
+        f"{scenario.discount:g} per decision and has no end."
     )
-    if results["gaps"]:
+    if results.gaps:
         text += (
             " The gap is a policy's exact lifecycle cost over the optimum's, less one, averaged "
-            "over start ages. A simulated mean can fall below the optimum by luck."
+            "over start ages. A simulated mean can fall below the optimum by chance."
         )
-    if results["optimum"] and results["objective"] == "episode":
+    if results.optimum and results.objective == "episode":
         text += " The episode optimum knows when the episode ends, and runs the pipe down."
     return text
 
 
-def _details(results: Scores) -> Iterator[Section]:
-    step_years = results["scenario"]["step_years"]
-    optimum = {"optimum": results["optimum_map"]} if results["optimum_map"] else {}
-    if results["maps"] or optimum:
-        maps = [*optimum.items(), *results["maps"].items()]
+def _details(results: ExperimentScores) -> Iterator[Section]:
+    step_years = results.scenario.step_years
+    optimum = {"optimum": results.optimum_map} if results.optimum_map else {}
+    if results.maps or optimum:
+        maps = [*optimum.items(), *results.maps.items()]
         yield Section(
             "What each policy does",
             [
@@ -78,7 +79,7 @@ def _details(results: Scores) -> Iterator[Section]:
                 Gallery([pipe_charts.action_map(name, each, step_years) for name, each in maps]),
             ],
         )
-    if scores.is_simulated(results):
+    if results.simulated:
         yield Section("Cost in detail", [scores.detail_table(results), *_pairs(results)])
         yield Section(
             "Actions and condition",
@@ -87,16 +88,18 @@ def _details(results: Scores) -> Iterator[Section]:
                 scores.share_table(results, "severities", "Share of the pipe by severity"),
             ],
         )
-    if training := results.get("training"):
+    if training := results.training:
         rows = [
-            [name, ", ".join(each["models"]), f"{each['steps']:,}", f"{each['train_seconds']:.0f}"]
+            [name, ", ".join(each.models), f"{each.steps:,}", f"{each.train_seconds:.0f}"]
             for name, each in training.items()
         ]
         table = Table("Training", ["Agent", "Model", "Steps", "Seconds"], rows, labels=2)
         yield Section("Learning", [Gallery([pipe_charts.learning_curves(training)]), table])
-    curves = [pipe_charts.state_curves(k, v, step_years) for k, v in results["curves"].items()]
+    curves = [pipe_charts.state_curves(k, v, step_years) for k, v in results.curves.items()]
     yield Section("How an untouched pipe degrades", [Gallery(curves)])
-    for age in scores.distinct(results["traces"], "age"):
-        traces = [pipe_charts.episode(t, step_years) for t in results["traces"] if t["age"] == age]
-        legend = "Bands are severities 1 to 5 and F, failed. Every policy meets the same luck."
+    for age in scores.distinct(trace.age for trace in results.traces):
+        traces = [pipe_charts.episode(t, step_years) for t in results.traces if t.age == age]
+        legend = (
+            "Bands are severities 1 to 5 and F, failed. Every policy meets the same random numbers."
+        )
         yield Section(f"One episode from {age_heading(age).lower()}", [legend, Gallery(traces)])

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from sewer_ray.evaluation.scores import Difference, Rows
 from sewer_ray.report import charts
-from sewer_ray.report.figures import difference, with_interval
+from sewer_ray.report.figures import with_interval
 from sewer_ray.report.page import Chart, Gallery, Page, Section, Table
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.runs import read_manifest
@@ -36,9 +37,9 @@ def page(folder: Folder) -> Page:
 def answer(found: SearchResult) -> str:
     best = found.finalists[0]
     rivals = [_behind(found, row) for row in found.finalists[1:]]
-    tied = sum(rival is not None and rival["ci_low"] <= 0 for rival in rivals)
+    tied = sum(rival is not None and rival.ci_low <= 0 for rival in rivals)
     return (
-        f"Trial {found.best_trial} wins, at {with_interval(dict(best))} k€ over a pipe's lifecycle"
+        f"Trial {found.best_trial} wins, at {with_interval(best)} k€ over a pipe's lifecycle"
         + (f"; other finalists within noise of it: {tied}" if tied else "")
         + f". {found.trials} trials took {found.seconds / 60:.1f} minutes: "
         f"{found.diverged} diverged and {found.errors} ended in an error."
@@ -50,7 +51,7 @@ def finalists_table(found: SearchResult) -> Table:
     rows = [
         [
             str(row.trial),
-            with_interval(dict(row)),
+            with_interval(row),
             with_interval(behind, signed=True) if (behind := _behind(found, row)) else "",
             f"{trials[row.trial]['steps']:,}",
             *(_text(trials[row.trial][key]) for key in found.best),
@@ -64,8 +65,9 @@ def finalists_table(found: SearchResult) -> Table:
     )
 
 
-def _behind(found: SearchResult, row: Finalist) -> dict[str, Any] | None:
-    return difference(found.differences, str(row.trial), str(found.best_trial), "all")
+def _behind(found: SearchResult, row: Finalist) -> Difference | None:
+    rows, pair = Rows(results=[], differences=found.differences), (row.trial, found.best_trial)
+    return None if pair[0] == pair[1] else rows.difference(str(pair[0]), str(pair[1]), "all")
 
 
 def _text(value: Any) -> str:

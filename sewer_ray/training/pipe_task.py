@@ -9,7 +9,6 @@ from sewer_ray.degradation.model import Model
 from sewer_ray.pipe import kernel, observation
 from sewer_ray.pipe.batch import prognosis_curve
 from sewer_ray.pipe.inspected import make_pipes
-from sewer_ray.pipe.interventions import COST_PARTS
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.pipe.streams import uniforms
 from sewer_ray.policies.agent import Agent, allowed_actions, network_inputs
@@ -18,7 +17,6 @@ from sewer_ray.training.settings import Training
 
 _WAITING_LOGITS = (0.0, -2.0, -4.0)
 _SURVEY_LOGIT = -1.0
-_REPLACEMENT, _FAILURE = map(COST_PARTS.index, ("replacement", "failure"))
 
 
 @dataclass(frozen=True)
@@ -94,24 +92,7 @@ class PipeEpisodes:
     def step(self, actions: np.ndarray) -> np.ndarray:
         if self.task.training.failure_cost == "realised":
             return self.pipes.step(actions).sum(axis=1)
-        return self._expected_costs(actions)
-
-    def _expected_costs(self, actions: np.ndarray) -> np.ndarray:
-        """Step, charging the chance of a failure now instead of the failure when it comes.
-
-        A new pipe may arrive failed, and so may the next. A replacement pays for that whole chain
-        in expectation, or PPO's clipping would favour it for usually turning out well.
-        """
-        pipes, scenario = self.pipes, self.task.scenario
-        weights = scenario.discount * pipes.failure_chances(actions)
-        paid_for = np.flatnonzero((pipes.ages == 0) & pipes.failed)
-        costs = pipes.step(actions)
-        costs[:, _FAILURE] = weights * scenario.costs.failure
-        new = np.flatnonzero(pipes.ages == 0)
-        each = scenario.costs.failure + costs[new, _REPLACEMENT]
-        costs[new, _FAILURE] = each * weights[new] / (1 - weights[new])
-        costs[paid_for, _FAILURE] = costs[paid_for, _REPLACEMENT] = 0
-        return costs @ np.ones(costs.shape[1])
+        return self.pipes.step_expecting(actions)[1]
 
     def restart(self, rows: np.ndarray, mixture: np.ndarray) -> None:
         if len(mixture) > 1:

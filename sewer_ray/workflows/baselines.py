@@ -14,16 +14,12 @@ from sewer_ray.policies.base import Policy
 from sewer_ray.policies.files import POLICY_FILE, dump_policy, load_policy
 from sewer_ray.policies.rules import Rule, heuristics
 from sewer_ray.storage.folder import Folder
-from sewer_ray.workflows.evaluate import contest_of
+from sewer_ray.workflows.evaluate import comparison_of
 from sewer_ray.workflows.experiment.files import Setup
 
 WORDING = "rule.txt"
 
-_BY_EXACT_SEARCH = {
-    "tuned-cbm": search.calibrated_cbm,
-    "tuned-schm": search.calibrated_schm,
-    "tuned-rule": search.best_rule,
-}
+_BY_EXACT_SEARCH = {f"tuned-{family}": find for family, find in search.SEARCHES.items()}
 _SURVEYS = {"never-survey": False, "periodic": True}
 
 log = logging.getLogger(__name__)
@@ -47,7 +43,7 @@ def build_baselines(setup: Setup, folder: Folder) -> tuple[dict[str, Policy], di
 
     scenario, names = setup.experiment.scenario, setup.experiment.baselines
     fixed = heuristics(scenario.step_years)
-    tuned = [name for name in names if name not in fixed]
+    tuned = [name for name in names if name not in fixed and name not in setup.code]
     missing = [name for name in tuned if not (folder / name).exists(POLICY_FILE)]
 
     def keep(name: str, rule: Rule, wording: str) -> None:
@@ -62,10 +58,11 @@ def build_baselines(setup: Setup, folder: Folder) -> tuple[dict[str, Policy], di
         for name, rule in zip(exact, rules, strict=True):
             keep(name, rule, describe(rule, scenario))
         for name in (name for name in missing if name in _SURVEYS):
-            best = tune_survey_rule(contest_of(setup, {}), _SURVEYS[name], pool.map)
+            best = tune_survey_rule(comparison_of(setup, {}), _SURVEYS[name], pool.map)
             keep(name, best.rule(scenario), str(best))
     policies: dict[str, Policy] = {
-        name: fixed.get(name) or load_policy(str(folder / name)) for name in names
+        name: fixed.get(name) or setup.code.get(name) or load_policy(str(folder / name))
+        for name in names
     }
     wording = {name: describe(fixed[name], scenario) for name in names if name in fixed}
     return policies, wording | {n: (folder / n).read(WORDING).decode().strip() for n in tuned}

@@ -8,7 +8,7 @@ import pyarrow as pa
 from sewer_ray.cluster.connection import check_address, connect
 from sewer_ray.degradation.files import BUNDLED, dump_model
 from sewer_ray.errors import InputError, RunError
-from sewer_ray.evaluation.episodes import Contest, Purpose
+from sewer_ray.evaluation.episodes import Comparison, Purpose
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.report.build import write_report
 from sewer_ray.settings import dump_yaml, validate
@@ -70,9 +70,9 @@ def _checked_search(setup: Setup) -> Search:
 
 def _search(setup: Setup, search: Search, folder: Folder) -> dict[str, Any]:
     from sewer_ray.cluster.pool import EvaluatorPool
+    from sewer_ray.evaluation.simulation import simulate
     from sewer_ray.training.search.trainable import trial_task
     from sewer_ray.training.search.tuner import run_trials
-    from sewer_ray.workflows.simulation import simulate
 
     experiment, model, ledger = setup.experiment, setup.models[search.model], Ledger(folder)
     base = PipeTask(experiment.scenario, (model,), model, experiment.training)
@@ -93,11 +93,11 @@ def _search(setup: Setup, search: Search, folder: Folder) -> dict[str, Any]:
         task = trial_task(base, trial.values, search.max_steps)
         actor = Architecture.of(task, task.training).network(ledger.parameters(trial.number), ACTOR)
         agents[str(trial.number)] = task.agent(actor)
-    contest = Contest(
+    comparison = Comparison(
         agents, base.scenario, model, "lifecycle", experiment.seed, Purpose.RANKING_FINALISTS
     )
     with EvaluatorPool(experiment.resources.evaluators) as pool:
-        final = simulate(contest, ["all"], search.final_episodes, pool, None)
+        final = simulate(comparison, ["all"], search.final_episodes, pool.map, None).to_dict()
     ranked = sorted(final["results"], key=lambda row: row["mean"])
     winner = ledger.trials[int(ranked[0]["policy"])]
     _write_best(setup, search, winner, folder)

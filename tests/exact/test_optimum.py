@@ -32,7 +32,7 @@ OPTIMA = {
 @pytest.mark.parametrize(("objective", "model"), OPTIMA)
 def test_the_papers_pipe_matches_an_independent_solver(objective, model):
     costs = solve(Scenario(), load_model(model), objective).costs
-    found = [row["mean"] for row in costs.rows()]
+    found = [row.mean for row in costs.rows("")]
     assert found == pytest.approx(OPTIMA[objective, model], rel=1e-3)
     assert costs.error_bound <= 5e-4 * max(found)
 

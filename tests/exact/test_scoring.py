@@ -40,7 +40,7 @@ conditions = st.builds(
 @pytest.mark.parametrize(("objective", "model", "name"), HEURISTICS)
 def test_the_heuristics_match_an_independent_solver(objective, model, name):
     costs = score(heuristics()[name], Scenario(), load_model(model), objective, tolerance=0.03)
-    found = [row["mean"] for row in costs.rows()]
+    found = [row.mean for row in costs.rows("")]
     assert found == pytest.approx(HEURISTICS[objective, model, name], rel=1e-3)
 
 

@@ -2,14 +2,14 @@ from typing import Annotated
 
 import typer
 
+import sewer_ray
 from sewer_ray.cli import options
-from sewer_ray.cli.output import working
 
 
 def evaluate(
     policies: Annotated[
         list[str],
-        typer.Argument(metavar="POLICY…", help="rm, cbm, schm, a policy file or its folder."),
+        typer.Argument(metavar="POLICY…", help=options.POLICY_HELP),
     ],
     model: options.ModelOption,
     ages: options.Ages = "0,25,50",
@@ -25,23 +25,23 @@ def evaluate(
     address: options.Address = None,
     as_json: options.Json = False,
 ) -> None:
-    """Score policies on the evaluator pool, or exactly. With --out, keep episodes and a report."""
+    """Score policies by simulation, or exactly. With --out, keep the episodes and a report.
+
+    Scoring replaces a failed pipe whatever the policy answers, which the environments do not.
+    """
     from sewer_ray.cli.scores import emit_scores
-    from sewer_ray.workflows.experiment.files import from_flags
 
-    evaluation = {
-        "model": model,
-        "ages": options.parse_ages(ages),
-        "episodes": episodes,
-        "objective": objective.value,
-        "exact": exact,
-    }
-    flags = {"seed": seed, "evaluation": evaluation, "resources": {"evaluators": evaluators}}
-    setup = from_flags(
-        flags, options.parse_settings(overrides), sections=("evaluation", "resources")
+    scores = sewer_ray.evaluate(
+        policies,
+        model,
+        ages=ages,
+        episodes=episodes,
+        objective=objective.value,
+        exact=exact,
+        seed=seed,
+        evaluators=evaluators,
+        settings=options.parse_settings(overrides),
+        out=out,
+        address=address,
     )
-    from sewer_ray.workflows import evaluate as comparison
-
-    with working():
-        results = comparison.evaluate(setup, policies, exact, out, address)
-    emit_scores(as_json, results)
+    emit_scores(as_json, scores)

@@ -1,16 +1,19 @@
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import sewer_ray
 from sewer_ray.cli import options
-from sewer_ray.cli.output import emit, working
-from sewer_ray.errors import InputError
+from sewer_ray.cli.output import emit
 from sewer_ray.report.page import Table
 
+if TYPE_CHECKING:
+    from sewer_ray.workflows.explain import Explanation
 
-class Family(StrEnum):
+
+class RuleFamily(StrEnum):
     rule = "rule"
     cbm = "cbm"
     schm = "schm"
@@ -22,52 +25,49 @@ def explain(
         typer.Option(metavar="M", help=f"{options.MODEL_HELP} With several, the worst gap counts."),
     ],
     policy: Annotated[
-        str | None, typer.Argument(metavar="[POLICY]", help="Find the rule closest to this policy.")
+        str | None,
+        typer.Argument(
+            metavar="[POLICY]", help=f"Find the rule closest to this one: {options.POLICY_HELP}"
+        ),
     ] = None,
     family: Annotated[
-        Family, typer.Option(help="Any rule of up to five conditions, or a heuristic to calibrate.")
-    ] = Family.rule,
+        RuleFamily,
+        typer.Option(help="Any rule of up to five conditions, or a heuristic to calibrate."),
+    ] = RuleFamily.rule,
     out: options.OptionalOut = None,
     overrides: options.Overrides = None,
     as_json: options.Json = False,
 ) -> None:
     """Find a short rule in plain words, and its gap. With --out, write DIR/policy.npz."""
-    if policy is not None and family != Family.rule:
-        raise InputError(
-            f"--family {family} calibrates a heuristic. Leave it out to explain {policy}."
-        )
-    from sewer_ray.degradation.files import load_model
-    from sewer_ray.policies.files import load_policy
-    from sewer_ray.workflows.explain import run_explain
-    from sewer_ray.workflows.solve import scenario_with
-
-    scenario = scenario_with(overrides or ())
-    models = {name: load_model(name) for name in options.split_models(model)}
-    given = None if policy is None else load_policy(policy, scenario)
-    with working():
-        found = run_explain(scenario, models, given, family.value, out)
-    emit(as_json, found, *_blocks(found))
+    found = sewer_ray.explain(
+        policy,
+        model=options.split_models(model),
+        family=family.value,
+        settings=options.parse_settings(overrides),
+        out=out,
+    )
+    emit(as_json, found.to_dict(), *_blocks(found))
 
 
-def _blocks(found: Mapping[str, Any]) -> Iterator[str | Table]:
+def _blocks(found: "Explanation") -> Iterator[str | Table]:
     from sewer_ray.report.figures import percent
 
-    yield f"{found['rule']}\n"
+    yield f"{found.rule}\n"
     costs = {"optimum": "Optimum (€)", "policy_mean": "Policy (€)", "mean": "Rule (€)"}
     gaps = {"policy_gap": "Policy's gap", "gap": "Rule's gap"}
-    rows = found["models"]
+    rows = found.table.to_pylist()
     shown = {key: heading for key, heading in (costs | gaps).items() if key in rows[0]}
     cells = [
         [row["model"], *(percent(row[key]) if key in gaps else f"{row[key]:,.0f}" for key in shown)]
         for row in rows
     ]
     yield Table("Lifecycle cost over all start ages", ["Model", *shown.values()], cells)
-    if "agreement" in found:
+    if found.agreement is not None:
         extra = max(row["mean"] - row["policy_mean"] for row in rows)
         yield (
-            f"The rule agrees with the policy in {percent(found['agreement'], 1)} of decisions. "
+            f"The rule agrees with the policy in {percent(found.agreement, 1)} of decisions. "
             f"Simplifying {'costs' if extra >= 0 else 'saves'} €{abs(extra):,.0f} a pipe"
             + (" under the model where it does worst." if len(rows) > 1 else ".")
         )
-    if "policy" in found:
-        yield f"Policy: {found['policy']}"
+    if found.policy_file:
+        yield f"Policy: {found.policy_file}"

@@ -1,7 +1,8 @@
 import math
 
+import sewer_ray
 from sewer_ray.cli import options
-from sewer_ray.cli.output import emit, working
+from sewer_ray.cli.output import emit
 
 
 def solve(
@@ -13,21 +14,18 @@ def solve(
     as_json: options.Json = False,
 ) -> None:
     """Compute the best possible policy and its cost. With --out, write DIR/policy.npz."""
-    from sewer_ray.degradation.files import load_model
     from sewer_ray.report.figures import age_heading
     from sewer_ray.report.page import Table
-    from sewer_ray.workflows.solve import run_solve, scenario_with
 
-    scenario, starts = scenario_with(overrides or ()), options.parse_ages(ages)
-    with working():
-        found = run_solve(scenario, load_model(model), objective.value, starts, out)
+    settings = options.parse_settings(overrides)
+    found = sewer_ray.solve(model, objective=objective.value, ages=ages, settings=settings, out=out)
     table = Table(
-        f"The least possible {found['objective']} cost on {found['model']} pipes",
+        f"The least possible {found.objective} cost on {found.model} pipes",
         ("Start", "Cost (€)"),
-        [(age_heading(row["age"]), f"{row['mean']:,.0f}") for row in found["results"]],
+        [(age_heading(row.age), f"{row.mean:,.0f}") for row in found.results],
     )
     bound = (
-        f"Each is within €{math.ceil(found['error_bound']):,} of its true value. That covers the "
-        f"counts left out, and the ages past {found['greatest_age']:,g} years."
+        f"Each is within €{math.ceil(found.error_bound):,} of its true value. That covers the "
+        f"counts left out, and the ages past {found.greatest_age:,g} years."
     )
-    emit(as_json, found, table, bound, *([f"Policy: {found['policy']}"] if out else []))
+    emit(as_json, found.to_dict(), table, bound, *([f"Policy: {found.policy_file}"] if out else []))

@@ -5,18 +5,16 @@ from typing import Any
 import pyarrow as pa
 from pydantic import Field
 
+from sewer_ray.evaluation.scores import Difference, Interval
 from sewer_ray.results import Result
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.runs import read_results
 
 
-class Finalist(Result):
+class Finalist(Interval):
     """A trial's lifecycle cost in euros on fresh episodes, with its 95% interval."""
 
     trial: int = Field(validation_alias="policy")
-    mean: float
-    ci_low: float
-    ci_high: float
     episodes: int
 
 
@@ -37,7 +35,7 @@ class SearchResult(Result):
     report: str | None = None
     finalists: list[Finalist] = Field(exclude=True, repr=False)
     """The winner first."""
-    differences: list[dict[str, Any]] = Field(exclude=True, repr=False)
+    differences: list[Difference] = Field(exclude=True, repr=False)
     rows: list[dict[str, Any]] = Field(validation_alias="table", exclude=True, repr=False)
 
     @property

@@ -8,7 +8,7 @@ from typing import Any
 import ray
 from ray import tune
 
-from sewer_ray.evaluation.episodes import Block, Contest, Purpose
+from sewer_ray.evaluation.episodes import Block, Comparison, Purpose
 from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.ppo.architecture import ACTOR
 from sewer_ray.training.search.settings import Search
@@ -68,7 +68,7 @@ class PPOTrial(tune.Trainable):
         """As the paper scores: undiscounted episodes of the training model, at drawn ages."""
         task, algorithm = self.task, self.algorithm
         agent = task.agent(algorithm.architecture.network(algorithm.parameters, ACTOR))
-        contest = Contest(
+        comparison = Comparison(
             {"trial": agent},
             task.scenario,
             task.models[0],
@@ -76,5 +76,5 @@ class PPOTrial(tune.Trainable):
             self.seed,
             Purpose.SCORING_TRIALS,
         )
-        episodes = contest.simulate(Block("all", 0, self.search.episodes))
+        episodes = comparison.simulate(Block("all", 0, self.search.episodes))
         return float(episodes["cost"].to_numpy().mean())

@@ -2,8 +2,9 @@
 
 import logging
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,8 @@ from sewer_ray.degradation.files import BUNDLED, ModelSource, load_model
 from sewer_ray.degradation.model import Model
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.scenario import Scenario
+from sewer_ray.policies.base import Policy
+from sewer_ray.policies.code import RLLIB, load_code, names_code
 from sewer_ray.settings import defaults_of, given_settings, overlay, read_yaml, validate
 from sewer_ray.storage.folder import is_uri
 from sewer_ray.storage.formats import unstamp
@@ -31,6 +34,17 @@ class Setup:
     cases: Mapping[str, "Setup"]
     written: Mapping[str, Any]
     """The settings as given, before defaults."""
+    beside: Path | None = None
+    """The experiment file's folder."""
+
+    @cached_property
+    def code(self) -> dict[str, Policy]:
+        """The baselines that are code. Asking for them runs it."""
+        return {
+            name: load_code(_locate_code(name, self.beside))
+            for name in self.experiment.baselines
+            if names_code(name)
+        }
 
     @property
     def defaults(self) -> dict[str, Any]:
@@ -61,7 +75,9 @@ def bundled_experiments() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
-def open_experiment(given: Location, flags: Mapping[str, Any], settings: Overrides) -> Setup:
+def open_experiment(
+    given: Location, flags: Mapping[str, Any], settings: Overrides, *, trust_code: bool = False
+) -> Setup:
     """`given` is a file, a URI, or a bundled experiment as `demo` or `experiments/demo.yaml`."""
     location = source = os.fspath(given)
     if not is_uri(source) and not Path(source).expanduser().is_file():
@@ -75,6 +91,10 @@ def open_experiment(given: Location, flags: Mapping[str, Any], settings: Overrid
         if name != source:
             log.info("There is no file %s, so the bundled %s is used.", source, name)
     values = unstamp("experiment", read_yaml(location), source, optional=True)
+    if not trust_code and (code := next(_code_in(values), None)):
+        raise InputError(
+            f"{source} names code to run ({code[:200]}). If you trust it, add --trust-code."
+        )
     beside = None if is_uri(location) else Path(location).expanduser().parent
     values = overlay(overlay(values, _given(flags)), given_settings(settings))
     return set_up(values, source, beside, {})
@@ -129,7 +149,9 @@ def set_up(
         name: opened.get(name) or load_model(locate_model(name, beside))
         for name in dict.fromkeys(names)
     }
-    return Setup(experiment, models, cases, values)
+    for notice in () if cases else experiment.notices(models.values()):
+        log.warning("%s", notice)
+    return Setup(experiment, models, cases, values, beside)
 
 
 def locate_model(name: str, beside: Path | None) -> str:
@@ -137,6 +159,28 @@ def locate_model(name: str, beside: Path | None) -> str:
     if beside is None or name.lower() in BUNDLED or is_uri(name):
         return name
     return str(beside / name) if (beside / name.partition(":")[0]).is_file() else name
+
+
+def _locate_code(name: str, beside: Path | None) -> str:
+    prefix = RLLIB if name.startswith(RLLIB) else ""
+    path = name.removeprefix(prefix)
+    is_beside = beside and (beside / (path if prefix else path.rpartition(":")[0])).exists()
+    return f"{prefix}{beside}/{path}" if is_beside and not Path(path).is_absolute() else name
+
+
+def _code_in(values: Any) -> Iterator[str]:
+    """All that a file's settings would run, in any case of it. They are not yet validated."""
+    if isinstance(values, Mapping):
+        baselines, cases = values.get("baselines"), values.get("cases")
+        listed = baselines if isinstance(baselines, list | set) else ()
+        yield from filter(names_code, map(_as_text, listed))
+        for case in cases.values() if isinstance(cases, Mapping) else ():
+            yield from _code_in(case)
+
+
+def _as_text(value: Any) -> str:
+    """YAML can spell text as !!binary, which validation would decode."""
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
 def _given(flags: Mapping[str, Any]) -> dict[str, Any]:

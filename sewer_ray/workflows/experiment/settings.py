@@ -1,11 +1,12 @@
 """The experiment file: a scenario, the agents to train, and how to judge them."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sewer_ray.pipe.scenario import Objective, Scenario
+from sewer_ray.policies.code import names_code
 from sewer_ray.settings import Settings, overlay
 from sewer_ray.training.search.settings import Search
 from sewer_ray.training.settings import Resources, Training
@@ -26,9 +27,18 @@ def _as_list(value: Any) -> Any:
 Name = Annotated[str, AfterValidator(_is_a_folder_name)]
 Models = Annotated[tuple[str, ...], BeforeValidator(_as_list), Field(max_length=MAX_POLICIES)]
 
-Baseline = Literal[
-    "cbm", "schm", "rm", "tuned-cbm", "tuned-schm", "tuned-rule", "never-survey", "periodic"
-]
+BASELINES = (
+    *("cbm", "schm", "rm", "tuned-cbm", "tuned-schm", "tuned-rule", "never-survey", "periodic"),
+)
+
+
+def _is_a_baseline(name: str) -> str:
+    if name not in BASELINES and not names_code(name):
+        raise ValueError(f"Give one of {', '.join(BASELINES)}, or code as path/to/file.py:NAME")
+    return name
+
+
+Baseline = Annotated[str, AfterValidator(_is_a_baseline)]
 
 
 class AgentSettings(Settings):

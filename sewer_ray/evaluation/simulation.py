@@ -1,12 +1,12 @@
-"""Scoring policies on the evaluator pool, with each block of episodes stored as it arrives."""
+"""Scoring policies by simulation, with each block of episodes stored as it arrives."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import pyarrow as pa
 
-from sewer_ray.cluster.pool import EvaluatorPool
-from sewer_ray.evaluation.episodes import Block, Contest, StartAge, age_label, blocks
+from sewer_ray.evaluation.episodes import Block, Comparison, blocks
+from sewer_ray.evaluation.scores import Rows, StartAge, age_label
+from sewer_ray.evaluation.spreading import Map
 from sewer_ray.evaluation.summary import Summary
 from sewer_ray.progress import progress
 from sewer_ray.storage.folder import Folder
@@ -14,16 +14,16 @@ from sewer_ray.storage.tables import read_parquet, write_parquet
 
 
 def simulate(
-    contest: Contest,
+    comparison: Comparison,
     ages: Sequence[StartAge],
     episodes: int,
-    pool: EvaluatorPool,
+    spread: Map,
     folder: Folder | None,
-) -> dict[str, Any]:
+) -> Rows:
     """`results` and paired `differences`. Blocks that `folder` already holds are not run again."""
     stored = set(folder.names()) if folder else set()
     missing = (b for age in ages for b in blocks(age, episodes) if _file(b) not in stored)
-    simulated = pool.map(Contest.simulate, contest, missing)
+    simulated = iter(spread(Comparison.simulate, comparison, missing))
 
     def table_of(block: Block) -> pa.Table:
         if folder and _file(block) in stored:
@@ -33,16 +33,16 @@ def simulate(
             write_parquet(folder, _file(block), table)
         return table
 
-    summaries = [Summary(list(contest.policies), age) for age in ages]
+    summaries = [Summary(comparison, age) for age in ages]
     with progress("Episodes", episodes * len(ages)) as advance:
         for done, summary in enumerate(summaries):
             for block in blocks(summary.age, episodes):
                 summary.add(table_of(block))
                 advance(done * episodes + summary.count, "")
-    return {
-        "results": [row for summary in summaries for row in summary.rows()],
-        "differences": [row for summary in summaries for row in summary.differences()],
-    }
+    return Rows(
+        results=[row for summary in summaries for row in summary.rows()],
+        differences=[row for summary in summaries for row in summary.differences()],
+    )
 
 
 def _file(block: Block) -> str:

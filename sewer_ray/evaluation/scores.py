@@ -1,0 +1,188 @@
+"""The results of a comparison of policies. Money is in euros and age in years."""
+
+from collections.abc import Iterable
+from typing import Any, ClassVar, Literal, Self
+
+import pyarrow as pa
+from pydantic import Field, field_serializer
+
+from sewer_ray.pipe.scenario import Objective, Scenario
+from sewer_ray.results import Result
+
+StartAge = float | Literal["all"]
+"""In years; `all` draws each episode's from the scenario's range."""
+
+
+def age_label(age: StartAge) -> str:
+    return age if isinstance(age, str) else f"{age:g}"
+
+
+class Interval(Result):
+    """A simulated mean with its 95% interval."""
+
+    mean: float
+    ci_low: float
+    ci_high: float
+
+    @property
+    def half_width(self) -> float:
+        return self.ci_high - self.mean
+
+
+class Row(Result):
+    case: str | None = None
+    """Only in an experiment that has cases."""
+    policy: str
+
+
+class ExactCost(Row):
+    age: StartAge
+    mean: float
+    error_bound: float
+    """The true expected cost is no further than this from `mean`."""
+    exact: float | None = None
+    """The same as `mean`, so that one column holds it in every table of results."""
+    gap: float | None = None
+    """The policy's `Gap` under the model that drives the pipe, if it has one."""
+
+
+class SimulatedCost(Interval, Row):
+    age: StartAge
+    std: float
+    episodes: int
+    costs: dict[str, float]
+    """The mean, by what it is spent on."""
+    actions: dict[str, float]
+    """The share of decisions in which each is taken."""
+    severities: dict[str, float]
+    """The share of the pipe in each state."""
+    exact: float | None = None
+    gap: float | None = None
+
+
+Cost = SimulatedCost | ExactCost
+
+
+class Difference(Interval, Row):
+    """The cost of `policy` less that of `baseline`, on the same episodes."""
+
+    baseline: str
+    age: StartAge
+    exact: float | None = None
+    """The expected difference, where both policies have an exact cost."""
+
+    @property
+    def sign(self) -> int:
+        """1 if `policy` is clearly dearer, −1 if clearly cheaper, and 0 if that is not known."""
+        low, high = self.ci_low, self.ci_high
+        if self.exact is not None:
+            low, high = self.exact - _EXACTLY_LEVEL, self.exact + _EXACTLY_LEVEL
+        return (low > 0) - (high < 0)
+
+    def reversed(self) -> Self:
+        swapped = {"policy": self.baseline, "baseline": self.policy, "mean": -self.mean}
+        ends = {"ci_low": -self.ci_high, "ci_high": -self.ci_low}
+        return self.model_copy(update=swapped | ends | {"exact": self.exact and -self.exact})
+
+
+_EXACTLY_LEVEL = 50.0
+"""Euros. A smaller difference is printed as zero, and is about the exact scores' error bound."""
+
+
+class Gap(Row):
+    model: str
+    gap: float
+    """The exact lifecycle cost over the optimum's, less one, averaged over start ages."""
+
+
+class ActionMap(Result):
+    damage: list[tuple[int, int]]
+    """For each row: a severity, and how many segments are at it."""
+    actions: list[str]
+    """For each row: a digit for each step of age."""
+
+
+class Trace(Result):
+    """A policy's first episode: the true shares and the action at each decision."""
+
+    policy: str
+    age: StartAge
+    shares: list[list[float]]
+    actions: list[int]
+    cost: float
+
+
+class Rows(Result):
+    """The tables that every comparison has."""
+
+    _PRINTED: ClassVar[set[str]] = {
+        *("objective", "model", "results", "differences", "optimum", "gaps", "rules", "report")
+    }
+
+    results: list[Cost]
+    """A row for each policy and start age."""
+    differences: list[Difference] = Field(default_factory=list)
+    optimum: list[ExactCost] = Field(default_factory=list)
+    gaps: list[Gap] = Field(default_factory=list)
+    title: str = "Maintenance policies compared"
+    report: str | None = None
+    """Where `report.html` is, if `out` was given."""
+
+    @property
+    def table(self) -> pa.Table:
+        """`results`, with each mapping spread over columns and the age as text."""
+        flat = [_flat(row.to_dict()) | {"age": age_label(row.age)} for row in self.results]
+        columns = dict.fromkeys(key for row in flat for key in row)
+        return pa.table({key: [row.get(key) for row in flat] for key in columns})
+
+    def stored(self) -> dict[str, Any]:
+        """All that `results.json` holds."""
+        return super().to_dict()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in self.stored().items() if key in self._PRINTED}
+
+    def difference(self, policy: str, baseline: str, age: StartAge) -> Difference:
+        """`policy` less `baseline`, whichever way round the pair was stored."""
+        for row in self.with_exact_differences():
+            if row.age == age and {row.policy, row.baseline} == {policy, baseline}:
+                return row if row.policy == policy else row.reversed()
+        raise KeyError(f"{policy} and {baseline} were not simulated together at the age {age}")
+
+    def with_exact_differences(self) -> Iterable[Difference]:
+        exact = {(row.case, row.policy, row.age): row.exact for row in self.results}
+        for row in self.differences:
+            own, other = (exact.get((row.case, p, row.age)) for p in (row.policy, row.baseline))
+            known = own is not None and other is not None
+            yield row.model_copy(update={"exact": own - other}) if known else row  # type: ignore[operator]
+
+
+class Scores(Rows):
+    """Policies compared on one pipe: what `evaluate` returns."""
+
+    objective: Objective
+    model: str
+    """The name of the model that drives the pipe."""
+    scenario: Scenario
+    rules: dict[str, str] = Field(default_factory=dict)
+    """An experiment's baselines, in words."""
+    optimum_map: ActionMap | None = Field(default=None, repr=False)
+    maps: dict[str, ActionMap] = Field(default_factory=dict, repr=False)
+    traces: list[Trace] = Field(default_factory=list, repr=False)
+    curves: dict[str, list[list[float]]] = Field(default_factory=dict, repr=False)
+    """S(age) by step, for each model."""
+
+    @field_serializer("scenario")
+    def _with_defaults(self, scenario: Scenario) -> dict[str, Any]:
+        return scenario.model_dump(mode="json")
+
+    @property
+    def simulated(self) -> list[SimulatedCost]:
+        """`results`, or nothing if they are exact."""
+        return [row for row in self.results if isinstance(row, SimulatedCost)]
+
+
+def _flat(row: dict[str, Any]) -> dict[str, Any]:
+    flat = {key: value for key, value in row.items() if not isinstance(value, dict)}
+    groups = {key: value for key, value in row.items() if isinstance(value, dict)}
+    return flat | {f"{name}_{k}": v for name, group in groups.items() for k, v in group.items()}
