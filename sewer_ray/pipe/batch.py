@@ -99,7 +99,7 @@ class Pipes:
             return self.model_index
         return self.model_index + np.int32(len(self.models)) * self.lined
 
-    @property
+    @functools.cached_property
     def batch(self) -> kernel.Batch:
         """For the kernel. It holds `matrices`, so ask again after `cover`."""
         state = (self.ages, self.counts, self.streams, self.lined, self.model_index)
@@ -124,13 +124,16 @@ class Pipes:
         self.cover(int(self.ages[rows].max(initial=0)))
         return self._start_segment[self.dynamics[rows], self.ages[rows]]
 
-    def place(self, ages: ArrayLike, counts: ArrayLike) -> None:
-        """Put every pipe in a given state."""
-        self.ages[:], self.counts[:] = ages, counts
+    def place(self, ages: ArrayLike, counts: ArrayLike, rows: np.ndarray | None = None) -> None:
+        """Put the pipes in `rows` (all by default) in a given state."""
+        rows = np.arange(len(self)) if rows is None else rows
+        self.ages[rows], self.counts[rows] = ages, counts
         self.cover(int(self.ages.max(initial=0)))
 
     def restore(self, rows: np.ndarray) -> None:
-        """Repair the pipes in `rows` at no cost, and with no time passing."""
+        """Repair the pipes in `rows`, failed segments too, at no cost and in no time."""
+        self.counts[rows, FAILED - 1] += self.counts[rows, FAILED]
+        self.counts[rows, FAILED] = 0
         self.counts[rows] = REPAIR.apply(self.counts[rows])
 
     def step(self, actions: np.ndarray) -> np.ndarray:
@@ -173,6 +176,7 @@ class Pipes:
         curves = [state_probabilities(model, step_years, steps) for model in self.models]
         curves += [_from_pristine(matrices) for matrices in self.matrices[len(self.models) :]]
         self._curves = np.array(curves)
+        vars(self).pop("batch", None)
         self._start_segment = self.scenario.start_segment(self._curves)
 
     def _checked(self, actions: np.ndarray) -> np.ndarray:

@@ -50,10 +50,11 @@ class InspectedPipes(Pipes):
         super().reset(ages, rows)
         self._know_only(rows, given_unfailed(self.start_chances(rows)))
 
-    def place(self, ages: ArrayLike, counts: ArrayLike) -> None:
-        """Put every pipe in a given state, as if just surveyed."""
-        super().place(ages, counts)
-        self._see(np.arange(len(self)), self.counts)
+    def place(self, ages: ArrayLike, counts: ArrayLike, rows: np.ndarray | None = None) -> None:
+        """Put pipes in a given state, as if just surveyed."""
+        rows = np.arange(len(self)) if rows is None else rows
+        super().place(ages, counts, rows)
+        self._see(rows, self.counts)
 
     def restore(self, rows: np.ndarray) -> None:
         super().restore(rows)
