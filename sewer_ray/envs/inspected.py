@@ -36,7 +36,7 @@ class SewerInspectedPipeEnv(SewerPipeEnv):
     Truncated after 101 decisions. It never terminates.
 
     ## Arguments
-    `model` and any scenario setting. `inspection={"fixed": 100, "per_m": 3}` prices a survey.
+    As `SewerPipe-v0`, without `prognosis`. `inspection={"fixed": 100, "per_m": 3}` prices a survey.
     """
 
     batch = SewerInspectedPipeVectorEnv

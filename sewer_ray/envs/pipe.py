@@ -1,15 +1,17 @@
 """`SewerPipe-v0`: the scalar and vector faces of the pipe kernel."""
 
+import warnings
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
-from gymnasium.vector.utils import batch_space
+from gymnasium.vector import AutoresetMode
 
-from sewer_ray.degradation.files import load_model
-from sewer_ray.degradation.model import STATES, Model
+from sewer_ray.degradation.files import ModelSource, load_model
+from sewer_ray.degradation.model import STATES
+from sewer_ray.envs import drawing
+from sewer_ray.envs.batched import BatchedEnv, Info, ScalarEnv, checked_actions, has_no_effect
 from sewer_ray.errors import InputError
 from sewer_ray.pipe import observation
 from sewer_ray.pipe.batch import prognosis_curve
@@ -22,102 +24,98 @@ from sewer_ray.settings import validate
 _UNBOUNDED = np.finfo(np.float32).max
 
 
-class SewerPipeVectorEnv(VectorEnv):
-    """`SewerPipeEnv` for many pipes, with one kernel call per step.
+class SewerPipeVectorEnv(BatchedEnv):
+    """`SewerPipeEnv` for many pipes, with one kernel call per step."""
 
-    All pipes are truncated together, and the step after that resets them. With `seed=s`, pipe i
-    follows the trajectory of the scalar environment seeded with s + i.
-    """
-
-    metadata: ClassVar[dict[str, Any]] = {"autoreset_mode": AutoresetMode.NEXT_STEP}  # type: ignore[misc]
     surveys: ClassVar[bool] = False
 
     def __init__(
         self,
         num_envs: int = 1,
-        model: str | Model = "weibull",
-        prognosis: str | Model | None = None,
-        render_mode: None = None,
+        model: ModelSource = "weibull",
+        prognosis: ModelSource | None = None,
+        render_mode: str | None = None,
+        *,
+        failure_cost: Literal["realised", "expected"] = "realised",
+        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
         **settings: Any,
     ) -> None:
         if self.surveys:
             settings["inspection"] = settings.get("inspection") or {}
         elif settings.get("inspection") is not None:
             raise InputError("`inspection` hides the pipe. Use SewerInspectedPipe-v0 for that.")
+        if failure_cost not in ("realised", "expected"):
+            raise InputError(
+                f"failure_cost is {failure_cost}. Give realised or expected. The price of a "
+                'failure is costs={"failure": …}.'
+            )
         self.scenario = validate(Scenario, settings, "The environment's arguments")
+        self._expects = failure_cost == "expected"
+        if self.surveys and prognosis is not None:
+            has_no_effect("prognosis", "a hidden pipe is observed through a belief instead.")
+        for key in ("discount", "discount_rate"):
+            if key in settings and not self._expects:
+                has_no_effect(key, "rewards are not discounted. Give it to your algorithm.")
         driving = load_model(model)
-        self._curve = prognosis_curve(load_model(prognosis or driving), self.scenario.step_years)
+        for notice in self.scenario.notices([driving], discounted=self._expects):
+            warnings.warn(notice, stacklevel=2)
+        shown = None if prognosis == "none" else load_model(prognosis or driving)
+        self._curve = prognosis_curve(shown, self.scenario.step_years)
         self._pipes = make_pipes(self.scenario, [driving], np.zeros(num_envs, np.uint64))
-        self._divisor = self.scenario.reward_divisor
-        self._decisions: int | None = None
+        self._cost_keys = [f"{part}_cost" for part in self._pipes.cost_parts]
+        self._ones, self._divisor = np.ones(len(self._cost_keys)), self.scenario.reward_divisor
 
         size = observation.INSPECTED_SIZE if self.surveys else observation.OBSERVED_SIZE
         high = np.ones(size, np.float32)
         high[[observation.AGE, *[observation.SINCE_SEEN] * self.surveys]] = _UNBOUNDED
         self._actions = len(Action) * (2 if self.surveys else 1)
-        self.num_envs = num_envs
-        self.single_observation_space = gym.spaces.Box(np.zeros_like(high), high)
-        self.single_action_space = gym.spaces.Discrete(self._actions)
-        self.observation_space = batch_space(self.single_observation_space, num_envs)
-        self.action_space = batch_space(self.single_action_space, num_envs)
+        super().__init__(
+            num_envs,
+            (gym.spaces.Box(np.zeros_like(high), high), gym.spaces.Discrete(self._actions)),
+            self.scenario.decisions,
+            render_mode=render_mode,
+            autoreset_mode=autoreset_mode,
+            max_episode_steps=max_episode_steps,
+        )
 
-    def reset(
-        self, *, seed: int | None = None, options: Mapping[str, Any] | None = None
-    ) -> tuple[np.ndarray, dict[str, Any]]:
-        super().reset(seed=seed)
-        age, counts = self._start_from(options or {})
-        if seed is not None or self._decisions is None:
-            first = int(self.np_random.integers(2**62)) if seed is None else seed % 2**63
-            members = np.uint64(first) + np.arange(self.num_envs, dtype=np.uint64)
-            self._pipes.streams[:] = open_streams(0, members=members)
-        self._pipes.reset(age)
+    def _reseed(self, rows: np.ndarray, seeds: np.ndarray) -> None:
+        self._pipes.streams[rows] = open_streams(0, members=seeds)
+
+    def _restart(self, rows: np.ndarray, options: Mapping[str, Any]) -> None:
+        ages, counts = self._start_from(options)
+        self._pipes.reset(None if ages is None else ages[rows], rows)
         if counts is not None:
-            self._pipes.place(self._pipes.ages, counts)
-        self._decisions = 0
-        return self._pipes.observe(self._curve), {}
+            self._pipes.place(self._pipes.ages[rows], counts[rows], rows)
 
-    def step(
-        self, actions: Any
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        never = np.zeros(self.num_envs, bool)
-        if self._decisions == self.scenario.decisions:
-            return self.reset()[0], np.zeros(self.num_envs), never, never.copy(), {}
-        observations, rewards, truncated, costs = self.decide(actions)
-        # Gymnasium pairs each key with a mask of the environments that have it.
-        everyone = ~never
-        info = costs | {f"_{key}": everyone for key in costs}
-        return observations, rewards, never, np.full(self.num_envs, truncated), info
+    def _advance(self, actions: Any, idle: np.ndarray | None) -> tuple[np.ndarray, Info]:
+        actions, pipes = checked_actions(actions, (self.num_envs,), self._actions), self._pipes
+        unused = None if idle is None else pipes.streams[idle]
+        parts, expected = (
+            pipes.step_expecting(actions) if self._expects else (pipes.step(actions), None)
+        )
+        if idle is not None:
+            pipes.streams[idle] = unused
+        total = parts @ self._ones
+        rewards = (total if expected is None else expected) / -self._divisor
+        return rewards, {"cost": total, **dict(zip(self._cost_keys, parts.T, strict=True))}
 
-    def decide(self, actions: Any) -> tuple[np.ndarray, np.ndarray, bool, dict[str, np.ndarray]]:
-        """One step with no automatic reset: observations, rewards, truncation and euros."""
-        if self._decisions is None:
-            raise gym.error.ResetNeeded("Call reset() before step().")
-        actions = np.asarray(actions)
-        if (
-            actions.shape != (self.num_envs,)
-            or actions.dtype.kind not in "iu"
-            or not 0 <= actions.min() <= actions.max() < self._actions
-        ):
-            raise InputError(
-                f"The actions are {np.array2string(actions, threshold=8)}. Give a whole number "
-                f"from 0 to {self._actions - 1} for each of {self.num_envs} pipes."
-            )
-        parts = self._pipes.step(actions)
-        self._decisions += 1
-        total = parts @ np.ones(parts.shape[1])
-        costs = {
-            f"{name}_cost": part for name, part in zip(self._pipes.cost_parts, parts.T, strict=True)
-        }
-        truncated = self._decisions >= self.scenario.decisions
-        observations = self._pipes.observe(self._curve)
-        return observations, total / -self._divisor, truncated, {"cost": total, **costs}
+    def _observe(self) -> np.ndarray:
+        return self._pipes.observe(self._curve)
 
-    def _start_from(self, options: Mapping[str, Any]) -> tuple[Any, np.ndarray | None]:
+    def _frame(self, observation: np.ndarray) -> Any:
+        return drawing.frame(observation[None], self.render_mode)
+
+    def _start_from(
+        self, options: Mapping[str, Any]
+    ) -> tuple[np.ndarray | None, np.ndarray | None]:
         if unknown := options.keys() - {"age", "counts"}:
             raise InputError(f"{', '.join(unknown)} is not an option of reset. Use age or counts.")
         age, counts = options.get("age"), options.get("counts")
         if age is not None:
-            age = np.vectorize(self.scenario.steps_at)(age)
+            if np.shape(age) not in {(), (1,), (self.num_envs,)}:
+                raise InputError(f"Give one age, or one for each of {self.num_envs} pipes.")
+            age = np.broadcast_to(np.vectorize(self.scenario.steps_at)(age), self.num_envs)
         if counts is not None:
             counts, segments = np.asarray(counts), self.scenario.pipe.segments
             if (
@@ -129,10 +127,11 @@ class SewerPipeVectorEnv(VectorEnv):
                     f"The counts are {np.array2string(counts, threshold=12)}. Give six whole "
                     f"numbers, for severities 1 to 5 and F, that sum to {segments}."
                 )
+            counts = np.broadcast_to(counts, self._pipes.counts.shape)
         return age, counts
 
 
-class SewerPipeEnv(gym.Env):
+class SewerPipeEnv(ScalarEnv):
     """One sewer pipe of independent segments, seen in full at every decision.
 
     ## Description
@@ -141,6 +140,8 @@ class SewerPipeEnv(gym.Env):
 
     ## Actions
     0 waits. 1 maintains: severities 3 to 5 become 2. 2 replaces the pipe with a new one.
+    A failed pipe stays failed, and costs a failure at every decision, until it is replaced.
+    `sewer_ray.evaluate` differs: it replaces a failed pipe whatever the policy answers.
 
     ## Observations
     13 numbers: the age in years, the share of segments in each of the six states, and the chance
@@ -150,6 +151,10 @@ class SewerPipeEnv(gym.Env):
     Minus the step's cost over a fixed divisor, 136,000 for the default pipe. `info["cost"]` is in
     euros, and is the sum of `maintenance_cost`, `replacement_cost` and `failure_cost`.
 
+    With `failure_cost="expected"` the reward charges the chance of failing in the next step
+    instead of the failure when it comes. The best policy is the same, and far easier to learn.
+    `info` still has what was really paid.
+
     ## Start
     At an age drawn from 0 to 50 years, with counts drawn from the driving model at that age.
     `options={"age": 30, "counts": [24, 14, 1, 1, 0, 0]}` sets either or both.
@@ -158,25 +163,10 @@ class SewerPipeEnv(gym.Env):
     Truncated after 101 decisions. It never terminates.
 
     ## Arguments
-    `model` drives the pipe and `prognosis`, by default the same, fills the observation. Any
-    scenario setting may follow, such as `pipe={"length_m": 60}`.
+    `model` drives the pipe and `prognosis`, by default the same, fills the observation;
+    `prognosis="none"` leaves those six numbers at zero. `render_mode` is `ansi` or `rgb_array`.
+    Any scenario setting may follow, such as `pipe={"length_m": 60}`. `gym.make_vec` also takes
+    `autoreset_mode` and `max_episode_steps`.
     """
 
-    batch: ClassVar[type[SewerPipeVectorEnv]] = SewerPipeVectorEnv
-
-    def __init__(self, model: str | Model = "weibull", **arguments: Any) -> None:
-        self._one = self.batch(1, model, **arguments)
-        self.scenario = self._one.scenario
-        self.observation_space = self._one.single_observation_space
-        self.action_space = self._one.single_action_space
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, dict[str, Any]]:
-        super().reset(seed=seed)
-        return self._one.reset(seed=seed, options=options)[0][0], {}
-
-    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        observations, rewards, truncated, costs = self._one.decide(np.ravel(action))
-        info = {key: float(value[0]) for key, value in costs.items()}
-        return observations[0], float(rewards[0]), False, truncated, info
+    batch = SewerPipeVectorEnv

@@ -108,7 +108,7 @@ class InspectedPipes(Pipes):
         self.since_seen += 1
         self.in_view[:] = False
 
-        costs = super().step(work)
+        costs = super().step(actions)
 
         for rows in restarted:
             self.since_seen[rows] = 0

@@ -101,7 +101,7 @@ class Scenario(Settings):
             self.__dict__["discount"] = discount  # The model is frozen.
         return self
 
-    def notices(self, models: Iterable[Model]) -> list[str]:
+    def notices(self, models: Iterable[Model], discounted: bool = True) -> list[str]:
         """Of settings that look like a coarser way to the same answer, and are not."""
         notices = [
             f"The rates of {model.name} are for segments of {fitted:g} m, so pipe.segment_m="
@@ -110,7 +110,7 @@ class Scenario(Settings):
             for model in models
             if (fitted := model.segment_m or _PAPER_SEGMENT_M) != self.pipe.segment_m
         ]
-        if self.step_years != _PAPER_STEP_YEARS and self.discount == _PAPER_DISCOUNT:
+        if discounted and self.step_years != _PAPER_STEP_YEARS and self.discount == _PAPER_DISCOUNT:
             rate, usual = (
                 self.discount ** (-1 / step) - 1 for step in (self.step_years, _PAPER_STEP_YEARS)
             )
