@@ -90,12 +90,12 @@ class SewerPipeVectorEnv(BatchedEnv):
 
     def _advance(self, actions: Any, idle: np.ndarray | None) -> tuple[np.ndarray, Info]:
         actions, pipes = checked_actions(actions, (self.num_envs,), self._actions), self._pipes
-        unused = None if idle is None else pipes.streams[idle]
+        streams = pipes.streams if idle is None else pipes.streams.copy()
         parts, expected = (
             pipes.step_expecting(actions) if self._expects else (pipes.step(actions), None)
         )
         if idle is not None:
-            pipes.streams[idle] = unused
+            pipes.streams[idle] = streams[idle]
         total = parts @ self._ones
         rewards = (total if expected is None else expected) / -self._divisor
         return rewards, {"cost": total, **dict(zip(self._cost_keys, parts.T, strict=True))}
