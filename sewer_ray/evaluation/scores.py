@@ -17,6 +17,11 @@ def age_label(age: StartAge) -> str:
     return age if isinstance(age, str) else f"{age:g}"
 
 
+def seed_label(policy: str, seed: int | None) -> str:
+    """What tells an agent's seeds apart where one name must do."""
+    return policy if seed is None else f"{policy} (seed {seed})"
+
+
 class Interval(Result):
     """A simulated mean with its 95% interval."""
 
@@ -33,6 +38,12 @@ class Row(Result):
     case: str | None = None
     """Only in an experiment that has cases."""
     policy: str
+    seed: int | None = None
+    """Only in an experiment that has `seeds`, and None there for a baseline."""
+
+    @property
+    def label(self) -> str:
+        return seed_label(self.policy, self.seed)
 
 
 class ExactCost(Row):
@@ -67,9 +78,14 @@ class Difference(Interval, Row):
     """The cost of `policy` less that of `baseline`, on the same episodes."""
 
     baseline: str
+    baseline_seed: int | None = None
     age: StartAge
     exact: float | None = None
     """The expected difference, where both policies have an exact cost."""
+
+    @property
+    def baseline_label(self) -> str:
+        return seed_label(self.baseline, self.baseline_seed)
 
     @property
     def sign(self) -> int:
@@ -81,6 +97,8 @@ class Difference(Interval, Row):
 
     def reversed(self) -> Self:
         swapped = {"policy": self.baseline, "baseline": self.policy, "mean": -self.mean}
+        if self.seed != self.baseline_seed:
+            swapped |= {"seed": self.baseline_seed, "baseline_seed": self.seed}
         ends = {"ci_low": -self.ci_high, "ci_high": -self.ci_low}
         return self.model_copy(update=swapped | ends | {"exact": self.exact and -self.exact})
 
@@ -116,7 +134,8 @@ class Rows(Result):
     """The tables that every comparison has."""
 
     _PRINTED: ClassVar[set[str]] = {
-        *("objective", "model", "results", "differences", "optimum", "gaps", "rules", "report")
+        *("objective", "model", "results", "differences", "optimum", "gaps", "rules", "report"),
+        *("over_seeds", "differences_over_seeds"),
     }
 
     results: list[Cost]
@@ -143,16 +162,18 @@ class Rows(Result):
         return {key: value for key, value in self.stored().items() if key in self._PRINTED}
 
     def difference(self, policy: str, baseline: str, age: StartAge) -> Difference:
-        """`policy` less `baseline`, whichever way round the pair was stored."""
+        """`policy` less `baseline`, whichever way round the pair was stored. Give labels."""
         for row in self.with_exact_differences():
-            if row.age == age and {row.policy, row.baseline} == {policy, baseline}:
-                return row if row.policy == policy else row.reversed()
+            if row.age == age and {row.label, row.baseline_label} == {policy, baseline}:
+                return row if row.label == policy else row.reversed()
         raise KeyError(f"{policy} and {baseline} were not simulated together at the age {age}")
 
     def with_exact_differences(self) -> Iterable[Difference]:
-        exact = {(row.case, row.policy, row.age): row.exact for row in self.results}
+        exact = {(row.case, row.label, row.age): row.exact for row in self.results}
         for row in self.differences:
-            own, other = (exact.get((row.case, p, row.age)) for p in (row.policy, row.baseline))
+            own, other = (
+                exact.get((row.case, p, row.age)) for p in (row.label, row.baseline_label)
+            )
             known = own is not None and other is not None
             yield row.model_copy(update={"exact": own - other}) if known else row  # type: ignore[operator]
 

@@ -133,14 +133,20 @@ def load_code(source: str) -> Policy:
     if source.startswith(RLLIB):
         target = importlib.import_module(_RLLIB_LOADER).load_checkpoint(source.removeprefix(RLLIB))
     else:
-        where, name = source.rsplit(":", 1)
-        target = _run_file(where) if where.endswith(".py") else _import(where)
-        for part in name.split("."):
-            if not hasattr(target, part):
-                hint = suggestion(part, dir(target)) or " Name a function that it defines."
-                raise InputError(f"{where} has no {name}.{hint}")
-            target = getattr(target, part)
+        target = load_named(source)
     return target if isinstance(target, Policy) else CodePolicy(target, source)
+
+
+def load_named(source: str) -> Any:
+    """The object that `path/to/file.py:NAME` or `package.module:NAME` names."""
+    where, name = source.rsplit(":", 1)
+    target = _run_file(where) if where.endswith(".py") else _import(where)
+    for part in name.split("."):
+        if not hasattr(target, part):
+            hint = suggestion(part, dir(target)) or " Name a function that it defines."
+            raise InputError(f"{where} has no {name}.{hint}")
+        target = getattr(target, part)
+    return target
 
 
 def _run_file(where: str) -> Any:

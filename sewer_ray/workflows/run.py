@@ -14,7 +14,7 @@ from sewer_ray.workflows.experiment.files import Setup, open_experiment
 from sewer_ray.workflows.public import Location, Overrides, public
 from sewer_ray.workflows.train import check_agent, train_agent
 
-_DECIDING = ("title", "agents", "baselines", "evaluation", "cases")
+_DECIDING = ("title", "seeds", "agents", "baselines", "evaluation", "cases")
 
 
 @public

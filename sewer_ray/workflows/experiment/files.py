@@ -13,10 +13,11 @@ from sewer_ray.degradation.model import Model
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.policies.base import Policy
-from sewer_ray.policies.code import RLLIB, load_code, names_code
+from sewer_ray.policies.code import RLLIB, load_code, load_named, names_code
 from sewer_ray.settings import defaults_of, given_settings, overlay, read_yaml, validate
 from sewer_ray.storage.folder import is_uri
 from sewer_ray.storage.formats import unstamp
+from sewer_ray.training.stock.settings import Packed, code_in
 from sewer_ray.workflows.experiment.settings import Experiment
 from sewer_ray.workflows.public import Location, Overrides
 
@@ -45,6 +46,19 @@ class Setup:
             for name in self.experiment.baselines
             if names_code(name)
         }
+
+    def rllib_config(self, agent: str) -> dict[str, Any]:
+        """An agent's `config`, with what `file.py:NAME` and `module:NAME` name packed for workers."""
+
+        def opened(value: Any) -> Any:
+            if isinstance(value, dict):
+                return {key: opened(each) for key, each in value.items()}
+            if isinstance(value, list):
+                return [opened(each) for each in value]
+            is_code = isinstance(value, str) and names_code(value) and not value.startswith(RLLIB)
+            return Packed.of(load_named(_locate_code(value, self.beside))) if is_code else value
+
+        return opened(self.experiment.agents[agent].config)
 
     @property
     def defaults(self) -> dict[str, Any]:
@@ -174,6 +188,10 @@ def _code_in(values: Any) -> Iterator[str]:
         baselines, cases = values.get("baselines"), values.get("cases")
         listed = baselines if isinstance(baselines, list | set) else ()
         yield from filter(names_code, map(_as_text, listed))
+        agents = values.get("agents")
+        for name, agent in agents.items() if isinstance(agents, Mapping) else ():
+            if isinstance(agent, Mapping):
+                yield from code_in(agent.get("config"), f"agents.{name}.config")
         for case in cases.values() if isinstance(cases, Mapping) else ():
             yield from _code_in(case)
 

@@ -1,17 +1,23 @@
 """The experiment file: a scenario, the agents to train, and how to judge them."""
 
 import re
+from dataclasses import dataclass
+from numbers import Integral
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from sewer_ray.evaluation.scores import seed_label
 from sewer_ray.pipe.scenario import Objective, Scenario
 from sewer_ray.policies.code import names_code
 from sewer_ray.settings import Settings, overlay
 from sewer_ray.training.search.settings import Search
 from sewer_ray.training.settings import Resources, Training
+from sewer_ray.training.stock.settings import AlgorithmName, Config
 
 MAX_POLICIES = 100
+MAX_TRAINED = 256
+"""Agents × seeds in one case. Every pair of them is compared."""
 
 
 def _is_a_folder_name(name: str) -> str:
@@ -25,6 +31,7 @@ def _as_list(value: Any) -> Any:
 
 
 Name = Annotated[str, AfterValidator(_is_a_folder_name)]
+Seed = Annotated[int, Field(ge=0, lt=2**32)]
 Models = Annotated[tuple[str, ...], BeforeValidator(_as_list), Field(max_length=MAX_POLICIES)]
 
 BASELINES = (
@@ -38,7 +45,24 @@ def _is_a_baseline(name: str) -> str:
     return name
 
 
+def _are_seeds(value: Any) -> Any:
+    several = isinstance(value, list | tuple | range)
+    if several and 0 < len(value) <= MAX_TRAINED:
+        if all(isinstance(each, Integral) and 0 <= int(each) < 2**32 for each in value):
+            if len(set(value)) < len(value):
+                raise ValueError("A seed is listed twice; list each once")
+            return tuple(value)
+    elif (
+        isinstance(value, Integral)
+        and not isinstance(value, bool)
+        and 0 < int(value) <= MAX_TRAINED
+    ):
+        return value
+    raise ValueError(f"Give how many seeds, from 1 to {MAX_TRAINED}, or list them, as in [3, 7]")
+
+
 Baseline = Annotated[str, AfterValidator(_is_a_baseline)]
+Seeds = Annotated[int | tuple[int, ...], BeforeValidator(_are_seeds)]
 
 
 class AgentSettings(Settings):
@@ -46,8 +70,38 @@ class AgentSettings(Settings):
     """With several, each pipe draws one, and training aims at the worst gap."""
     prognosis: str | None = None
     """The model whose S(age) the agent sees: by default the first of `model`."""
-    seed: int | None = Field(default=None, ge=0, lt=2**32)
+    seed: Seed | None = None
     training: Training = Training()
+    algorithm: AlgorithmName = "ppo"
+    config: Config = Field(default_factory=dict)
+    """RLlib's settings, for a stock algorithm."""
+
+    @model_validator(mode="after")
+    def _has_config_only_for_rllib(self) -> Self:
+        if self.config and self.algorithm == "ppo":
+            raise ValueError(
+                "`config` is for RLlib's algorithms, and ppo is ours. Move these settings to "
+                "`training`, or choose the algorithm rllib-ppo"
+            )
+        return self
+
+
+@dataclass(frozen=True)
+class AgentRun:
+    """One training of one agent."""
+
+    agent: str
+    seed: int
+    among_seeds: bool
+
+    @property
+    def label(self) -> str:
+        return seed_label(self.agent, self.seed if self.among_seeds else None)
+
+    @property
+    def folder(self) -> str:
+        """Within the run's, or its case's."""
+        return f"agents/{self.agent}" + f"/seed-{self.seed}" * self.among_seeds
 
 
 class Evaluation(Settings):
@@ -65,7 +119,9 @@ class Evaluation(Settings):
 
 class Experiment(Scenario):
     title: str = Field(default="Maintenance policies compared", max_length=200)
-    seed: int = Field(default=0, ge=0, lt=2**32)
+    seed: Seed = 0
+    seeds: Seeds | None = None
+    """Train each agent on these seeds, or on this many counted from `seed`."""
     training: Training = Training()
     """What every agent starts from."""
     agents: dict[Name, AgentSettings] = Field(default_factory=dict, max_length=MAX_POLICIES)
@@ -93,6 +149,30 @@ class Experiment(Scenario):
         if repeated := {name for name in names if names.count(name) > 1}:
             raise ValueError(f"Two policies are named {min(repeated)}; rename one")
         return self
+
+    @model_validator(mode="after")
+    def _seeds_fit_the_agents(self) -> Self:
+        for name, agent in self.agents.items():
+            if self.seeds and agent.seed is not None:
+                raise ValueError(f"agents.{name} has its own `seed`; leave out that or `seeds`")
+        if len(self.runs) > MAX_TRAINED:
+            raise ValueError(
+                f"Its agents and seeds make {len(self.runs):,} trainings, past the limit of "
+                f"{MAX_TRAINED}; share the agents out among `cases`"
+            )
+        return self
+
+    @property
+    def runs(self) -> list[AgentRun]:
+        if self.seeds is None:
+            return [
+                AgentRun(name, self.seed if agent.seed is None else agent.seed, among_seeds=False)
+                for name, agent in self.agents.items()
+            ]
+        seeds = self.seeds
+        if isinstance(seeds, int):
+            seeds = tuple((self.seed + step) % 2**32 for step in range(seeds))
+        return [AgentRun(name, seed, among_seeds=True) for name in self.agents for seed in seeds]
 
     @property
     def scenario(self) -> Scenario:

@@ -1,0 +1,1 @@
+"""RLlib's own algorithms, unchanged, on the task that our PPO learns."""

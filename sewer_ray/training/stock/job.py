@@ -1,0 +1,76 @@
+"""Training one stock agent from start to end."""
+
+import logging
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sewer_ray.policies.network import Network
+from sewer_ray.training.pipe_task import PipeTask
+from sewer_ray.training.records import Checkpoint, Curve
+from sewer_ray.training.settings import Resources, Training
+from sewer_ray.training.stock.settings import SHARED_TRAINING, AlgorithmName
+
+_ACTIVATION = "activation"
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class StockJob:
+    """RLlib's own checkpoints are pickles, so none is kept: an unfinished job starts again."""
+
+    most_threads: ClassVar[int] = 1
+    most_runners: ClassVar[int] = 0
+
+    task: PipeTask
+    algorithm: AlgorithmName
+    config: Mapping[str, Any]
+    seed: int
+
+    @property
+    def steps(self) -> int:
+        return self.task.training.steps
+
+    def check(self) -> None:
+        """Raise `InputError` for a `config` that cannot work. It does not start Ray."""
+        from sewer_ray.training.stock.algorithm import check, configure  # Seconds of imports.
+
+        check(configure(self.task, self.algorithm, self.config, self.seed), self.algorithm)
+        training = self.task.training
+        usual = Training.model_validate({"preset": training.preset})
+        changed = [key for key, value in training if value != getattr(usual, key)]
+        if ours := [f"training.{key}" for key in changed if key not in SHARED_TRAINING]:
+            log.warning(
+                "%s does not use %s. Give RLlib's own settings under `config`.",
+                self.algorithm,
+                ", ".join(ours),
+            )
+
+    def run(self, saved: Checkpoint, resources: Resources) -> Iterator[Checkpoint]:
+        """The curve after each iteration. Only the last checkpoint holds the network."""
+        from sewer_ray.training.stock.algorithm import built, configure
+        from sewer_ray.training.stock.modules import export
+
+        config = configure(self.task, self.algorithm, self.config, self.seed)
+        curve: Curve = []
+        with built(config, self.algorithm) as algorithm:
+            env, started = algorithm.env_runner.env.unwrapped, time.monotonic()
+            while (steps := env.total_decisions) < self.steps:
+                if curve:
+                    yield Checkpoint({}, curve)
+                cost = env.total_cost
+                algorithm.train()
+                row = {"steps": env.total_decisions, "seconds": time.monotonic() - started}
+                mean = (env.total_cost - cost) / (env.total_decisions - steps)
+                curve = [*curve, row | {"cost_per_decision": mean}]
+            network = export(algorithm.get_module())
+        name = np.frombuffer(network.activation.encode(), np.uint8)
+        yield Checkpoint({_ACTIVATION: name, **network.to_arrays("actor")}, curve)
+
+    def actor(self, final: Checkpoint) -> Network:
+        activation = final.arrays[_ACTIVATION].tobytes().decode()
+        return Network.from_arrays(final.arrays, "actor", activation)  # type: ignore[arg-type]

@@ -1,0 +1,63 @@
+"""Reading an RLlib module: its greedy actions, and its weights as one of our networks."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from ray.rllib.core.columns import Columns
+
+from sewer_ray.errors import InputError
+from sewer_ray.policies.network import Activation, Network
+
+_ACTIVATIONS: dict[type, Activation] = {
+    torch.nn.Tanh: "tanh",
+    torch.nn.ReLU: "relu",
+    torch.nn.Sigmoid: "sigmoid",
+}
+# Where PPO and IMPALA, SAC, and DQN keep the path from an observation to their actions' ranking.
+# DQN's value stream adds the same to every action, so its advantages decide.
+_PATHS = (
+    ("encoder.actor_encoder", "pi"),
+    ("encoder.encoder", "pi"),
+    ("pi_encoder", "pi"),
+    ("encoder", "af"),
+)
+_PROBES = 512
+_LEAST_AGREEMENT = 0.99  # Rounding may turn a tie.
+
+
+def greedy_actions(module: Any, observations: np.ndarray) -> np.ndarray:
+    with torch.no_grad():
+        outputs = module.forward_inference({Columns.OBS: torch.tensor(observations)})
+    if Columns.ACTION_DIST_INPUTS in outputs:
+        return outputs[Columns.ACTION_DIST_INPUTS].argmax(dim=-1).numpy()
+    return outputs[Columns.ACTIONS].numpy()
+
+
+def export(module: Any) -> Network:
+    """The network whose largest output is the module's greedy action, checked against it."""
+    network = None if module.is_stateful() else _perceptron(module)
+    if network is not None and network.outputs == module.action_space.n:
+        probes = np.random.default_rng(0).normal(size=(_PROBES, network.inputs)).astype(np.float32)
+        agreed = network(probes).argmax(axis=1) == greedy_actions(module, probes)
+        if agreed.mean() >= _LEAST_AGREEMENT:
+            return network
+    raise InputError(
+        "This `config` builds a network that a policy file cannot hold. Keep to dense layers with "
+        "one activation (tanh, relu or sigmoid), without an LSTM, layer norm, noise or atoms. Or "
+        "train it with RLlib yourself, and score its checkpoint as rllib:CHECKPOINT."
+    )
+
+
+def _perceptron(module: Any) -> Network | None:
+    parts = dict(module.named_modules())
+    path = next((path for path in _PATHS if parts.keys() >= set(path)), ())
+    leaves = [leaf for name in path for leaf in parts[name].modules() if not any(leaf.children())]
+    dense, activations = leaves[::2], {_ACTIVATIONS.get(type(leaf)) for leaf in leaves[1::2]}
+    if len(activations) != 1 or any(type(layer) is not torch.nn.Linear for layer in dense):
+        return None
+    (activation,) = activations
+    layers = [
+        (each.weight.detach().numpy().T.copy(), each.bias.detach().numpy().copy()) for each in dense
+    ]
+    return activation and Network(tuple(layers), activation)
