@@ -20,10 +20,10 @@ from sewer_ray.evaluation.simulation import simulate
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.policies.files import load_policy
 from sewer_ray.storage.folder import Folder
+from sewer_ray.training.jobs import running
 from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.ppo.rollouts import shard_count
 from sewer_ray.training.settings import Resources, Training
-from sewer_ray.training.trainer import running
 
 ESTIMATED = (2, 16, 128)
 EPISODES = 12 * BLOCK_EPISODES
@@ -53,10 +53,12 @@ def time_training(training: Training, runners: int) -> tuple[Timing, Timing]:
     task = PipeTask(Scenario(), (model,), model, training)
     with running(task, training, 0, Resources(runners=runners)) as algorithm:
         algorithm.train()  # Loads the compiled kernels.
-        sampling = timed(lambda: [len(algorithm._sample()) for _ in range(updates)])
+        sampling = timed(
+            lambda: [len(algorithm._sample(algorithm.parameters)) for _ in range(updates)]
+        )
         algorithm.stop_at = algorithm.updates + updates
         whole = timed(algorithm.train)
-        if algorithm.latest["remote_share"] < 1:
+        if algorithm.latest["remote_share"] == 0:
             raise RuntimeError("The driver sampled for a runner. Run this on a quiet machine.")
     return sampling, whole
 

@@ -30,8 +30,7 @@ class EventLog:
         with self._reporting():
             place.mkdir(parents=True, exist_ok=True)
             self._writer = EventsWriter(str(place / _PREFIX), f".{after_step:013d}")
-        if after_step:
-            self._write(after_step + 1, time.time(), session_log={"status": SessionLog.START})
+        self._write(after_step + 1, time.time(), session_log={"status": SessionLog.START})
 
     def add(self, step: int, values: Mapping[str, float], when: float | None = None) -> None:
         """`when` is a time as `time.time` gives it, by default now."""

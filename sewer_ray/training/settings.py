@@ -38,6 +38,10 @@ PAPER = {
 Decay = Literal["none", "linear", "exponential"]
 
 
+def is_no_prognosis(given: object) -> bool:
+    return isinstance(given, str) and given.casefold() == "none"
+
+
 class Training(Settings):
     """The defaults are the `fast` preset. `preset: paper` swaps them for the paper's."""
 
@@ -100,6 +104,11 @@ class Training(Settings):
     def updates(self) -> int:
         return math.ceil(self.steps / self.batch)
 
+    @property
+    def clips_together(self) -> bool:
+        """The paper's PPO clips both networks' gradient as one. Apart, they can use a core each."""
+        return self.preset == "paper"
+
     def rates_at(self, update: int) -> tuple[float, float]:
         """The learning rate and entropy coefficient for an update, counted from 0."""
         done = min(1.0, update / self.updates)
@@ -114,7 +123,9 @@ class Resources(Settings):
     """Where the work runs. Unset counts are sized from the cluster."""
 
     runners: int | None = Field(default=None, ge=0)
-    """Remote rollout workers; 0 samples in the driver."""
+    """Remote rollout workers for each agent; 0 keeps each agent on one core."""
+    threads: int | None = Field(default=None, ge=1, le=256)
+    """Cores for each agent's own process, which samples on all of them and learns on two."""
     learners: int = Field(default=0, ge=0)
     """Remote learners; 0 learns in the driver."""
     gpus: int = Field(default=0, ge=0, le=1)

@@ -1,9 +1,22 @@
 """What PPO needs to know about a problem. Implement these two to train on another."""
 
 from collections.abc import Mapping
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
+
+
+class Trajectories(NamedTuple):
+    """What a batch of episodes met in one rollout, by time and episode."""
+
+    inputs: np.ndarray
+    """With a further row for the time after the last decision."""
+    allowed: np.ndarray
+    actions: np.ndarray
+    log_chances: np.ndarray
+    costs: np.ndarray
+    last_inputs: np.ndarray
+    """Where each episode that ended had got to, in the order of their ends."""
 
 
 class Episodes(Protocol):

@@ -1,35 +1,41 @@
-"""Training one pair of networks to the end, with progress, checkpoints and resuming."""
+"""Training many agents at once, with progress, checkpoints and resuming.
 
+Each agent is one Ray task that streams its checkpoints back. Ray places the tasks and queues those
+that wait, which is the demand that an autoscaler sees. A task that dies is handed in again, from
+its latest checkpoint.
+"""
+
+import collections
 import contextlib
 import logging
 import math
-import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 import ray
 
-from sewer_ray.errors import RunError
+from sewer_ray.cluster.capacity import Patience
+from sewer_ray.errors import InputError, RunError
 from sewer_ray.policies.network import Network
-from sewer_ray.progress import progress
+from sewer_ray.progress import Parts, progress_in_parts
 from sewer_ray.storage.folder import Folder
-from sewer_ray.training.events import EventLog
+from sewer_ray.training.jobs import PPOJob, Steer, TrainingJob
 from sewer_ray.training.ppo.architecture import ACTOR, CRITIC, Architecture
-from sewer_ray.training.records import Checkpoint, Curve, read_checkpoint, write_checkpoint
+from sewer_ray.training.records import Checkpoint, Curve
 from sewer_ray.training.settings import Resources, Training
-from sewer_ray.training.sizing import sized
+from sewer_ray.training.sizing import Cores, check_room, remote_at_once, share_of
 from sewer_ray.training.task import Task
+from sewer_ray.training.trainee import Trainee
 
 CHECKPOINT_SECONDS = 10.0
-_CURVE_POINTS = 80
+MAX_ATTEMPTS = 4
+_REPORT_SECONDS = 1.0  # Every report costs the driver time that no worker can take over.
+_WAITING_TASKS = 256  # Enough to call in nodes, and few enough to watch cheaply.
 
-Steer = Callable[[Network, np.ndarray, int, int], np.ndarray]
-"""Gives the next mixture of variants from the actor, the present mixture, and the updates done
-before and after an iteration."""
+CatchUp = Callable[[bool], None]
+"""Called as agents start and finish, with whether other work may now take the spare cores."""
 
 log = logging.getLogger(__name__)
 
@@ -55,94 +61,152 @@ def train(
     label: str,
     steer: Steer | None = None,
 ) -> Trained:
-    """Go on from the checkpoint in `folder`, if it has one. Ray must be connected."""
-    saved = read_checkpoint(folder)
-    if saved.steps < training.steps:
-        with running(task, training, seed, sized(resources, training)) as algorithm:
-            if saved.steps:
-                log.info("%s: resuming at %s steps.", label, f"{saved.steps:,}")
-                algorithm.resume(saved.arrays)
-            saved = _iterate(algorithm, saved, folder, label, steer)
-    architecture, parameters = Architecture.of(task, training), saved.arrays["parameters"]
-    actor, critic = (
-        architecture.network(parameters, ACTOR),
-        architecture.network(parameters, CRITIC),
-    )
-    return Trained(actor, critic, saved.steps, saved.seconds, saved.curve)
+    """Train one pair of networks with our PPO, as `train_all` does."""
+    trainee = Trainee(label, PPOJob(task, training, seed, steer), folder)
+    train_all([trainee], resources)
+    final, architecture = trainee.latest, Architecture.of(task, training)
+    actor, critic = (architecture.network(final.arrays["parameters"], n) for n in (ACTOR, CRITIC))
+    return Trained(actor, critic, final.steps, final.seconds, final.curve)
 
 
-@contextlib.contextmanager
-def running(task: Task, training: Training, seed: int, resources: Resources) -> Iterator[Any]:
-    """A built `ArrayPPO`, stopped when the block ends."""
-    from sewer_ray.training.rllib.algorithm import ArrayPPO, configure  # Seconds of imports.
+def train_all(
+    trainees: Sequence[Trainee],
+    resources: Resources,
+    catch_up: CatchUp = lambda _: None,
+) -> None:
+    """Finish each, going on from the checkpoint in its folder. Ray must be connected."""
+    unfinished = [trainee for trainee in trainees if not trainee.finished]
+    if not unfinished:
+        return
+    cores = Cores.of_cluster()
+    check_room(resources, cores)
+    for trainee in unfinished:
+        if trainee.latest.steps:
+            log.info("%s: resuming at %s steps.", trainee.label, f"{trainee.latest.steps:,}")
+    totals = {trainee.label: trainee.job.steps for trainee in unfinished}
+    with progress_in_parts("Agents", totals) as bars, contextlib.ExitStack() as stack:
+        for trainee in unfinished:
+            stack.callback(trainee.put_aside)
+        if at_once := remote_at_once(resources, len(unfinished), cores):
+            at_once = min(at_once, cores.total + _WAITING_TASKS)
+            tasks = stack.enter_context(contextlib.closing(_Tasks(unfinished, resources, bars)))
+            tasks.finish(at_once, catch_up)
+            return
+        for trainee in unfinished:
+            share = share_of(resources, trainee.job, len(unfinished), cores)
+            catch_up(not share.runners and not share.learners)
+            with contextlib.closing(
+                _named(trainee.label, trainee.job, trainee.latest, share)
+            ) as run:
+                for checkpoint in run:
+                    _record(trainee, checkpoint, bars)
 
-    logging.getLogger("ray.rllib").setLevel(logging.CRITICAL)
-    with _hushed():
-        algorithm = ArrayPPO(configure(task, training, seed, resources))
-    try:
-        started = algorithm.env_runner_group.num_healthy_remote_workers()
-        if started < (resources.runners or 0):
-            log.info(
-                "%d of %d rollout workers have started. Training begins, and the rest join it "
-                "when the cluster has room.",
-                started,
-                resources.runners,
+
+class _Tasks:
+    """The agents that train as Ray tasks."""
+
+    def __init__(self, trainees: Sequence[Trainee], resources: Resources, bars: Parts) -> None:
+        self._resources, self._bars, self._count = resources, bars, len(trainees)
+        self._waiting = collections.deque(trainees)
+        self._streams: dict[Any, Trainee] = {}
+        self._queued: set[Any] = set()
+        self._deaths: collections.Counter[Trainee] = collections.Counter()
+
+    def finish(self, at_once: int, catch_up: CatchUp) -> None:
+        patience, told = Patience("CPU for an agent"), None
+        while self._waiting or self._streams:
+            if self._waiting and len(self._streams) < at_once:
+                cores = Cores.of_cluster()
+                while self._waiting and len(self._streams) < at_once:
+                    self._submit(self._waiting.popleft(), cores)
+            if len(self._queued) < len(self._streams):
+                patience.reset()
+            else:
+                patience.check()
+            spare = not self._waiting and not self._queued
+            if (state := (len(self._waiting) + len(self._streams), spare)) != told:
+                told = state
+                catch_up(spare)
+            for stream in ray.wait(list(self._streams), timeout=1.0)[0]:
+                self._receive(stream)
+
+    def close(self) -> None:
+        for stream in self._streams:
+            ray.cancel(stream, force=True)
+
+    def _submit(self, trainee: Trainee, cores: Cores) -> None:
+        share = share_of(self._resources, trainee.job, self._count, cores)
+        if trainee in self._deaths and self._resources.threads is None:
+            share = share.model_copy(update={"threads": 1})  # Its larger node may be gone.
+        every = min(_REPORT_SECONDS, CHECKPOINT_SECONDS)
+        task = train_agent.options(num_cpus=share.threads)
+        stream = task.remote(trainee.label, trainee.job, trainee.resumable, share, every)
+        self._streams[stream] = trainee
+        self._queued.add(stream)
+
+    def _receive(self, stream: Any) -> None:
+        trainee = self._streams[stream]
+        self._queued.discard(stream)
+        try:
+            checkpoint = ray.get(next(stream))
+        except StopIteration:
+            del self._streams[stream]
+        except ray.exceptions.RayTaskError as error:
+            is_ours = isinstance(error.cause, InputError | RunError)
+            raise (error.cause if is_ours else error) from None
+        except ray.exceptions.RayError as error:
+            ray.cancel(stream, force=True)
+            del self._streams[stream]
+            self._try_again(trainee, error)
+        else:
+            if checkpoint is not None:
+                if checkpoint.arrays and trainee in self._deaths:
+                    self._deaths[trainee] = 0
+                _record(trainee, checkpoint, self._bars)
+
+    def _try_again(self, trainee: Trainee, error: Exception) -> None:
+        if trainee.finished:
+            return
+        self._deaths[trainee] += 1
+        if self._deaths[trainee] >= MAX_ATTEMPTS:
+            raise RunError(
+                f"{trainee.label} lost its process {MAX_ATTEMPTS} times in a row. Check the nodes' "
+                "memory and that sewer-ray is on each, then run the same command to resume. "
+                f"Ray said: {error}"
             )
-        yield algorithm
-    finally:
-        algorithm.stop()
+        trainee.put_aside()
+        steps = f"{trainee.latest.steps:,}"
+        log.warning(
+            "%s lost its process. It goes on elsewhere from %s steps.", trainee.label, steps
+        )
+        self._waiting.appendleft(trainee)
 
 
-@contextlib.contextmanager
-def _hushed() -> Iterator[None]:
-    """Building any algorithm makes Ray's C++ core print an error, and RLlib a warning, in vain."""
-    original = os.dup(2)
+@ray.remote(max_retries=0)  # Ray's own retry would start from the first checkpoint.
+def train_agent(
+    label: str, job: TrainingJob, saved: Checkpoint, resources: Resources, every: float
+) -> Iterator[Checkpoint | None]:
+    yield None  # Says that it has a CPU.
+    reported = -math.inf
+    for checkpoint in _named(label, job, saved, resources):
+        if checkpoint.steps >= job.steps or time.monotonic() - reported >= every:
+            reported = time.monotonic()
+            yield checkpoint
+
+
+def _named(label: str, job: TrainingJob, saved: Checkpoint, resources: Resources) -> Any:
+    """The job's checkpoints, with the agent's name on any error."""
     try:
-        with Path(os.devnull).open("w") as nowhere, contextlib.redirect_stderr(nowhere):
-            os.dup2(nowhere.fileno(), 2)
-            yield
-    finally:
-        os.dup2(original, 2)
-        os.close(original)
+        yield from job.run(saved, resources)
+    except RunError as error:
+        raise RunError(f"{label}: {error}") from None
 
 
-def _iterate(
-    algorithm: Any, saved: Checkpoint, folder: Folder, label: str, steer: Steer | None
-) -> Checkpoint:
-    training, latest = algorithm.training, saved
-    stride = math.ceil(training.updates / _CURVE_POINTS)
-    started = time.monotonic() - saved.seconds
-    events = EventLog(folder / "tensorboard", saved.steps)
-    try:
-        with progress(label, training.steps) as advance, contextlib.closing(events):
-            while algorithm.updates < training.updates:
-                before = algorithm.updates
-                algorithm.stop_at = min(before + stride, training.updates)
-                algorithm.train()
-                if algorithm.diverged:
-                    raise RunError(
-                        f"{label} diverged after {algorithm.steps:,} steps. "
-                        "Lower training.learning_rate and choose a new --out."
-                    )
-                if steer and algorithm.updates < training.updates:
-                    actor = algorithm.architecture.network(algorithm.parameters, ACTOR)
-                    algorithm.mixture = steer(actor, algorithm.mixture, before, algorithm.updates)
-                row = {"steps": algorithm.steps, "seconds": time.monotonic() - started}
-                latest = Checkpoint(algorithm.snapshot(), [*latest.curve, row | algorithm.latest])
-                events.add(latest.steps, {"seconds": latest.seconds, **algorithm.latest})
-                if latest.seconds - saved.seconds >= CHECKPOINT_SECONDS:
-                    events.flush()
-                    write_checkpoint(folder, latest)
-                    saved = latest
-                cost = algorithm.latest["cost_per_decision"]
-                # A task with shaped rewards has no cost in euros to show.
-                remark = f", €{cost:,.0f} per decision" if cost >= 1 else ""
-                advance(latest.steps, f"{latest.steps:,} steps{remark}")
-    except ray.exceptions.RayError as error:
-        raise RunError(
-            f"{label} lost a learner. Run the same command to resume. Ray said: {error}"
-        ) from None
-    finally:
-        if latest is not saved:
-            write_checkpoint(folder, latest)
-    return latest
+def _record(trainee: Trainee, checkpoint: Checkpoint, bars: Parts) -> None:
+    trainee.record(checkpoint, CHECKPOINT_SECONDS)
+    if trainee.finished:
+        trainee.put_aside()
+    cost = checkpoint.curve[-1]["cost_per_decision"]
+    # A task with shaped rewards has no cost in euros to show.
+    remark = f", €{cost:,.0f} per decision" if cost >= 1 else ""
+    bars.advance(trainee.label, checkpoint.steps, f"{checkpoint.steps:,} steps{remark}")

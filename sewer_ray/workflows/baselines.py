@@ -1,15 +1,16 @@
 """The policies that agents face: the paper's heuristics, and rules tuned for this scenario."""
 
+import functools
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable
 
 from sewer_ray.degradation.model import Model
 from sewer_ray.errors import InputError
+from sewer_ray.evaluation.spreading import Map
 from sewer_ray.evaluation.survey_rules import tune_survey_rule
 from sewer_ray.exact import search
 from sewer_ray.exact.clauses import describe
 from sewer_ray.exact.problem import check_solvable
-from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.policies.base import Policy
 from sewer_ray.policies.files import POLICY_FILE, dump_policy, load_policy
 from sewer_ray.policies.rules import Rule, heuristics
@@ -37,29 +38,37 @@ def check_baselines(setup: Setup) -> None:
                 check_solvable(scenario, model)
 
 
-def build_baselines(setup: Setup, folder: Folder) -> tuple[dict[str, Policy], dict[str, str]]:
-    """The policies, and each in words. A tuned one is stored, and not searched for twice."""
-    from sewer_ray.cluster.pool import EvaluatorPool
+def searches(setup: Setup, folder: Folder) -> dict[str, Callable[[], Rule]]:
+    """The exact search for each tuned rule that `folder` does not hold yet."""
+    problem = (setup.experiment.scenario, _tuned_for(setup))
+    return {
+        name: functools.partial(_BY_EXACT_SEARCH[name], *problem)
+        for name in setup.experiment.baselines
+        if name in _BY_EXACT_SEARCH and not (folder / name).exists(POLICY_FILE)
+    }
 
+
+def keep_rule(setup: Setup, folder: Folder, name: str, rule: Rule, wording: str = "") -> None:
+    wording = wording or describe(rule, setup.experiment.scenario)
+    (folder / name).write(WORDING, f"{wording}\n".encode())
+    (folder / name).write(POLICY_FILE, dump_policy(rule))
+
+
+def build_baselines(
+    setup: Setup, folder: Folder, spread: Map
+) -> tuple[dict[str, Policy], dict[str, str]]:
+    """The policies, and each in words. A tuned one is stored, and not searched for twice."""
     scenario, names = setup.experiment.scenario, setup.experiment.baselines
     fixed = heuristics(scenario.step_years)
     tuned = [name for name in names if name not in fixed and name not in setup.code]
-    missing = [name for name in tuned if not (folder / name).exists(POLICY_FILE)]
-
-    def keep(name: str, rule: Rule, wording: str) -> None:
-        (folder / name).write(WORDING, f"{wording}\n".encode())
-        (folder / name).write(POLICY_FILE, dump_policy(rule))
-
-    if missing:
+    if missing := [name for name in tuned if not (folder / name).exists(POLICY_FILE)]:
         log.info("Tuning %s.", ", ".join(missing))
-    with EvaluatorPool(setup.experiment.resources.evaluators) as pool:
-        exact = [name for name in missing if name in _BY_EXACT_SEARCH]
-        rules = pool.map(_search, (scenario, _tuned_for(setup)), exact)
-        for name, rule in zip(exact, rules, strict=True):
-            keep(name, rule, describe(rule, scenario))
-        for name in (name for name in missing if name in _SURVEYS):
-            best = tune_survey_rule(comparison_of(setup, {}), _SURVEYS[name], pool.map)
-            keep(name, best.rule(scenario), str(best))
+    exact = searches(setup, folder)
+    for name, rule in zip(exact, spread(_search, None, exact.values()), strict=True):
+        keep_rule(setup, folder, name, rule)
+    for name in (name for name in missing if name in _SURVEYS):
+        best = tune_survey_rule(comparison_of(setup, {}), _SURVEYS[name], spread)
+        keep_rule(setup, folder, name, best.rule(scenario), str(best))
     policies: dict[str, Policy] = {
         name: fixed.get(name) or setup.code.get(name) or load_policy(str(folder / name))
         for name in names
@@ -74,5 +83,5 @@ def _tuned_for(setup: Setup) -> list[Model]:
     return list(dict.fromkeys(setup.models[m] for m in (evaluation.model, *evaluation.gap_models)))
 
 
-def _search(problem: tuple[Scenario, Sequence[Model]], name: str) -> Rule:
-    return _BY_EXACT_SEARCH[name](*problem)
+def _search(_: None, find: Callable[[], Rule]) -> Rule:
+    return find()

@@ -11,7 +11,7 @@ from sewer_ray.evaluation.action_map import action_map
 from sewer_ray.evaluation.episodes import Comparison
 from sewer_ray.evaluation.scores import Cost, Difference, Rows, Scores, StartAge
 from sewer_ray.evaluation.simulation import simulate
-from sewer_ray.evaluation.spreading import in_this_process
+from sewer_ray.evaluation.spreading import Map, in_this_process
 from sewer_ray.exact.comparison import ExactComparison, ExactJob, ExactScores, Outcome
 from sewer_ray.exact.scoring import check_scorable
 from sewer_ray.pipe.scenario import Objective
@@ -79,8 +79,10 @@ def evaluate(
         if exact:
             found = exact_comparison(setup, named).score(in_this_process)
             return _joined(setup, named, found.costs, [], found)
-        with connect(address):
-            return compare(setup, named, folder)
+        from sewer_ray.cluster.pool import EvaluatorPool
+
+        with connect(address), EvaluatorPool(setup.experiment.resources.evaluators) as pool:
+            return compare(setup, named, folder, pool.map)
 
     if out is None:
         return score(None)
@@ -116,20 +118,18 @@ def compare(
     setup: Setup,
     policies: Mapping[str, Policy],
     folder: Folder | None,
+    spread: Map,
     done: Mapping[ExactJob, Outcome] | None = None,
 ) -> Scores:
-    """Simulate on the evaluator pool, and add exact figures where they are wanted and possible."""
-    from sewer_ray.cluster.pool import EvaluatorPool
-
+    """Simulate, and add exact figures where they are wanted and possible."""
     evaluation, exact = setup.experiment.evaluation, ExactScores()
     ages: list[StartAge] = list(dict.fromkeys(evaluation.ages))
     ages += ["all"] * (evaluation.objective == "lifecycle")
-    with EvaluatorPool(setup.experiment.resources.evaluators) as pool:
-        episodes = folder / "episodes" if folder and folder.kept else None
-        comparison = comparison_of(setup, policies)
-        simulated = simulate(comparison, ages, evaluation.episodes, pool.map, episodes)
-        if wants_exact(setup):
-            exact = exact_comparison(setup, policies).score(pool.map, done)
+    episodes = folder / "episodes" if folder and folder.kept else None
+    comparison = comparison_of(setup, policies)
+    simulated = simulate(comparison, ages, evaluation.episodes, spread, episodes)
+    if wants_exact(setup):
+        exact = exact_comparison(setup, policies).score(spread, done)
     return _joined(setup, policies, simulated.results, simulated.differences, exact)
 
 

@@ -317,8 +317,8 @@ def test_workers_may_come_after_the_start(cli, files, undisturbed, nodes, strike
         wait_for(lambda: actors("Runner"), "a runner on the new node")
 
     strike(("*/checkpoint.npz", 2, grow))
-    done = cli("run", files / "run.yaml", "--evaluators", 8, "--out", tmp_path)
+    done = cli("run", files / "run.yaml", "--runners", 2, "--evaluators", 8, "--out", tmp_path)
     nodes.keep(0)
     assert "0 of 2 rollout workers have started" in done.stderr
-    assert (remote_shares(tmp_path)[0], remote_shares(tmp_path)[-1]) == (0, 1)
+    assert (remote_shares(tmp_path)[0], remote_shares(tmp_path)[-1]) == (0, 0.5)
     assert outcome(tmp_path) == undisturbed

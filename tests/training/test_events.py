@@ -24,7 +24,7 @@ def test_a_reader_that_keeps_the_file_open_sees_later_points_at_true_times(tmp_p
     log.flush()
     (file,) = tmp_path.iterdir()
     with file.open("rb") as stream:
-        assert [event.step for event in read_events(stream)] == [0, 10]
+        assert [event.step for event in read_events(stream)] == [0, 1, 10]
         log.add(20, {"cost": 1.5})
         log.close()
         (event,) = read_events(stream)

@@ -153,8 +153,8 @@ def test_a_search_records_divergence_and_names_a_winner_that_runs(cli, tmp_path)
 
 
 def test_two_remote_learners_stay_in_step():
+    from sewer_ray.training.jobs import running
     from sewer_ray.training.settings import Resources
-    from sewer_ray.training.trainer import running
 
     model = load_model("weibull")
     training = Training(steps=3003, environments=7, steps_per_update=1001, minibatch=250)

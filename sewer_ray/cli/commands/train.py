@@ -25,8 +25,12 @@ def train(
     prognosis: Annotated[
         str | None,
         typer.Option(
-            metavar="M", help="The model whose S(age) the agent sees. Default: the first."
+            metavar="M", help="The model whose S(age) the agent sees, or none. Default: the first."
         ),
+    ] = None,
+    start_from: Annotated[
+        str | None,
+        typer.Option(metavar="POLICY", help="A trained agent's file or folder to go on from."),
     ] = None,
     seed: options.Seed = 0,
     runners: options.Runners = None,
@@ -44,6 +48,7 @@ def train(
         steps=steps,
         preset=preset.value,
         prognosis=prognosis,
+        start_from=start_from,
         seed=seed,
         runners=runners,
         learners=learners,

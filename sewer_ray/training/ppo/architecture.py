@@ -59,8 +59,8 @@ class Architecture:
     def network(self, parameters: np.ndarray, network: int) -> Network:
         return Network(tuple(self.layers(parameters.copy(), network)), self.activation)
 
-    def initial(self, seed: int) -> np.ndarray:
-        """Orthogonal weights, with Stable-Baselines3's gains."""
+    def initial(self, seed: int, actor: Network | None = None) -> np.ndarray:
+        """Orthogonal weights with Stable-Baselines3's gains, or for the actor those given."""
         random = np.random.default_rng(seed)
         parameters = np.zeros(self.size, np.float32)
         for network, output_gain in enumerate(_OUTPUT_GAINS):
@@ -69,4 +69,7 @@ class Architecture:
                 left, _, right = np.linalg.svd(random.normal(size=weights.shape), False)
                 weights[:] = left @ right * (output_gain if depth == len(layers) else _HIDDEN_GAIN)
         self.layers(parameters, ACTOR)[-1][1][:] = self.initial_logits
+        if actor is not None:
+            given = np.concatenate([part.ravel() for layer in actor.layers for part in layer])
+            parameters[: self.table[CRITIC, 0, 0]] = given
         return parameters

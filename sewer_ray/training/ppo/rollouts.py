@@ -6,19 +6,22 @@ with any number of runners, after a runner's death, and after a resume.
 """
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from sewer_ray.pipe.streams import open_streams
-from sewer_ray.training.ppo import compiled
 from sewer_ray.training.ppo.architecture import ACTOR, CRITIC, Architecture
+from sewer_ray.training.ppo.gradients import Experience
+from sewer_ray.training.ppo.networks import Actor, compiled, draw_actions, state_values, workspace
+from sewer_ray.training.ppo.threads import TABLES, side_by_side
 from sewer_ray.training.settings import Training
-from sewer_ray.training.task import Episodes, Task
+from sewer_ray.training.task import Episodes, Task, Trajectories
 
 SHARD_ENVIRONMENTS = 256
-COLUMNS = ("inputs", "allowed", "actions", "log_chances", "advantages", "returns")
+COLUMNS = Experience._fields
 
 State = Mapping[str, np.ndarray]
 
@@ -37,11 +40,62 @@ def shard_count(training: Training) -> int:
     return math.ceil(training.environments / SHARD_ENVIRONMENTS)
 
 
+def is_compiled(task: Task) -> bool:
+    """Whether its episodes have a `roll_out`, which does what `step_by_step` does but compiled."""
+    return getattr(task, "compiled", False)
+
+
+@dataclass(frozen=True)
+class Position:
+    """How far sampling has got."""
+
+    updates: int
+    mixture: np.ndarray
+    """The chance of each of the task's variants."""
+    states: Mapping[int, State | None]
+    """By shard, and None before its first rollout."""
+
+    @classmethod
+    def start(cls, task: Task, training: Training) -> Self:
+        evenly = np.full(task.variants, 1 / task.variants)
+        return cls(0, evenly, dict.fromkeys(range(shard_count(training))))
+
+    def after(self, rollouts: list[Rollout]) -> Self:
+        return type(self)(self.updates + 1, self.mixture, {r.shard: r.state for r in rollouts})
+
+    def of_shards(self, shards: Iterable[int]) -> Self:
+        return replace(self, states={shard: self.states[shard] for shard in shards})
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        arrays = {"updates": np.array(self.updates), "mixture": self.mixture}
+        for shard, state in self.states.items():
+            arrays |= {f"shard{shard}.{name}": array for name, array in (state or {}).items()}
+        return arrays
+
+    def restored(self, arrays: Mapping[str, np.ndarray]) -> Self:
+        """The position of the same shards that `to_arrays` gave."""
+
+        def state(prefix: str) -> State | None:
+            own = {n.removeprefix(prefix): a for n, a in arrays.items() if n.startswith(prefix)}
+            return own or None
+
+        states = {shard: state(f"shard{shard}.") for shard in self.states}
+        return type(self)(int(arrays["updates"]), arrays["mixture"], states)
+
+
 class Sampler:
     def __init__(self, task: Task, training: Training, seed: int) -> None:
         self.task, self.training, self.seed = task, training, seed
         self.architecture = Architecture.of(task, training)
         self._episodes: dict[int, Episodes] = {}
+
+    def sample_all(self, parameters: np.ndarray, at: Position, threads: int = 1) -> list[Rollout]:
+        """The next rollout of each shard."""
+
+        def sample(shard: int) -> Rollout:
+            return self.sample(parameters, at.mixture, at.updates, shard, at.states[shard])
+
+        return side_by_side(sample, list(at.states), threads if is_compiled(self.task) else 1)
 
     def sample(
         self,
@@ -52,56 +106,50 @@ class Sampler:
         state: State | None,
     ) -> Rollout:
         """The shard's rollout for an update, going on from `state` or else starting afresh."""
-        task, length, activation = (
-            self.task,
-            self.training.rollout_length,
-            self.architecture.activation_code,
-        )
+        task, length = self.task, self.training.rollout_length
+        activation = self.architecture.activation_code
         first = shard * SHARD_ENVIRONMENTS
         members = np.arange(first, min(first + SHARD_ENVIRONMENTS, self.training.environments))
-        episodes = self._resume(shard, members, state, mixture)
-        actor, critic = self.architecture.table[ACTOR], self.architecture.table[CRITIC]
+        with TABLES:
+            episodes = self._resume(shard, members, state, mixture)
+        actor = Actor(parameters, self.architecture.table[ACTOR], activation)
 
         shape = (length, len(members))
         drawn = np.random.default_rng([self.seed, _ACTIONS, update, shard]).random(shape)
         # Episodes end in turn, so that every batch holds young and old pipes alike.
         offsets = members * task.decisions // self.training.environments
-        ended = (update * length + 1 + np.arange(length)[:, None] + offsets) % task.decisions == 0
-        any_ended = ended.any(axis=1).tolist()
-        inputs = np.empty((length + 1, len(members), task.inputs[CRITIC]), np.float32)
-        allowed = np.empty((*shape, len(task.initial_logits)), bool)
-        actions, log_chances = np.empty(shape, np.int8), np.empty(shape, np.float32)
-        costs, last_inputs = np.empty(shape), []
+        ended = _endings(update * length + offsets, length, task.decisions)
+        met = Trajectories(
+            inputs=np.empty((length + 1, len(members), task.inputs[CRITIC]), np.float32),
+            allowed=np.empty((*shape, len(task.initial_logits)), bool),
+            actions=np.empty(shape, np.int8),
+            log_chances=np.empty(shape, np.float32),
+            costs=np.empty(shape),
+            last_inputs=np.empty((np.count_nonzero(ended), task.inputs[CRITIC]), np.float32),
+        )
+        roll_out = type(episodes).roll_out if is_compiled(task) else step_by_step  # type: ignore[attr-defined]
+        roll_out(episodes, actor, drawn, ended, mixture, met)
 
-        for time in range(length):
-            inputs[time], allowed[time] = seen = episodes.observe()
-            actions[time] = taken = compiled.sample_actions(
-                parameters, actor, activation, *seen, drawn[time], log_chances[time]
-            )
-            costs[time] = episodes.step(taken)
-            if any_ended[time]:
-                rows = np.flatnonzero(ended[time])
-                last_inputs.append(episodes.observe()[0][rows])
-                episodes.restart(rows, mixture)
-        inputs[length] = episodes.observe()[0]
-
-        def value(of: np.ndarray) -> np.ndarray:
-            return compiled.outputs(parameters, critic, activation, of.reshape(-1, of.shape[-1]))
-
-        values = value(inputs).reshape(length + 1, -1)
-        rewards = -costs / task.cost_unit
-        if last_inputs:  # A pipe goes on after its episode is truncated.
-            rewards[ended] += task.discount * value(np.concatenate(last_inputs))[:, 0]
-        advantages = compiled.estimate_advantages(
+        inputs, critic = (
+            met.inputs.reshape(-1, task.inputs[CRITIC]),
+            self.architecture.table[CRITIC],
+        )
+        values = state_values(parameters, critic, activation, inputs).reshape(length + 1, -1)
+        rewards = met.costs * (-1 / task.cost_unit)
+        # A pipe goes on after its episode is truncated.
+        rewards[ended] += task.discount * state_values(
+            parameters, critic, activation, met.last_inputs
+        )
+        advantages = estimate_advantages(
             rewards, values, ended, task.discount, self.training.gae_lambda
         )
         returns = advantages + values[:-1]
-        parts: list[np.ndarray] = [inputs[:-1], allowed, actions, log_chances, advantages, returns]
+        parts = (met.inputs[:-1], met.allowed, met.actions, met.log_chances, advantages, returns)
         columns = {
             name: part.reshape(-1, *part.shape[2:])
             for name, part in zip(COLUMNS, parts, strict=True)
         }
-        return Rollout(shard, columns, episodes.get_state(), float(costs.sum()))
+        return Rollout(shard, columns, episodes.get_state(), float(met.costs.sum()))
 
     def _resume(
         self, shard: int, members: np.ndarray, state: State | None, mixture: np.ndarray
@@ -119,3 +167,50 @@ class Sampler:
 
 def join(rollouts: list[Rollout]) -> dict[str, np.ndarray]:
     return {name: np.concatenate([each.columns[name] for each in rollouts]) for name in COLUMNS}
+
+
+def step_by_step(
+    episodes: Episodes,
+    actor: Actor,
+    drawn: np.ndarray,
+    ended: np.ndarray,
+    mixture: np.ndarray,
+    met: Trajectories,
+) -> None:
+    """Fill `met`, drawing actions by the uniform numbers `drawn`, and restarting what `ended`."""
+    space, finished = workspace(actor.layers), 0
+    for time in range(len(ended)):
+        met.inputs[time], met.allowed[time] = episodes.observe()
+        met.actions[time] = actions = draw_actions(
+            actor, met.inputs[time], met.allowed[time], drawn[time], met.log_chances[time], space
+        )
+        met.costs[time] = episodes.step(actions)
+        if len(rows := ended[time].nonzero()[0]):
+            met.last_inputs[finished : finished + len(rows)] = episodes.observe()[0][rows]
+            finished += len(rows)
+            episodes.restart(rows, mixture)
+    met.inputs[-1] = episodes.observe()[0]
+
+
+@compiled
+def estimate_advantages(
+    rewards: np.ndarray, values: np.ndarray, ended: np.ndarray, discount: float, smoothing: float
+) -> np.ndarray:
+    """Generalised advantage estimation over (time, environment); `values` has one more row."""
+    advantages = np.zeros(values.shape, np.float32)
+    for time in range(len(rewards) - 1, -1, -1):
+        for env in range(rewards.shape[1]):
+            ahead = values[time + 1, env] + smoothing * advantages[time + 1, env]
+            ahead = 0.0 if ended[time, env] else discount * ahead
+            advantages[time, env] = rewards[time, env] + ahead - values[time, env]
+    return advantages[:-1]
+
+
+@compiled
+def _endings(clocks: np.ndarray, length: int, decisions: int) -> np.ndarray:
+    """By time and environment, whether that decision is an episode's last."""
+    ended = np.zeros((length, len(clocks)), np.bool_)
+    for env in range(len(clocks)):
+        for time in range(decisions - 1 - clocks[env] % decisions, length, decisions):
+            ended[time, env] = True
+    return ended

@@ -1,1 +1,6 @@
-"""The extension points through which RLlib runs the PPO of `training.ppo`."""
+"""Our PPO as an RLlib algorithm. Importing this loads Ray and torch."""
+
+from sewer_ray.training.rllib.algorithm import ArrayPPO
+from sewer_ray.training.rllib.config import ArrayPPOConfig
+
+__all__ = ["ArrayPPO", "ArrayPPOConfig"]

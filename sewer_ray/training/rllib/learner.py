@@ -22,29 +22,35 @@ class ArrayLearner(TorchLearner):
 
     def build(self) -> None:
         super().build()
-        training = self.config.training_settings
-        self.ppo = Optimiser(
-            Architecture.of(self.config.task, training), training, self.config.seed
-        )
-        _load(self.module[DEFAULT_MODULE_ID], self.ppo.parameters)
+        config = self.config
+        architecture = Architecture.of(config.get_task(), config.training_settings)
+        self.ppo = Optimiser(architecture, config.training_settings, config.seed or 0, config.start)
+        self.module[DEFAULT_MODULE_ID].load(self.ppo.parameters)
 
     def update(
         self, *, training_data: Any, timesteps: Mapping[str, int], **_: Any
     ) -> dict[str, Any]:
-        batch = training_data.batch[DEFAULT_MODULE_ID]
+        batch, number = training_data.batch[DEFAULT_MODULE_ID], timesteps[UPDATE]
         module, learners = self.module[DEFAULT_MODULE_ID], max(1, self.config.num_learners)
-        if self._device.type == "cpu":
-            gradient = self.ppo.compiled_gradient(batch)
+        on_cpu, training = self._device.type == "cpu", self.ppo.training
+        if on_cpu and learners == 1:
+            statistics = self.ppo.learn(number, batch, self.config.threads)
         else:
-            gradient = torch_gradient(module, self.ppo, batch)
-        if learners > 1:
-            gradient = self._averaged(gradient, learners)
-        # Every learner must take the same number of steps, whatever its share of the batch.
-        training = self.ppo.training
-        rows, minibatch = training.batch // learners, math.ceil(training.minibatch / learners)
-        statistics = self.ppo.update(timesteps[UPDATE], gradient, rows, minibatch)
-        _load(module, self.ppo.parameters)
+            own = (
+                self.ppo.compiled_gradient(batch)
+                if on_cpu
+                else torch_gradient(module, self.ppo, batch)
+            )
+            # Every learner must take the same number of steps, whatever its share of the batch.
+            rows, minibatch = training.batch // learners, math.ceil(training.minibatch / learners)
+            gradient = self._averaged(own, learners) if learners > 1 else own
+            statistics = self.ppo.update(number, gradient, rows, minibatch)
+        module.load(self.ppo.parameters)
         return {"statistics": statistics, "parameters": self.ppo.parameters}
+
+    def set_state(self, state: Mapping[str, Any]) -> None:
+        super().set_state(state)
+        self.ppo.parameters[:] = self.module[DEFAULT_MODULE_ID].to_numpy()
 
     def compute_loss_for_module(
         self, *, module_id: str, batch: Mapping[str, torch.Tensor], **_: Any
@@ -59,16 +65,11 @@ class ArrayLearner(TorchLearner):
         """`_averaged` shares the gradients."""
 
     def _get_optimizer_state(self) -> dict[str, np.ndarray]:
-        return {
-            "parameters": self.ppo.parameters.copy(),
-            "moments": self.ppo.moments.copy(),
-            "gradient_steps": np.array(self.ppo.gradient_steps),
-        }
+        return self.ppo.get_state()
 
     def _set_optimizer_state(self, state: Mapping[str, np.ndarray]) -> None:
-        self.ppo.parameters[:], self.ppo.moments[:] = state["parameters"], state["moments"]
-        self.ppo.gradient_steps = int(state["gradient_steps"])
-        _load(self.module[DEFAULT_MODULE_ID], self.ppo.parameters)
+        self.ppo.set_state(state)
+        self.module[DEFAULT_MODULE_ID].load(self.ppo.parameters)
 
     def _averaged(self, gradient: Gradient, learners: int) -> Gradient:
         def averaged(rows: np.ndarray, entropy_weight: float, statistics: np.ndarray) -> np.ndarray:
@@ -83,7 +84,7 @@ def torch_gradient(module: ActorCritic, ppo: Optimiser, batch: Mapping[str, Any]
     columns = {name: torch.tensor(batch[name], device=module.flat.device) for name in COLUMNS}
 
     def gradient(rows: np.ndarray, entropy_weight: float, statistics: np.ndarray) -> np.ndarray:
-        _load(module, ppo.parameters)
+        module.load(ppo.parameters)
         chosen = torch.as_tensor(rows, device=module.flat.device)
         minibatch = {name: column[chosen] for name, column in columns.items()}
         loss, means = module.loss(minibatch, ppo.training.clip, entropy_weight)
@@ -91,7 +92,3 @@ def torch_gradient(module: ActorCritic, ppo: Optimiser, batch: Mapping[str, Any]
         return torch.autograd.grad(loss, module.flat)[0].cpu().numpy()
 
     return gradient
-
-
-def _load(module: ActorCritic, parameters: np.ndarray) -> None:
-    module.flat.data.copy_(torch.from_numpy(parameters))

@@ -3,34 +3,33 @@
 from collections.abc import Mapping
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
-from ray.rllib.core import DEFAULT_MODULE_ID
+from ray.rllib.core import COMPONENT_RL_MODULE, DEFAULT_MODULE_ID
 from ray.rllib.env import INPUT_ENV_SPACES
 from ray.rllib.env.env_runner import EnvRunner
+from ray.rllib.utils.checkpoints import Checkpointable
 
-from sewer_ray.training.ppo.rollouts import Rollout, Sampler, State
+from sewer_ray.training.ppo.architecture import ACTOR
+from sewer_ray.training.ppo.rollouts import Position, Rollout, Sampler
 
 
-class ArrayRunner(EnvRunner):
+class ArrayRunner(EnvRunner, Checkpointable):
     """It keeps nothing between requests, so a restarted runner needs nothing restored."""
 
     def __init__(self, *, config: Any, **kwargs: Any) -> None:
         super().__init__(config=config, **kwargs)
-        self.sampler = Sampler(config.task, config.training_settings, config.seed)
+        self.sampler = Sampler(config.get_task(), config.training_settings, config.seed or 0)
+        self.module = config.get_rl_module_spec(spaces=self.get_spaces()).build()
+        """For `Algorithm.get_module`. Sampling uses the weights that come with each request."""
 
-    def sample(
-        self,
-        *,
-        parameters: np.ndarray,
-        mixture: np.ndarray,
-        update: int,
-        states: Mapping[int, State | None],
-    ) -> list[Rollout]:
-        parameters = parameters.copy()  # Ray's copy is read-only, which Numba would compile for.
-        return [self.sampler.sample(parameters, mixture, update, *item) for item in states.items()]
+    def sample(self, *, parameters: np.ndarray, at: Position, threads: int = 1) -> list[Rollout]:
+        # Ray's copy of the parameters is read-only, which Numba would compile anew for.
+        return self.sampler.sample_all(parameters.copy(), at, threads)
 
     def get_spaces(self) -> dict[str, Any]:
-        spaces = (self.config.observation_space, self.config.action_space)
+        widths = self.sampler.architecture.widths[ACTOR]
+        spaces: Any = (gym.spaces.Box(-np.inf, np.inf, widths[:1]), gym.spaces.Discrete(widths[-1]))
         return {INPUT_ENV_SPACES: spaces, DEFAULT_MODULE_ID: spaces}
 
     def assert_healthy(self) -> None:
@@ -40,4 +39,8 @@ class ArrayRunner(EnvRunner):
         return {}
 
     def set_state(self, state: Mapping[str, Any]) -> None:
-        """Weights come with each request."""
+        if weights := state.get(COMPONENT_RL_MODULE):
+            self.module.set_state(weights[DEFAULT_MODULE_ID])
+
+    def get_ctor_args_and_kwargs(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        return (), {"config": self.config}

@@ -9,11 +9,11 @@ import ray
 from ray import tune
 
 from sewer_ray.evaluation.episodes import Block, Comparison, Purpose
+from sewer_ray.training.jobs import running
 from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.ppo.architecture import ACTOR
 from sewer_ray.training.search.settings import Search
 from sewer_ray.training.settings import Resources, Training
-from sewer_ray.training.trainer import running
 
 BAD_SCORE = 1e15
 

@@ -94,7 +94,7 @@ def built(config: AlgorithmConfig, name: AlgorithmName) -> Iterator[Algorithm]:
     """The algorithm, stopped when the block ends."""
     with tempfile.TemporaryDirectory(prefix="sewer-ray-") as scratch:
 
-        class Tidy(config.algo_class):  # type: ignore[name-defined]
+        class Tidy(config.algo_class):
             def _setup_logdir(self) -> None:
                 self._logdir = scratch  # RLlib would leave an empty folder in the user's home.
 

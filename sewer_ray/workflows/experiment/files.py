@@ -17,6 +17,7 @@ from sewer_ray.policies.code import RLLIB, load_code, load_named, names_code
 from sewer_ray.settings import defaults_of, given_settings, overlay, read_yaml, validate
 from sewer_ray.storage.folder import is_uri
 from sewer_ray.storage.formats import unstamp
+from sewer_ray.training.settings import is_no_prognosis
 from sewer_ray.training.stock.settings import Packed, code_in
 from sewer_ray.workflows.experiment.settings import Experiment
 from sewer_ray.workflows.public import Location, Overrides
@@ -48,7 +49,7 @@ class Setup:
         }
 
     def rllib_config(self, agent: str) -> dict[str, Any]:
-        """An agent's `config`, with what `file.py:NAME` and `module:NAME` name packed for workers."""
+        """An agent's `config`, with the code that it names packed for workers."""
 
         def opened(value: Any) -> Any:
             if isinstance(value, dict):
@@ -152,7 +153,8 @@ def set_up(
     names = [experiment.evaluation.model, *experiment.evaluation.gap_models]
     names += [experiment.tune.model] if experiment.tune else []
     for agent in experiment.agents.values():
-        names += [*agent.model, agent.prognosis or agent.model[0]]
+        sees_another = agent.prognosis and not is_no_prognosis(agent.prognosis)
+        names += [*agent.model, *([str(agent.prognosis)] if sees_another else [])]
     cases = {}
     for name, changes in experiment.cases.items():
         if "cases" in changes:

@@ -69,7 +69,9 @@ class AgentSettings(Settings):
     model: Models = Field(min_length=1)
     """With several, each pipe draws one, and training aims at the worst gap."""
     prognosis: str | None = None
-    """The model whose S(age) the agent sees: by default the first of `model`."""
+    """The model whose S(age) the agent sees: by default the first of `model`. Or `none`."""
+    start_from: str | None = None
+    """A policy file or run folder whose network the agent goes on from."""
     seed: Seed | None = None
     training: Training = Training()
     algorithm: AlgorithmName = "ppo"

@@ -1,0 +1,157 @@
+"""The training of one agent, as work that can run anywhere and touches no folder."""
+
+import contextlib
+import logging
+import math
+import os
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from sewer_ray.errors import RunError
+from sewer_ray.policies.network import Network
+from sewer_ray.training.ppo.architecture import ACTOR, Architecture
+from sewer_ray.training.ppo.rollouts import is_compiled, shard_count
+from sewer_ray.training.records import Checkpoint
+from sewer_ray.training.settings import Resources, Training
+from sewer_ray.training.task import Task
+
+_CURVE_POINTS = 80
+# A call to a runner costs about 2 ms and its start several seconds. These are the least steps, in
+# a runner's share of an update and in all of training, that repay them.
+_SHARE_THAT_PAYS = {"compiled": 65_536, "interpreted": 1000}
+_STEPS_THAT_PAY = {"compiled": 20_000_000, "interpreted": 2_000_000}
+_BATCH_WORTH_A_THREAD = 2048
+
+Steer = Callable[[Network, np.ndarray, int, int], np.ndarray]
+"""Gives the next mixture of variants from the actor, the present mixture, and the updates done
+before and after an iteration."""
+
+log = logging.getLogger(__name__)
+
+
+class TrainingJob(Protocol):
+    """What the scheduler runs. It must pickle."""
+
+    @property
+    def steps(self) -> int: ...
+
+    @property
+    def most_threads(self) -> int:
+        """The cores that pay in its own process."""
+
+    @property
+    def most_runners(self) -> int:
+        """The rollout workers that pay."""
+
+    def run(self, saved: Checkpoint, resources: Resources) -> Iterator[Checkpoint]:
+        """Go on from `saved`, yielding after each iteration until `steps` are done.
+
+        A checkpoint without arrays only reports progress. The last one must have them.
+        """
+
+    def actor(self, final: Checkpoint) -> Network: ...
+
+
+@dataclass(frozen=True)
+class PPOJob:
+    """Our own PPO. The result depends on the seed, and not on `resources` or on resuming."""
+
+    task: Task
+    training: Training
+    seed: int
+    steer: Steer | None = None
+    start: Network | None = None
+
+    @property
+    def steps(self) -> int:
+        return self.training.steps
+
+    @property
+    def most_threads(self) -> int:
+        small = self.training.batch < _BATCH_WORTH_A_THREAD
+        return (
+            1 if small or (self.training.clips_together and shard_count(self.training) < 2) else 2
+        )
+
+    @property
+    def most_runners(self) -> int:
+        kind = "compiled" if is_compiled(self.task) else "interpreted"
+        shares = min(shard_count(self.training), self.training.batch // _SHARE_THAT_PAYS[kind])
+        return max(0, shares - 1) if self.steps >= _STEPS_THAT_PAY[kind] else 0
+
+    def run(self, saved: Checkpoint, resources: Resources) -> Iterator[Checkpoint]:
+        import ray
+
+        training, curve = self.training, saved.curve
+        stride = math.ceil(training.updates / _CURVE_POINTS)
+        with running(self.task, training, self.seed, resources, self.start) as algorithm:
+            if saved.arrays:
+                algorithm.resume(saved.arrays)
+            started = time.monotonic() - saved.seconds
+            while (before := algorithm.updates) < training.updates:
+                algorithm.stop_at = min(before + stride, training.updates)
+                try:
+                    algorithm.train()
+                except ray.exceptions.RayError as error:
+                    raise RunError(
+                        f"A learner was lost. Run the same command to resume. Ray said: {error}"
+                    ) from None
+                if algorithm.diverged:
+                    raise RunError(
+                        f"Training diverged after {algorithm.steps:,} steps. "
+                        "Lower training.learning_rate and choose a new --out."
+                    )
+                if self.steer and algorithm.updates < training.updates:
+                    actor = algorithm.architecture.network(algorithm.parameters, ACTOR)
+                    at = algorithm.position
+                    mixture = self.steer(actor, at.mixture, before, at.updates)
+                    algorithm.position = replace(at, mixture=mixture)
+                row = {"steps": algorithm.steps, "seconds": time.monotonic() - started}
+                curve = [*curve, row | algorithm.latest]
+                yield Checkpoint(algorithm.snapshot(), curve)
+
+    def actor(self, final: Checkpoint) -> Network:
+        return Architecture.of(self.task, self.training).network(final.arrays["parameters"], ACTOR)
+
+
+@contextlib.contextmanager
+def running(
+    task: Task, training: Training, seed: int, resources: Resources, start: Network | None = None
+) -> Iterator[Any]:
+    """A built `ArrayPPO`, stopped when the block ends."""
+    from sewer_ray.training.rllib import ArrayPPO, ArrayPPOConfig  # Seconds of imports.
+
+    logging.getLogger("ray.rllib").setLevel(logging.CRITICAL)
+    config = ArrayPPOConfig.of(task, training, seed, resources)
+    config.start = start
+    with hushed():
+        algorithm = ArrayPPO(config)
+    try:
+        if resources.runners and (started := algorithm.await_runners()) < resources.runners:
+            log.info(
+                "%d of %d rollout workers have started. Training begins, and the rest join it "
+                "when the cluster has room.",
+                started,
+                resources.runners,
+            )
+        yield algorithm
+    finally:
+        algorithm.stop()
+
+
+@contextlib.contextmanager
+def hushed() -> Iterator[None]:
+    """Building any algorithm makes Ray's C++ core print an error, and RLlib a warning, in vain."""
+    original = os.dup(2)
+    try:
+        with Path(os.devnull).open("w") as nowhere, contextlib.redirect_stderr(nowhere):
+            os.dup2(nowhere.fileno(), 2)
+            yield
+    finally:
+        os.dup2(original, 2)
+        os.close(original)

@@ -1,0 +1,55 @@
+"""The driver's side of one agent's training: its latest checkpoint, and its folder."""
+
+import contextlib
+import time
+
+from sewer_ray.storage.folder import Folder
+from sewer_ray.training.events import EventLog
+from sewer_ray.training.jobs import TrainingJob
+from sewer_ray.training.records import Checkpoint, read_checkpoint, write_checkpoint
+
+
+class Trainee:
+    """Checkpoints pass through it, so that no worker needs the folder or its credentials."""
+
+    def __init__(self, label: str, job: TrainingJob, folder: Folder) -> None:
+        self.label, self.job, self.folder = label, job, folder
+        self.resumable = self._stored = self.latest = read_checkpoint(folder)
+        """`resumable` is the latest checkpoint with arrays."""
+        self._events: EventLog | None = None
+        self._flushed_at = 0.0
+
+    @property
+    def finished(self) -> bool:
+        return self.resumable.steps >= self.job.steps
+
+    def record(self, checkpoint: Checkpoint, store_every: float) -> None:
+        new_rows, now = checkpoint.curve[len(self.latest.curve) :], time.time()
+        if self._events is None and self.folder.kept:
+            self._events = EventLog(self.folder / "tensorboard", self.latest.steps)
+            self._flushed_at = self.latest.seconds
+        self.latest = checkpoint
+        if checkpoint.arrays:
+            self.resumable = checkpoint
+        if self._events:
+            for row in new_rows:
+                values = {name: value for name, value in row.items() if name != "steps"}
+                self._events.add(
+                    int(row["steps"]), values, now - checkpoint.seconds + row["seconds"]
+                )
+            if checkpoint.seconds - self._flushed_at >= store_every:
+                self._flushed_at = checkpoint.seconds
+                self._events.flush()
+                self._store()
+
+    def put_aside(self) -> None:
+        """Store what it can resume from, and forget what came after."""
+        events, self._events, self.latest = self._events, None, self.resumable
+        if events:
+            with contextlib.closing(events):
+                self._store()
+
+    def _store(self) -> None:
+        if self.resumable is not self._stored:
+            write_checkpoint(self.folder, self.resumable)
+            self._stored = self.resumable
