@@ -95,9 +95,9 @@ def _count_values(column: Column, role: str, options: ReadOptions, unique_ids: b
         if unique_ids:
             return int(known.sum())
         return 0 if is_vague_id(column.name) else int(known[column.index].sum())
-    if role in ("length", "diameter", "installed", "inspected"):
+    if role in ("length", "diameter", "installed", "inspected", "lined"):
         known &= ~column.matching(_PLACEHOLDER) & column.matching(r"\pN")
-    if role == "installed" and rank(column.name, role) is None:
+    if role == "lined" or (role == "installed" and rank(column.name, role) is None):
         known &= column.matching(_DATE)
     if role == "grade":  # To a surveyor, a grade is a slope.
         is_slope = column.matching(r"^-?0?[.,]\d*[1-9]")[column.index].mean() > 0.2

@@ -1,15 +1,17 @@
 """Inspection records: one grade for one pipe at one age."""
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from sewer_ray.errors import InputError
+from sewer_ray.records.attributes import Attributes, read_labels
 from sewer_ray.records.cells import Values, counted
-from sewer_ray.records.choice import require_column
+from sewer_ray.records.choice import choose_column, require_column
+from sewer_ray.records.defects import Defects
 from sewer_ray.records.formats import Source, read_sheet
 from sewer_ray.records.grades import GradeScale, read_grades
 from sewer_ray.records.names import is_last_resort
@@ -38,9 +40,20 @@ class Inspections:
     set_aside: pa.Table
     columns: dict[str, str]
     notes: tuple[str, ...]
+    attributes: Attributes = field(default_factory=Attributes)
+    defects: Defects | None = None
+    """What each record saw where, if any has positions. Its "pipes" are the records."""
 
     def __len__(self) -> int:
         return len(self.age)
+
+    def column(self, name: str, labels: bool = False) -> np.ndarray | None:
+        """Any column of the file, or the role `diameter` or `material`. See `Attributes.get`."""
+        return self.attributes.get(name, labels)
+
+    @property
+    def column_names(self) -> list[str]:
+        return self.attributes.names
 
 
 def read_inspections(
@@ -54,6 +67,7 @@ def read_inspections(
     reader.reject_totals(~grades.known)
     age = _ages(reader)
     reader.require(grades, "grade")
+    roles = _roles(reader)  # First, since diameters in inches put a bare length in doubt.
     length = _lengths(reader)
     cohorts, cohort = _cohorts(reader, by)
     set_aside = reader.set_aside()
@@ -85,6 +99,7 @@ def read_inspections(
         set_aside=set_aside,
         columns=reader.columns,
         notes=(*reader.notes, *reader.fill_notes()),
+        attributes=Attributes(reader.sheet, np.arange(len(ids)), options, roles).take(order),
     )
 
 
@@ -145,9 +160,20 @@ def age_between(reader: Reader, installed: np.ndarray, inspected: np.ndarray) ->
     return (inspected - installed).clip(min=0).round(9)
 
 
+def _roles(reader: Reader) -> dict[str, np.ndarray]:
+    """The roles that only a covariate would ask for."""
+    roles = {}
+    if diameter := reader.optional("diameter"):
+        roles["diameter"] = diameter.numbers
+    with contextlib.suppress(InputError):
+        if column := choose_column(reader.sheet, "material", reader.options, "", False)[0]:
+            stand_in = reader.options.fill.get("material", "")
+            labels, index = read_labels(column, reader.options.missing, stand_in)
+            roles["material"] = np.array(labels, object)[index]
+    return roles
+
+
 def _lengths(reader: Reader) -> np.ndarray:
-    with contextlib.suppress(InputError):  # Diameters in inches put a bare length in doubt.
-        reader.glance_at("diameter")
     lengths = reader.values("length")
     if lengths.column and (unknown := (~lengths.known & reader.usable).sum()):
         reader.notes.append(f"{lengths.column.name} has no length for {counted(unknown, 'row')}.")

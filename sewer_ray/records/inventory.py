@@ -9,7 +9,9 @@ import pyarrow.compute as pc
 
 from sewer_ray.errors import InputError
 from sewer_ray.records import last_inspection, remarks
+from sewer_ray.records.attributes import Attributes
 from sewer_ray.records.cells import counted
+from sewer_ray.records.defects import Defects
 from sewer_ray.records.formats import Source, read_sheet
 from sewer_ray.records.geometry import Lines
 from sewer_ray.records.names import is_last_resort
@@ -44,7 +46,12 @@ class Inventory:
     """The age at the last inspection, or NaN."""
     inspected_grade: np.ndarray
     """0 if never inspected, the worst severity from 1 to 5, or 6 if failed."""
+    defects: Defects | None = None
+    """What that inspection saw where, if any record has positions."""
+    lined_age: np.ndarray | None = None
+    """The age at which each pipe was lined, or NaN. None if the file does not say."""
     lines: Lines | None = None
+    attributes: Attributes = field(default_factory=Attributes)
     filled: dict[str, np.ndarray] = field(default_factory=dict)
     """For each role with gaps that `--fill` filled, which pipes had one."""
     set_aside: pa.Table = field(default_factory=_no_rows)
@@ -58,6 +65,14 @@ class Inventory:
     @property
     def total_length_m(self) -> float:
         return float(self.length_m.sum())
+
+    def column(self, name: str, labels: bool = False) -> np.ndarray | None:
+        """Any column of the file, or the role `diameter` or `material`. See `Attributes.get`."""
+        return self.attributes.get(name, labels)
+
+    @property
+    def column_names(self) -> list[str]:
+        return self.attributes.names
 
 
 def read_inventory(
@@ -87,6 +102,9 @@ def read_inventory(
         reader.columns |= {RECORDS_PREFIX + role: name for role, name in records.columns.items()}
         reader.notes += _record_notes(records, unused_records)
 
+    lined_age = _lined_ages(reader, age)
+    roles = {"diameter": diameter[keep], "length": length[keep]}
+    roles["material"] = np.array(materials, object)[material_index[keep]]
     used, material_index = np.unique(material_index[keep], return_inverse=True)
     lines = sheet.lines.select(keep) if sheet.lines else None
     return Inventory(
@@ -102,6 +120,8 @@ def read_inventory(
         material_index=material_index.astype(np.int32),
         inspected_age=last.age,
         inspected_grade=last.grade,
+        lined_age=None if lined_age is None else lined_age[keep],
+        attributes=Attributes(sheet, np.flatnonzero(keep), options, roles),
         lines=lines if lines and any(lines.shapes) else None,
         filled={role: rows[keep] for role, rows in reader.filled.items() if rows[keep].any()},
         set_aside=set_aside,
@@ -157,6 +177,26 @@ def _dating_role(reader: Reader) -> str:
             f"Give --fill {role}=… instead."
         )
     return role
+
+
+def _lined_ages(reader: Reader, age: np.ndarray) -> np.ndarray | None:
+    lined = reader.optional("lined")
+    if lined is None or lined.column is None:
+        return None
+    name, then = lined.column.name, lined.numbers - (reader.options.year - age)
+    reader.columns["lined"] = name
+    known = last_inspection.is_within_life(then, age)
+    if count := (known & reader.usable).sum():
+        reader.notes.append(
+            f"By {name}, {counted(count, 'pipe')} had a lining. Ages still count from the laying "
+            "date, and a lining counts only with an owner's file."
+        )
+    if count := (~lined.gaps & ~known & reader.usable).sum():
+        reader.notes.append(
+            f"{name} is not used for {counted(count, 'pipe')}: it is no date, or lies before the "
+            "pipe was laid or after --as-of."
+        )
+    return np.where(known, then.clip(0, age), np.nan)
 
 
 def _id_notes(reader: Reader, ids: pa.Array, unnamed: int) -> list[str]:

@@ -62,7 +62,7 @@ def from_inventory(reader: Reader, age: np.ndarray) -> LastInspections:
             f"{reader.sheet.source} has grades but no date of inspection. Name its column with "
             "--column inspected=NAME, or give one year for all with --fill inspected=YEAR."
         )
-    known = ~np.isnan(grade) & _is_within_life(then, age)
+    known = ~np.isnan(grade) & is_within_life(then, age)
     if unused := (~np.isnan(grade) & ~known & reader.usable).sum():
         reader.notes.append(
             f"The grade of {counted(unused, 'pipe')} is not used: its date is missing, before "
@@ -98,7 +98,7 @@ def from_records(reader: Reader, ids: pa.Array, age: np.ndarray) -> LastInspecti
     record[pipe[latest]] = latest
     record = record[_index_in(ids, oldest_first)]
     seen_at = then[record] - (now[record] - age if is_dated else 0)
-    known = (record >= 0) & _is_within_life(seen_at, age)
+    known = (record >= 0) & is_within_life(seen_at, age)
     if too_young := ((record >= 0) & ~known).sum():
         reader.notes.append(
             f"No record is used for {counted(too_young, 'pipe')}: the latest under that id can "
@@ -107,7 +107,7 @@ def from_records(reader: Reader, ids: pa.Array, age: np.ndarray) -> LastInspecti
     return LastInspections.where(known, seen_at.clip(0, age), grade[record])
 
 
-def _is_within_life(then: np.ndarray, age: np.ndarray) -> np.ndarray:
+def is_within_life(then: np.ndarray, age: np.ndarray) -> np.ndarray:
     """With a year's slack, since either date may be a bare year."""
     return (then > -1) & (then < age + 1)
 

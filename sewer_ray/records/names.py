@@ -5,6 +5,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+from sewer_ray.records.options import DATE_ROLES
 from sewer_ray.records.units import UNITS_OF_ROLE, unit_named
 
 # Each role has ranks of names, the most trusted first. A name is matched without case, accents,
@@ -74,6 +75,14 @@ _NAMES = {
         "inspection inspectie inspektion",
         "date datum year jaar jahr",
     ),
+    "lined": (
+        "lineddate datelined relineddate daterelined liningdate relinedate linerdate "
+        "linerinstalldate sanierungsdatum renovatiedatum datechemisage",
+        "linedyear yearlined linedyr yrlined relinedyear yearrelined liningyear relineyear "
+        "lineryear lineryr lineyear reliningjaar jaarrelining renovatiejaar sanierungsjahr "
+        "renovierungsjahr anneechemisage",
+        "lined relined relining yearrenewed",
+    ),
     "grade": (
         "condition conditiongrade conditionclass conditionrating conditionscore condgrade cond "
         "conditionstate structuralgrade structuralcondition worstgrade lastgrade inspectiongrade "
@@ -129,7 +138,7 @@ def squeezed(text: str) -> str:
 def split_name(name: str, role: str) -> Name:
     """Part a column's name from a unit that suits `role`: `PipeLength (ft)`, `diam_mm`."""
     units = UNITS_OF_ROLE.get(role.replace("inspected_age", "age"), ())
-    if role in ("installed", "inspected"):
+    if role in DATE_ROLES:
         name, units = re.sub(r"\s[(\[].*[)\]]\s*$", "", name), ()
     name = name.replace("Ø", " diameter ").replace("ø", " diameter ").replace("#", " no ")
     name = re.sub(r"""[(\[](["'])[)\]]""", lambda mark: f" {unit_named(mark[1])}", name)

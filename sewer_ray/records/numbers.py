@@ -30,6 +30,11 @@ _PLACEHOLDERS = (9_999, 99_999, 999_999)
 _MAX_TEXT = 60
 
 
+def read_numbers(sheet: Sheet, column: Column, options: ReadOptions) -> Values:
+    """Numbers of no known kind, among which zero and below are values like any other."""
+    return read_quantity(sheet, column, "", options)[0]
+
+
 def read_quantity(
     sheet: Sheet, column: Column, role: str, options: ReadOptions
 ) -> tuple[Values, np.ndarray]:
@@ -50,7 +55,7 @@ def read_quantity(
     others = np.flatnonzero(~plain & ~blank)
     for place, text in zip(others, texts.take(others).to_pylist(), strict=True):
         digits, unit, note = _split(tidy(text[: _MAX_TEXT + 1]).casefold(), role)
-        if len(text) > _MAX_TEXT or (unit and unit not in UNITS_OF_ROLE[role]):
+        if len(text) > _MAX_TEXT or (unit and unit not in UNITS_OF_ROLE.get(role, ())):
             continue
         marks = [options.decimal] if options.decimal else list(_WRITTEN)
         readings = {_read(digits, each) for each in marks} - {None}
@@ -63,9 +68,11 @@ def read_quantity(
             notes.add(note)
 
     faulty = ~blank & ~np.isfinite(numbers)
-    placeholder = np.isin(numbers, _PLACEHOLDERS) | np.isin(numbers, _numbers_in(options.missing))
-    placeholder |= (numbers < 0) if role == "age" else (numbers <= 0)
-    if role != "length":
+    placeholder = np.isin(numbers, _numbers_in(options.missing))
+    if role:
+        placeholder |= np.isin(numbers, _PLACEHOLDERS)
+        placeholder |= (numbers < 0) if role in ("age", "distance") else (numbers <= 0)
+    if role in ("diameter", "age"):
         placeholder |= numbers == 999
     numbers[blank | faulty | placeholder] = np.nan
     bare = np.isnan(scale)

@@ -10,7 +10,8 @@ from typing import TypedDict
 from sewer_ray.errors import InputError
 from sewer_ray.records.units import UNITS_OF_ROLE, unit_named
 
-ROLES = ("id", "length", "diameter", "installed", "age", "material", "inspected", "grade")
+ROLES = ("id", "length", "diameter", "installed", "age", "material", "inspected", "grade", "lined")
+DATE_ROLES = ("installed", "inspected", "lined")
 FILLABLE = ("length", "diameter", "installed", "age", "material", "inspected")
 RECORDS_PREFIX = "inspections."
 """Aims a role at the records file, when an inventory is read with one."""

@@ -5,10 +5,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sewer_ray.errors import InputError
-from sewer_ray.records.cells import Column, Values, counted, flags, listed, quoted, tidy
+from sewer_ray.records.attributes import read_labels
+from sewer_ray.records.cells import Column, Values, counted, flags, listed, quoted
 from sewer_ray.records.choice import choose_column, column_named
 from sewer_ray.records.dates import read_dates
-from sewer_ray.records.options import ReadOptions
+from sewer_ray.records.options import DATE_ROLES, ReadOptions
 from sewer_ray.records.sheet import Sheet, column_of
 from sewer_ray.records.sizes import Sizes
 
@@ -61,10 +62,15 @@ class Reader:
             self._fill(values, role, self.options.fill[role])
         return values
 
-    def glance_at(self, role: str) -> None:
-        """Parse a role only for what it tells of the file's units."""
-        if column := choose_column(self.sheet, role, self.options, self.prefix, False)[0]:
-            self._parse(column, role)
+    def optional(self, role: str) -> Values | None:
+        """A role that nothing may need, so that doubt about it must not stop the reading."""
+        try:
+            column = choose_column(self.sheet, role, self.options, self.prefix, False)[0]
+            return self._parse(column, role) if column else None
+        except InputError:
+            if role in self.options.columns:
+                raise
+            return None
 
     def labels(self, column: Column | None, role: str) -> tuple[tuple[str, ...], np.ndarray]:
         """The sorted distinct labels and each row's index. Spellings of one label are merged."""
@@ -73,20 +79,9 @@ class Reader:
             column = column_of("", [""] * len(self.sheet))
         else:
             self.columns[role] = column.name
-        blank = column.blank(self.options.missing)
         if stand_in:
-            self.filled[role] = blank[column.index]
-        texts = [tidy(text) for text in column.distinct.to_pylist()]
-        texts = [stand_in if gap else text for text, gap in zip(texts, blank, strict=True)]
-        keys = [text.casefold().rstrip(".") for text in texts]
-        counts = np.bincount(column.index, minlength=len(texts))
-        commonest: dict[str, str] = {}
-        for place in sorted(range(len(texts)), key=lambda at: (-counts[at], texts[at])):
-            commonest.setdefault(keys[place], texts[place])
-        labels = sorted(commonest.values())
-        places = {label: place for place, label in enumerate(labels)}
-        index = np.array([places[commonest[key]] for key in keys], np.int32)
-        return tuple(labels), index[column.index]
+            self.filled[role] = column.blank(self.options.missing)[column.index]
+        return read_labels(column, self.options.missing, stand_in)
 
     def ids(self, unique: bool) -> tuple[pa.Array, np.ndarray]:
         """Each row's id, and which rows have none and go by their number."""
@@ -156,7 +151,7 @@ class Reader:
         ]
 
     def _parse(self, column: Column, role: str) -> Values:
-        if role in ("installed", "inspected"):
+        if role in DATE_ROLES:
             return read_dates(self.sheet, column, role, self.options)
         return self._sizes.read(column, role)
 

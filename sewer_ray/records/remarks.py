@@ -22,11 +22,6 @@ _COLUMNS = (
         r"(?i)^(aband|aban$|abn|removed|retired|inactive|propos|planned|verval|buiten|stillg|gepla)",
         "{} may be out of service. Every row counts: remove those that should not.",
     ),
-    (
-        r"^(date|year)?(re)?lined(year|date)?$|relining|sanierungsjahr|renovatiejaar",
-        r"(19[5-9]|20\d)\d|^\d{11,}",
-        "{} had a lining. Ages still count from the laying date.",
-    ),
 )
 """A column's name, the cells that matter in it, and what to say of them."""
 

@@ -12,6 +12,7 @@ UNITS_OF_ROLE: dict[str, tuple[str, ...]] = {
     "age": tuple(YEARS),
     "installed": CLOCKS,
     "inspected": CLOCKS,
+    "lined": CLOCKS,
 }
 
 _SPELLINGS = {
