@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
@@ -11,11 +11,12 @@ from pydantic import Field
 from sewer_ray.degradation.model import Model
 from sewer_ray.errors import InputError
 from sewer_ray.settings import dump_yaml, read_yaml, suggestion, validate
-from sewer_ray.storage.folder import is_uri
+from sewer_ray.storage.folder import Folder, is_uri
 from sewer_ray.storage.formats import stamp, unstamp
 
 BUNDLED = ("exponential", "gompertz", "weibull")
 MODEL_FILE = "model.yaml"
+BOOTSTRAP_FOLDER = "bootstrap"
 
 _SUFFIXES = (".yaml", ".yml")
 _UNMAPPED = "unmapped_grades"
@@ -25,6 +26,8 @@ class ModelFile(Model):
     """The model for all pipes, and optionally one for each cohort."""
 
     cohorts: dict[str, Model] = Field(default_factory=dict)
+    by: str = "material"
+    """The column of an inventory that names each pipe's cohort."""
 
     @property
     def pooled(self) -> Model:
@@ -37,6 +40,12 @@ class HoldsModel(Protocol):
 
     @property
     def model(self) -> Model: ...
+
+
+@runtime_checkable
+class HoldsBootstrap(Protocol):
+    @property
+    def bootstrap_models(self) -> Sequence[ModelFile]: ...
 
 
 ModelSource = str | os.PathLike[str] | Model | HoldsModel
@@ -64,6 +73,26 @@ def load_model_file(source: ModelSource) -> ModelFile:
     raise InputError(f"{location} has no cohort {cohort}. Its cohorts are: {known}.")
 
 
+def load_bootstrap(source: ModelSource) -> Sequence[ModelFile]:
+    """The bootstrap models of a fit's folder or result. A model or its file has none."""
+    if isinstance(source, HoldsBootstrap):
+        return source.bootstrap_models
+    if not isinstance(source, str | os.PathLike) or not _is_folder(location := str(source)):
+        return []
+    folder = Folder(location)
+    names = sorted(folder.names(recursive=True))
+    inside = [name for name in names if name.startswith(f"{BOOTSTRAP_FOLDER}/")]
+    return [_open(folder.locate(name)) for name in inside if name.endswith(_SUFFIXES)]
+
+
+def _is_folder(location: str) -> bool:
+    if is_uri(location):
+        return not any(suffix in location for suffix in _SUFFIXES) and Folder(location).exists(
+            MODEL_FILE
+        )
+    return location.lower() not in BUNDLED and Path(location).expanduser().is_dir()
+
+
 def _open(source: str) -> ModelFile:
     if source.lower() in BUNDLED:
         return _bundled(source.lower())
@@ -72,8 +101,8 @@ def _open(source: str) -> ModelFile:
             f"The model {source} is neither a file nor one of {', '.join(BUNDLED)}."
             + suggestion(source, BUNDLED)
         )
-    if not is_uri(source) and Path(source).expanduser().is_dir():
-        source = str(Path(source, MODEL_FILE))
+    if _is_folder(source):
+        source = Folder(source).locate(MODEL_FILE)
     return model_from(read_yaml(source), source)
 
 
@@ -90,13 +119,18 @@ def model_from(document: Mapping[str, Any], source: str) -> ModelFile:
 
 
 def dump_model(
-    model: Model, cohorts: Mapping[str, Model] | None = None, *, unmapped_grades: int | None = None
+    model: Model,
+    cohorts: Mapping[str, Model] | None = None,
+    *,
+    by: str | None = None,
+    unmapped_grades: int | None = None,
 ) -> bytes:
     """A model over `unmapped_grades` instead of severities can be read, but not simulated."""
     content = _written(model)
     if unmapped_grades is not None:
         content = {_UNMAPPED: unmapped_grades, **content}
     if cohorts:
+        content |= {"by": by} if by else {}
         content["cohorts"] = {name: _written(each) for name, each in cohorts.items()}
     return dump_yaml(stamp("model", content))
 

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, ValidationInfo, field_serializer, field_validator
 
 from sewer_ray.degradation.hazards import AnyHazard, FamilyName
+from sewer_ray.degradation.scaling import Covariates, Scaling
 from sewer_ray.settings import Settings
 
 STATES = ("1", "2", "3", "4", "5", "F")
@@ -15,6 +17,7 @@ FAILED = SEVERITIES = 5
 FAILED_GRADE = FAILED + 1
 """F where severities count from 1, as in an inspection."""
 EDGES = ("1-2", "2-3", "3-4", "4-5", "1-F", "2-F", "3-F", "4-F", "5-F")
+MAX_SEGMENTS = 10_000
 
 # Published probabilities are rounded to about three digits.
 _SUM_TOLERANCE = 0.005
@@ -22,6 +25,11 @@ _SUM_TOLERANCE = 0.005
 _FAR_PAST = 1.25
 # Version 1 had these three families and told them by their parameters. No other joins this table.
 _VERSION_1 = {"exponential": {"rate"}, "gompertz": {"alpha", "beta"}, "weibull": {"shape", "scale"}}
+
+
+def plain_segments(length_m: ArrayLike, segment_m: float) -> np.ndarray:
+    """n = ceil(L / ΔL), without letting rounding in the division add a segment."""
+    return np.ceil(np.round(np.divide(length_m, segment_m), 9)).clip(1).astype(np.int32)
 
 
 class Model(Settings):
@@ -40,6 +48,8 @@ class Model(Settings):
     """The model that lent its failure rates, if the records held no failures."""
     segment_m: float | None = Field(default=None, gt=0)
     """The segment length that a fit to worst grades assumed."""
+    scaling: Scaling | None = None
+    """How the number of segments follows from length and covariates, if not as in the paper."""
     cautions: tuple[str, ...] = ()
     """What the fit found that anyone who uses this model should know."""
 
@@ -93,6 +103,17 @@ class Model(Settings):
     def new_segment(self) -> np.ndarray:
         """S⁰, normalised."""
         return np.array(self.initial) / sum(self.initial)
+
+    def segments_in(
+        self, length_m: ArrayLike, covariates: Covariates | None = None, segment_m: float = 1.0
+    ) -> np.ndarray:
+        """n for whole pipes. A model with `scaling` has its own `segment_m`, and rounds n once."""
+        plain = plain_segments(length_m, segment_m)
+        if self.scaling is None:
+            return plain
+        metres = self.scaling.effective_length(np.asarray(length_m, float), covariates or {})
+        segments = np.rint(metres / (self.segment_m or 1.0))
+        return segments.clip(1, np.maximum(plain, MAX_SEGMENTS)).astype(np.int32)
 
     def extrapolation_warning(self, age: float) -> str | None:
         """What to tell a user whose pipes reach `age`, if that is far past the records."""

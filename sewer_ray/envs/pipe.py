@@ -58,6 +58,7 @@ class SewerPipeVectorEnv(BatchedEnv):
             if key in settings and not self._expects:
                 has_no_effect(key, "rewards are not discounted. Give it to your algorithm.")
         driving = load_model(model)
+        self.scenario = self.scenario.for_models([driving])
         for notice in self.scenario.notices([driving], discounted=self._expects):
             warnings.warn(notice, stacklevel=2)
         shown = None if prognosis == "none" else load_model(prognosis or driving)

@@ -1,5 +1,6 @@
 """Geometry, prices and clock of the decision process. Every default is the paper's."""
 
+import logging
 import math
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
@@ -8,11 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from sewer_ray.degradation.model import FAILED, Model
+from sewer_ray.degradation.model import FAILED, MAX_SEGMENTS, Model, plain_segments
 from sewer_ray.errors import InputError
-from sewer_ray.settings import Settings
+from sewer_ray.settings import Settings, validate
 
-MAX_SEGMENTS = 10_000
 MAX_AGE_YEARS = 1_000
 MAX_DISCOUNT = 0.9999
 
@@ -21,6 +21,8 @@ _PAPER_SEGMENT_M, _PAPER_STEP_YEARS, _PAPER_DISCOUNT = 1.0, 0.5, 0.995
 Objective = Literal["episode", "lifecycle"]
 Euros = Annotated[float, Field(ge=0, le=1e12)]
 
+log = logging.getLogger(__name__)
+
 
 class Pipe(Settings):
     length_m: float = Field(default=40.0, gt=0)
@@ -28,6 +30,11 @@ class Pipe(Settings):
     segment_m: float = Field(default=_PAPER_SEGMENT_M, gt=0)
     segment_count: int | None = Field(default=None, ge=1, le=MAX_SEGMENTS)
     """In place of length_m / segment_m, as a fitted model gives it."""
+    covariates: dict[str, float | str] | None = None
+    """Where the pipe differs from the typical one of a fitted model, such as {material: clay}."""
+
+    def __hash__(self) -> int:
+        return hash((self.length_m, self.diameter_mm, self.segment_m, self.segment_count))
 
     @model_validator(mode="after")
     def _is_not_too_long(self) -> Self:
@@ -39,8 +46,33 @@ class Pipe(Settings):
         return self
 
     def segments_in(self, length_m: ArrayLike) -> np.ndarray:
-        """n = ceil(L / ΔL), without letting rounding in the division add a segment."""
-        return np.ceil(np.round(np.divide(length_m, self.segment_m), 9)).clip(1).astype(np.int32)
+        return plain_segments(length_m, self.segment_m)
+
+    def under(self, model: Model) -> Self:
+        """This pipe as a fitted model sees it. What was not given is typical of its records."""
+        scaling, asked = model.scaling, self.covariates or {}
+        if scaling is None:
+            if asked:
+                raise InputError(
+                    f"pipe.covariates: the model {model.name} has none. Leave them out, or fit a "
+                    "model with `sewer-ray fit --covariates`."
+                )
+            return self
+        typical: dict[str, Any] = {"length_m": scaling.typical_length_m}
+        if diameter := scaling.covariates.get("diameter"):
+            typical["diameter_mm"] = diameter.typical
+        values = typical | self.model_dump(exclude_unset=True)
+        if diameter:
+            if "diameter" in asked:
+                raise InputError("pipe.covariates.diameter: give it as pipe.diameter_mm instead.")
+            asked = {**asked, "diameter": f"{float(values['diameter_mm']):g}"}
+        length_m, covariates = np.array([values["length_m"]]), scaling.one_pipe(asked)
+        for remark in scaling.remarks(length_m, covariates):
+            log.warning("The pipe: %s. %s", remark.text, remark.treatment)
+        values["segment_count"] = self.segment_count or int(
+            model.segments_in(length_m, covariates)[0]
+        )
+        return validate(type(self), values, f"The pipe under the model {model.name}")
 
     @property
     def segments(self) -> int:
@@ -101,15 +133,34 @@ class Scenario(Settings):
             self.__dict__["discount"] = discount  # The model is frozen.
         return self
 
+    def for_models(self, models: Iterable[Model]) -> Self:
+        """With its one pipe as the first fitted model among `models` sees it."""
+        first = min(models, key=lambda model: model.scaling is None)
+        pipe = self.pipe.under(first)
+        if pipe is self.pipe:
+            return self
+        log.info(
+            "The pipe is %g m long and %g mm wide, with %d segments under the model %s.",
+            *(pipe.length_m, pipe.diameter_mm, pipe.segments, first.name),
+        )
+        return self.model_copy(update={"pipe": pipe})
+
     def notices(self, models: Iterable[Model], discounted: bool = True) -> list[str]:
         """Of settings that look like a coarser way to the same answer, and are not."""
-        notices = [
-            f"The rates of {model.name} are for segments of {fitted:g} m, so pipe.segment_m="
-            f"{self.pipe.segment_m:g} gives a pipe {fitted / self.pipe.segment_m:.3g} times the "
-            "defects. That is another pipe, not an approximation."
-            for model in models
-            if (fitted := model.segment_m or _PAPER_SEGMENT_M) != self.pipe.segment_m
-        ]
+        notices, given = [], self.pipe.segment_m
+        for model in models:
+            fitted = model.segment_m or _PAPER_SEGMENT_M
+            if model.scaling is None and given != fitted:
+                notices.append(
+                    f"The rates of {model.name} are for segments of {fitted:g} m, so "
+                    f"pipe.segment_m={given:g} gives a pipe {fitted / given:.3g} times the "
+                    "defects. That is another pipe, not an approximation."
+                )
+            elif given not in (fitted, _PAPER_SEGMENT_M):
+                notices.append(
+                    f"The model {model.name} says how many segments a pipe has, so "
+                    f"pipe.segment_m={given:g} does not change that."
+                )
         if discounted and self.step_years != _PAPER_STEP_YEARS and self.discount == _PAPER_DISCOUNT:
             rate, usual = (
                 self.discount ** (-1 / step) - 1 for step in (self.step_years, _PAPER_STEP_YEARS)

@@ -83,7 +83,9 @@ class Agent(Policy):
             "inputs": self.inputs,
             "segments": self.segments,
             "step_years": self.step_years,
-            "prognosis": self.prognosis.model_dump(mode="json", exclude_defaults=True),
+            "prognosis": self.prognosis.model_dump(
+                mode="json", exclude_defaults=True, exclude={"scaling"}
+            ),
         }
         return header, {"curve": self.curve, **self.network.to_arrays("actor")}
 

@@ -105,7 +105,7 @@ def scenario_for(models: Iterable[Model], settings: Overrides) -> Scenario:
     scenario, listed = validate(Scenario, given_settings(settings), "--set"), list(models)
     for notice in (*scenario.notices(listed), *(text for m in listed for text in m.cautions)):
         log.warning("%s", notice)
-    return scenario
+    return scenario.for_models(listed)
 
 
 def fingerprint(scenario: Scenario, models: Sequence[Model]) -> dict[str, Any]:

@@ -167,7 +167,13 @@ def set_up(
     }
     for notice in () if cases else experiment.notices(models.values()):
         log.warning("%s", notice)
-    return Setup(experiment, models, cases, values, beside)
+    return Setup(
+        experiment if cases else experiment.for_models(models.values()),
+        models,
+        cases,
+        values,
+        beside,
+    )
 
 
 def locate_model(name: str, beside: Path | None) -> str:
