@@ -1,81 +1,92 @@
 """Does a fit recover the model that made the records?
 
-For each Breda model and seed, 25,000 records are simulated and fitted as `fit` does it: all three
-families, of which AIC chooses one. The error is the largest in any state at any observed age.
+For each Breda model and seed, 25,000 records are simulated and fitted with all three families, of
+which AIC chooses one. The error is the largest in any state at any observed age. Then towns with
+a known length exponent and five covariates show how often the 95% intervals hold the truth.
 """
 
 import argparse
+import collections
+import io
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+import pyarrow.csv
 
-from sewer_ray.calibration.chain import Chain
-from sewer_ray.calibration.estimate import prepare, refine, search
-from sewer_ray.calibration.findings import best_family
-from sewer_ray.calibration.histories import Histories, pipe_histories
-from sewer_ray.calibration.settings import FitSettings
-from sewer_ray.calibration.synthetic import OLDEST_YEARS, STEP_YEARS, survey
+import sewer_ray
+from sewer_ray.calibration import synthetic
 from sewer_ray.degradation.files import BUNDLED, load_model
 from sewer_ray.degradation.kolmogorov import state_probabilities
 from sewer_ray.degradation.model import Model
-from sewer_ray.pipe.scenario import given_unfailed
 
-RECORDS = 25_000
+RECORDS, TOWN_RECORDS = 25_000, 3_000
 TARGET = 0.03
-PIPE_SEGMENTS = 40
+PIPE_M = 40
+QUICK = {"grades": [1, 2, 3, 4, 5], "failed": 6, "bootstrap": 0}
 
 
-def fitted(truth: Model, seed: int, worst: bool, survivors: bool) -> tuple[Model, float]:
-    """The chosen model, and the oldest age in the records."""
-    records = survey(truth, RECORDS, seed, worst=worst, failures=not survivors)
-    settings = FitSettings(seed=seed, held_out=0)
-    template = Chain(
-        truth.family, 5, 0.9 * OLDEST_YEARS, not survivors, truth if survivors else None
-    )
-    sample = prepare(Histories.of(pipe_histories(*records)), template, settings)
-    fits = {
-        family: refine(sample, family, [search(sample, family, n) for n in range(settings.starts)])
-        for family in settings.families
-    }
-    best = best_family(fits)
-    return sample.chain(best).model(np.array(fits[best].point)), records.age.max()
-
-
-def grades(model: Model, oldest: float, segments: int, survivors: bool) -> np.ndarray:
-    curve = state_probabilities(model, STEP_YEARS, round(oldest / STEP_YEARS) + 1)
-    curve = given_unfailed(curve) if survivors else curve
+def grades(model: Model, segments: int) -> np.ndarray:
+    steps = round(synthetic.OLDEST_YEARS / synthetic.STEP_YEARS) + 1
+    curve = state_probabilities(model, synthetic.STEP_YEARS, steps)
     return np.diff(curve.cumsum(axis=1) ** segments, prepend=0)
 
 
-def main(seeds: int = 10, survivors: bool = False) -> None:
-    print(f"{RECORDS:,} records, {seeds} seeds, failures {'hidden' if survivors else 'recorded'}")
-    print(f"model        records  median  largest  within {TARGET}  same family  largest in S(t)")
+def curves(seeds: int, exponent: float | str) -> None:
+    print(f"{RECORDS:,} records, {seeds} seeds, length_exponent={exponent}")
+    print(f"model        records  median  largest  within {TARGET}  same family")
+    settings = {"held_out": 0, "length_exponent": exponent}
     for name in BUNDLED:
         truth = load_model(name)
-        for kind, segments in (("segment", 1), ("worst", PIPE_SEGMENTS)):
-            with threadpool_limits(1):
-                fits = [fitted(truth, seed, segments > 1, survivors) for seed in range(seeds)]
-            errors, per_segment = np.array(
-                [
-                    [
-                        abs(
-                            grades(model, age, n, survivors) - grades(truth, age, n, survivors)
-                        ).max()
-                        for model, age in fits
-                    ]
-                    for n in (segments, 1)
-                ]
-            )
-            same = sum(model.family == name for model, _ in fits)
+        for kind, length in (("segment", 1), ("worst", PIPE_M)):
+            errors, same = [], 0
+            for seed in range(seeds):
+                text = synthetic.survey(truth, RECORDS, seed, worst=length > 1).to_csv()
+                table = pyarrow.csv.read_csv(io.BytesIO(text.encode()))
+                model = sewer_ray.fit(
+                    table, records=kind, seed=seed, settings=settings, **QUICK
+                ).model
+                found = grades(model, int(model.segments_in(length)))
+                errors.append(abs(found - grades(truth, length)).max())
+                same += model.family == name
             print(
-                f"{name:12} {kind:8} {np.median(errors):6.3f} {errors.max():8.3f} "
-                f"{(errors < TARGET).sum():12} {same:12} {per_segment.max():16.3f}",
+                f"{name:12} {kind:8} {np.median(errors):6.3f} {max(errors):8.3f} "
+                f"{sum(error < TARGET for error in errors):12} {same:12}",
                 flush=True,
             )
 
 
+def effects(seeds: int) -> None:
+    truths = {("length exponent", None): synthetic.TOWN_EXPONENT, **synthetic.TOWN_EFFECTS}
+    names = list(dict.fromkeys(name for name, _ in synthetic.TOWN_EFFECTS))
+    found = collections.defaultdict(list)
+    for seed in range(seeds):
+        table = synthetic.town_survey(load_model("exponential"), TOWN_RECORDS, seed)
+        settings = {"held_out": 0, "starts": 1}
+        (fit,) = sewer_ray.fit(
+            table, covariates=names, family="exponential", settings=settings, **QUICK
+        ).fits
+        found["length exponent", None].append((fit.length_exponent, *fit.length_exponent_interval))
+        for each in fit.effects:
+            per_unit = np.array([each.factor, each.ci_low, each.ci_high]) ** (1 / (each.step or 1))
+            found[each.covariate, each.level].append(per_unit)
+    print(
+        f"{TOWN_RECORDS:,} records, {seeds} seeds\n{'':20}  truth    mean  95% intervals that cover"
+    )
+    for key, truth in truths.items():
+        value, low, high = np.array(found[key]).T
+        covered = np.mean((low <= truth) & (truth <= high))
+        print(f"{' '.join(filter(None, key)):20} {truth:6.4f}  {value.mean():6.4f}  {covered:.1%}")
+
+
+def main(seeds: int = 10, exponent: float | str = "auto", town: int = 200) -> None:
+    if seeds:
+        curves(seeds, exponent)
+    if town:
+        effects(town)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--survivors", action="store_true", help="Leave failed pipes unrecorded.")
+    parser.add_argument("--seeds", type=int, default=10, help="For each Breda model.")
+    parser.add_argument("--exponent", default="auto", help="The length exponent to fit them with.")
+    parser.add_argument("--town", type=int, default=200, help="Seeds for the town with covariates.")
     main(**vars(parser.parse_args()))

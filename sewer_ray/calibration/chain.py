@@ -33,6 +33,11 @@ class Chain:
         """The states that records can show."""
         return [*range(self.severities), *([FAILED] if self.fits_failures else [])]
 
+    @property
+    def bad_from(self) -> int:
+        """The first grade of the worse half, counted from 0: severity 3 on a scale of five."""
+        return self.severities // 2
+
     @cached_property
     def edges(self) -> list[str]:
         """The edges that are fitted."""

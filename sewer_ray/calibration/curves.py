@@ -16,6 +16,8 @@ from sewer_ray.pipe.scenario import given_unfailed
 BAND = 0.9
 _PAST_THE_DATA = 1.5
 _AGE_BINS = 30
+# Pipes whose log n differ by less count as alike, and so do those this share of all ages apart.
+_LOG_SEGMENTS_STEP, _LIKE_AGES = 0.05, 0.05
 
 
 def listed(values: np.ndarray) -> list:
@@ -26,31 +28,50 @@ class GradeCurves:
     """Curves here are of what was recorded: a pipe's worst grade, and of survivors, if so."""
 
     def __init__(self, histories: Histories, cohort: CohortRecords) -> None:
-        self._histories, self._sample = histories, cohort
-        self._survivors = cohort.template.failure_source is not None
+        self._histories, self._cohort = histories, cohort
         self._step = 0.5 * math.ceil(histories.last_age / 100)
         steps = math.ceil(_PAST_THE_DATA * histories.last_age / self._step)
         self.ages = self._step * np.arange(steps + 1)
         records, self._weights = histories.records, histories.record_counts
         self._nearest = np.rint(records.age / self._step).astype(int)
-        self._lengths, length_of = np.unique(records.segments, return_inverse=True)
-        self._length_weights = np.bincount(length_of, self._weights)
         self._observed_ages, age_of = np.unique(records.age, return_inverse=True)
         self._age_weights = np.bincount(age_of, self._weights)
         self._turnbull = grade_shares(histories, self._observed_ages)
+        apart = self.ages.clip(max=histories.last_age)[:, None] - self.ages
+        self._likeness = np.exp(
+            -0.5 * (apart / max(_LIKE_AGES * histories.last_age, self._step)) ** 2
+        )
 
     def segment_curve(self, model: Model) -> np.ndarray:
         """S(t) as the simulator computes it."""
         return state_probabilities(model, self._step, len(self.ages))
 
-    def curve(self, model: Model) -> np.ndarray:
-        """The chance of each grade, averaged over the cohort's lengths."""
-        at_most = self._at_most(model) ** self._lengths[:, None, None]
-        return np.diff(np.average(at_most, axis=0, weights=self._length_weights), prepend=0)
+    def chances(self, model: Model, age: np.ndarray, segments: np.ndarray) -> np.ndarray:
+        """Of each grade, for pipes of these ages and segments."""
+        at_most = np.array([np.interp(age, self.ages, each) for each in self._at_most(model).T]).T
+        return np.diff(at_most ** segments[:, None], prepend=0)
 
-    def band(self, models: Sequence[Model]) -> np.ndarray:
+    def curve(self, family: str, point: Sequence[float]) -> np.ndarray:
+        """The chance of each grade among the recorded pipes of about each age.
+
+        Old pipes are seldom of the material and size of young ones, so the mix changes with age.
+        """
+        logs = np.log(self._cohort.segments(point))[self._histories.records.history]
+        _, size = np.unique(np.rint(logs / _LOG_SEGMENTS_STEP), return_inverse=True)
+        segments = np.exp(
+            np.bincount(size, self._weights * logs) / np.bincount(size, self._weights)
+        )
+        mix = np.zeros((len(self.ages), len(segments)))
+        np.add.at(mix, (self._nearest, size), self._weights)
+        mix = self._likeness @ mix
+        at_most = self._at_most(self._cohort.model(family, point))[:, None] ** segments[:, None]
+        return np.diff(
+            np.einsum("an,ank->ak", mix / mix.sum(axis=1, keepdims=True), at_most), prepend=0
+        )
+
+    def band(self, family: str, points: Sequence[Sequence[float]]) -> np.ndarray:
         tail = (1 - BAND) / 2
-        return np.quantile([self.curve(model) for model in models], [tail, 1 - tail], axis=0)
+        return np.quantile([self.curve(family, each) for each in points], [tail, 1 - tail], axis=0)
 
     def turnbull(self) -> np.ndarray:
         """At the `ages` within the data."""
@@ -58,9 +79,9 @@ class GradeCurves:
         latest = np.searchsorted(self._observed_ages, ages, side="right") - 1
         return self._turnbull[latest.clip(0)]
 
-    def rmse(self, model: Model) -> dict[str, float]:
+    def rmse(self, curve: np.ndarray) -> dict[str, float]:
         """Against Turnbull at each record's age, so that ages with few records count little."""
-        curve, states = self.curve(model), self._sample.template.states
+        states = self._cohort.template.states
         errors = np.array([np.interp(self._observed_ages, self.ages, each) for each in curve.T]).T
         squares = np.average((errors - self._turnbull) ** 2, axis=0, weights=self._age_weights)
         per_state = {STATES[state]: math.sqrt(squares[state]) for state in states}
@@ -68,7 +89,7 @@ class GradeCurves:
 
     def frequencies(self) -> ObservedShares:
         """The share of records with each grade, in bins of age."""
-        _, age, grade, _ = self._histories.records
+        _, age, grade = self._histories.records
         _, bins = np.unique(age // math.ceil(age.max() / _AGE_BINS), return_inverse=True)
         counts = np.zeros((bins.max() + 1, len(STATES)))
         np.add.at(counts, (bins, grade), self._weights)
@@ -78,30 +99,32 @@ class GradeCurves:
             ages=listed(ages), records=listed(records), shares=listed(counts / records[:, None])
         )
 
-    def by_length(self, model: Model) -> list[LengthBand]:
-        """The share past the middle grade among short, middling and long pipes.
+    def risks(self, family: str, point: Sequence[float]) -> np.ndarray:
+        """The chance that each record is bad."""
+        cohort, (history, age, _) = self._cohort, self._histories.records
+        chances = self.chances(cohort.model(family, point), age, cohort.segments(point)[history])
+        return chances[:, cohort.template.bad_from :].sum(axis=1)
 
-        Independent segments make a strong claim, that risk compounds with length. This tests it.
-        """
-        _, _, grade, segments = self._histories.records
-        middle = self._sample.template.severities // 2
-        expected = 1 - self._at_most(model)[self._nearest, middle - 1] ** segments
+    def by_length(self, risks: np.ndarray) -> list[LengthBand]:
+        """The share of bad records among short, middling and long pipes, beside their `risks`."""
+        history, _, grade = self._histories.records
+        segments, bad_from = self._histories.segments[history], self._cohort.template.bad_from
         limits = np.quantile(segments, [1 / 3, 2 / 3], weights=self._weights, method="inverted_cdf")
         third, rows = np.searchsorted(limits, segments), []
         for index in np.unique(third):
             weights = self._weights * (third == index)
             rows.append(
                 LengthBand(
-                    from_grade=middle + 1,
+                    from_grade=bad_from + 1,
                     shortest=segments[third == index].min(),
                     longest=segments[third == index].max(),
                     records=weights.sum(),
-                    observed=np.average(grade >= middle, weights=weights),
-                    expected=np.average(expected, weights=weights),
+                    observed=np.average(grade >= bad_from, weights=weights),
+                    expected=np.average(risks, weights=weights),
                 )
             )
         return rows if len(rows) > 1 else []
 
     def _at_most(self, model: Model) -> np.ndarray:
-        curve = self.segment_curve(model)
-        return (given_unfailed(curve) if self._survivors else curve).cumsum(axis=1).clip(0, 1)
+        curve, survivors = self.segment_curve(model), self._cohort.template.failure_source
+        return (given_unfailed(curve) if survivors else curve).cumsum(axis=1).clip(0, 1)

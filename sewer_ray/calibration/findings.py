@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-
-import numpy as np
+from dataclasses import dataclass
 
 from sewer_ray.calibration.curves import GradeCurves, listed
+from sewer_ray.calibration.effects import effects, exponent_interval
 from sewer_ray.calibration.estimate import CohortRecords, FamilyEstimate
 from sewer_ray.calibration.histories import Histories
 from sewer_ray.calibration.results import CohortFit, Curves, FamilyFit, LengthBand
-from sewer_ray.calibration.validation import held_out_scores
+from sewer_ray.calibration.validation import CrossValidation, Points
 from sewer_ray.degradation.model import STATES
 
 Fits = Mapping[str, FamilyEstimate]
@@ -19,90 +19,98 @@ _LENGTH_MISFIT, _LENGTH_ERRORS = 0.05, 3
 _BASELINE_MISFIT, _BASELINE_ERRORS = 0.005, 2
 
 
+@dataclass(frozen=True)
+class Estimates:
+    """All that was fitted to one cohort."""
+
+    fits: Fits
+    folds: Mapping[str, Points]
+    """For each family."""
+    resamples: Points
+    """Of the best family."""
+
+
 def best_family(fits: Fits) -> str:
     return min(fits, key=lambda family: fits[family].aic)
 
 
 def cohort_fit(
-    name: str,
-    histories: Histories,
-    cohort: CohortRecords,
-    fits: Fits,
-    resamples: Sequence[list[float]],
+    name: str, histories: Histories, cohort: CohortRecords, found: Estimates
 ) -> CohortFit:
-    """`resamples` are points of the best family."""
-    curves, best = GradeCurves(histories, cohort), best_family(fits)
-    models = {
-        family: cohort.chain(family).model(np.array(fit.point)) for family, fit in fits.items()
-    }
-    trained = {
-        family: cohort.chain(family).model(np.array(fit.training_point))
-        for family, fit in fits.items()
-        if fit.training_point is not None
-    }
-    scores = held_out_scores(histories, cohort, trained) if trained else {}
-    others = [cohort.chain(best).model(np.array(point)) for point in resamples]
-    rows = {
-        family: FamilyFit(
+    curves, best = GradeCurves(histories, cohort), best_family(found.fits)
+    held_out = CrossValidation(histories, cohort, curves) if cohort.folds else None
+    by_family = {family: curves.curve(family, fit.point) for family, fit in found.fits.items()}
+    rows = {}
+    for family, fit in found.fits.items():
+        model = cohort.model(family, fit.point)
+        rows[family] = FamilyFit(
             cohort=name,
             family=family,
             best=family == best,
-            parameters={
-                edge: models[family].hazards[edge].parameters for edge in cohort.template.edges
-            },
-            initial=list(models[family].initial),
-            rmse=curves.rmse(models[family]),
-            held_out=scores.get(family),
-            **fit.model_dump(exclude={"point", "training_point"}),
+            parameters={edge: model.hazards[edge].parameters for edge in cohort.template.edges},
+            initial=list(model.initial),
+            length_exponent=model.scaling.length_exponent if model.scaling else 1.0,
+            length_exponent_interval=exponent_interval(cohort, fit),
+            effects=list(effects(cohort, fit)),
+            rmse=curves.rmse(by_family[family]),
+            held_out=held_out.score(family, found.folds[family]) if held_out else None,
+            **fit.model_dump(exclude={"point", "errors"}),
         )
-        for family, fit in fits.items()
-    }
-    lengths = [] if cohort.template.given_first else curves.by_length(models[best])
+    point, lengths, evidence, baseline = found.fits[best].point, [], None, None
+    if held_out and not cohort.template.given_first:
+        evidence, baseline = held_out.evidence(best, found.folds[best]), held_out.baseline()
+        lengths = curves.by_length(held_out.risks(best, found.folds[best]))
+    elif not cohort.template.given_first:
+        lengths = curves.by_length(curves.risks(best, point))
     misfits = list(_misfits(rows[best], lengths))
     return CohortFit(
         cohort=name,
         pipes=histories.pipes,
         records=histories.record_counts.sum(),
-        held_out_pipes=cohort.held_out.sum(),
+        held_out_pipes=histories.pipes if held_out else 0,
         last_observed_age=histories.last_age,
         family=best,
-        baseline=scores.get("baseline"),
+        baseline=baseline,
         fits_badly=bool(misfits),
         cautions=[*misfits, *_doubts(rows[best], histories, cohort)],
+        covariate_notes=cohort.design.cautions,
         by_length=lengths,
+        validation=evidence,
         fits=list(rows.values()),
         curves=Curves(
             ages=listed(curves.ages),
-            families={family: listed(curves.curve(each)) for family, each in models.items()},
-            band=listed(curves.band(others)) if len(others) > 1 else None,
+            families={family: listed(curve) for family, curve in by_family.items()},
+            band=listed(curves.band(best, found.resamples)) if len(found.resamples) > 1 else None,
             turnbull=listed(curves.turnbull()),
             observed=curves.frequencies(),
-            segment=listed(curves.segment_curve(models[best])),
+            segment=listed(curves.segment_curve(cohort.model(best, point))),
         ),
     )
 
 
 def _misfits(fit: FamilyFit, lengths: Sequence[LengthBand]) -> Iterator[str]:
     def is_off(row: LengthBand) -> bool:
-        error = math.sqrt(row.expected * (1 - row.expected) / row.records)
+        error = math.sqrt(max(0, row.expected * (1 - row.expected)) / row.records)
         return abs(row.observed - row.expected) > max(_LENGTH_MISFIT, _LENGTH_ERRORS * error)
 
     if any(map(is_off, lengths)):
         short, long = lengths[0], lengths[-1]
+        cause = (
+            "A power of length describes"
+            if fit.length_exponent_interval
+            else "Independent segments describe"
+        )
         yield (
-            "Independent segments describe these records badly. The model expects "
+            f"{cause} these records badly. The model expects "
             f"{short.expected:.0%} of short and {long.expected:.0%} of long pipes in the "
             f"worse grades; the records show {short.observed:.0%} and {long.observed:.0%}."
         )
     score = fit.held_out
-    if (
-        score
-        and score.lead
-        and score.lead_error
-        and -score.lead > max(_BASELINE_MISFIT, _BASELINE_ERRORS * score.lead_error)
-    ):
+    if score is None or score.lead is None or score.lead_error is None:
+        return
+    if -score.lead > max(_BASELINE_MISFIT, _BASELINE_ERRORS * score.lead_error):
         yield (
-            "A plain ordinal regression on age predicts held-out pipes better, by "
+            f"A plain ordinal regression {fit.rival} predicts held-out pipes better, by "
             f"{-score.lead:.3f} ± {1.96 * score.lead_error:.3f} in log-likelihood per record."
         )
 
@@ -116,5 +124,11 @@ def _doubts(fit: FamilyFit, histories: Histories, cohort: CohortRecords) -> Iter
         )
     if fit.undetermined:
         yield f"The records cannot determine: {', '.join(fit.undetermined)}."
-    if not fit.converged:
+    if fit.ending == "line_search_failed":
+        yield (
+            "The fit did not converge: its line search found no step that raised the likelihood, "
+            "though the slope there was not zero. Try another --seed, more starts "
+            "(--set starts=30) or another --family."
+        )
+    elif not fit.converged:
         yield "The likelihood was still creeping up when the search ended, so it is a little low."

@@ -16,6 +16,7 @@ _TAYLOR_NORM, _TAYLOR_TERMS = 0.125, 8
 _TINY = 1e-250
 # The terms of an event cancel. What is left below this share of the largest is rounding error.
 _ROUNDING = 1e-10
+_LOST = 0.99 * _ROUNDING
 
 
 @njit(cache=True)
@@ -49,28 +50,42 @@ def path_chances(
 
 @njit(cache=True)
 def pattern_scores(
-    log_chances: np.ndarray, slopes: np.ndarray, terms: np.ndarray, patterns: np.ndarray
+    log_chances: np.ndarray,
+    slopes: np.ndarray,
+    terms: np.ndarray,
+    patterns: np.ndarray,
+    segments: np.ndarray,
+    design: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each pattern's log-likelihood and its gradient, from those of the paths."""
+    """Each pattern's log-likelihood and its gradient, from those of the paths.
+
+    `slopes` are those of the paths' log chances, and `design` those of the log of `segments`.
+    """
+    own = slopes.shape[1]
     values = np.zeros(len(patterns))
-    scores = np.zeros((len(patterns), slopes.shape[1]))
+    scores = np.zeros((len(patterns), own + design.shape[1]))
     shares = np.empty(2**FAILED)
     for row in range(len(patterns)):
-        segments = patterns[row, 4]
+        power, by_log_power = segments[row], 0.0
         for side in range(2):  # What was seen counts for, and what is given counts against.
             first, end, sign = patterns[row, 2 * side], patterns[row, 2 * side + 1], 1 - 2 * side
             largest = log_chances[terms[first, 0]]
             shares[0] = total = 1.0 + (_ROUNDING if end - first > 1 else 0.0)
             for term in range(first + 1, end):
-                share = math.exp(segments * (log_chances[terms[term, 0]] - largest))
+                share = math.exp(power * (log_chances[terms[term, 0]] - largest))
                 shares[term - first] = terms[term, 1] * share
                 total += shares[term - first]
-            total = max(total, _ROUNDING)
-            values[row] += sign * (segments * largest + math.log(total))
+            if total < _LOST:  # Nothing but rounding is left, and that has no slope.
+                shares[: end - first] = 0
+                shares[0] = total = _LOST
+            values[row] += sign * (power * largest + (math.log(total) if end - first > 1 else 0.0))
             for term in range(first, end):
-                path, weight = terms[term, 0], sign * segments * shares[term - first] / total
-                for parameter in range(slopes.shape[1]):
+                path, weight = terms[term, 0], sign * power * shares[term - first] / total
+                by_log_power += weight * log_chances[path]
+                for parameter in range(own):
                     scores[row, parameter] += weight * slopes[path, parameter]
+        for column in range(design.shape[1]):
+            scores[row, own + column] = by_log_power * design[row, column]
     return values, scores
 
 

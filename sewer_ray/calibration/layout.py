@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sewer_ray.calibration.histories import Histories, History
+from sewer_ray.calibration.histories import Histories
 from sewer_ray.degradation.hazards import POLE_AGE
 from sewer_ray.degradation.model import FAILED, STATES
 
@@ -42,15 +42,23 @@ class PathLayout:
     terms: np.ndarray
     """A path and its sign. An event's terms are adjacent, and the likeliest comes first."""
     patterns: np.ndarray
-    """The terms of what was seen and of what is given, as two ranges, and the segments."""
+    """The terms of what was seen and of what is given, as two ranges."""
     pattern_of: np.ndarray
     """For each distinct history."""
 
 
 def lay_out(
-    histories: Histories, *, survivors: bool, given_first: bool, rough: bool = False
+    histories: Histories,
+    *,
+    survivors: bool,
+    given_first: bool,
+    per_segment: bool,
+    rough: bool = False,
 ) -> PathLayout:
-    """A `rough` layout rounds ages and lengths hard. It serves to search for start values."""
+    """With `per_segment`, each grade is one segment's.
+
+    A `rough` layout rounds ages hard. It serves to search for start values.
+    """
     ages, span = np.unique(histories.records.age), max(histories.last_age, POLE_AGE)
     courses = list(dict.fromkeys(history[:2] for history in histories.distinct))
     seen = [_informative(*course) for course in courses]
@@ -61,23 +69,19 @@ def lay_out(
     cuts = _cuts(ages, span / _ROUGH_AGES if rough else _SLICE_YEARS, rough)
     cut_at = {age: index for index, age in enumerate(cuts.tolist())}
 
-    builder = _Builder(len(cuts), per_segment=histories.records.segments.max() == 1)
-    events = {
-        course: builder.events([cut_at[age] for age in times], grades, survivors, given_first)
-        for course, (times, grades) in zip(courses, seen, strict=True)
-    }
+    builder = _Builder(len(cuts), per_segment)
     patterns: dict[tuple[int, ...], int] = {}
-    pattern_of = [
-        patterns.setdefault((*events[history[:2]], _segments(history, rough)), len(patterns))
-        for history in histories.distinct
-    ]
+    pattern_of = {}
+    for course, (times, grades) in zip(courses, seen, strict=True):
+        events = builder.events([cut_at[age] for age in times], grades, survivors, given_first)
+        pattern_of[course] = patterns.setdefault(events, len(patterns))
     return PathLayout(
         cuts,
         np.array(builder.products, np.int32).reshape(-1, 2),
         np.array(list(builder.paths), np.int32).reshape(-1, 4),
         np.array(builder.terms, np.int32),
         np.array(list(patterns), np.int32),
-        np.array(pattern_of),
+        np.array([pattern_of[history[:2]] for history in histories.distinct]),
     )
 
 
@@ -96,10 +100,6 @@ def _rounded(ages: Sequence[float], step: float) -> list[float]:
     """Two inspections of a pipe stay apart: no change of grade can happen in no time."""
     ticks = (round(age / step) for age in ages)
     return [step * tick for tick in itertools.accumulate(ticks, lambda a, b: max(a + 1, b))]
-
-
-def _segments(history: History, rough: bool) -> int:
-    return 2 ** round(math.log2(history.segments)) if rough else history.segments
 
 
 def _cuts(ages: np.ndarray, slice_years: float, rough: bool) -> np.ndarray:

@@ -1,6 +1,11 @@
 """What a fit found, as results.json stores it and the report reads it."""
 
+from pydantic import Field
+
+from sewer_ray.calibration.ascent import Ending
 from sewer_ray.results import Result
+
+RECORD_NOUNS = {"segment": "segment grades", "worst": "worst grades", "counts": "counted segments"}
 
 Curve = list[list[float]]
 """For each age, the chance of each of the six states."""
@@ -19,6 +24,21 @@ class HeldOutScore(Result):
     """The standard error of `lead`."""
 
 
+class Effect(Result):
+    """How many times the defects a pipe has, other things being equal, with a 95% interval."""
+
+    covariate: str
+    level: str | None
+    """The level of a category, or the gaps of a covariate, set against the typical value."""
+    step: float | None
+    """For a number, the increase that `factor` stands for."""
+    pipes: int
+    factor: float
+    ci_low: float
+    ci_high: float
+    text: str
+
+
 class FamilyFit(Result):
     """One hazard family fitted to one cohort."""
 
@@ -31,13 +51,23 @@ class FamilyFit(Result):
     parameters: dict[str, dict[str, float]]
     """Of each fitted edge."""
     initial: list[float]
+    length_exponent: float = 1.0
+    length_exponent_interval: tuple[float, float] | None = None
+    """At 95%, if the exponent was fitted."""
+    effects: list[Effect] = Field(default_factory=list)
     undetermined: list[str]
     """The parameters that the records leave open."""
     converged: bool
+    ending: Ending | None = None
     starts_agreeing: int
     rmse: dict[str, float]
     """Against the Turnbull estimator, for each state and in `total`."""
     held_out: HeldOutScore | None
+
+    @property
+    def rival(self) -> str:
+        """Which ordinal regression `held_out.lead` is over."""
+        return "with the same covariates" if self.effects else "on age"
 
 
 class LengthBand(Result):
@@ -50,6 +80,58 @@ class LengthBand(Result):
     records: int
     observed: float
     expected: float
+
+
+class AgeBand(Result):
+    """The share of records with each grade, among pipes of like age."""
+
+    youngest: float
+    oldest: float
+    records: int
+    observed: list[float]
+    predicted: list[float]
+
+
+class RiskBand(Result):
+    """The share of bad records among those that were given a like chance of it."""
+
+    records: int
+    predicted: float
+    observed: float
+
+
+class BadFound(Result):
+    """The share of the pipes at `from_grade` or worse that each order of surveying finds."""
+
+    from_grade: int
+    bad_share: float
+    """Of all pipes."""
+    surveyed: float
+    model: float
+    ordinal: float
+    oldest_first: float
+
+
+class Validation(Result):
+    """How the chosen model predicts pipes that it did not see."""
+
+    folds: int
+    regressions: dict[str, float]
+    """The log-likelihood per record of ordinal regressions, by what they know of a pipe."""
+    by_age: list[AgeBand]
+    from_grade: int
+    """The first grade that counts as bad in `by_risk`."""
+    by_risk: list[RiskBand]
+    bad_found: list[BadFound]
+
+    @property
+    def largest_gap(self) -> float:
+        """Between a predicted and an observed share, in any grade and band of age."""
+        return max(
+            abs(predicted - observed)
+            for band in self.by_age
+            for predicted, observed in zip(band.predicted, band.observed, strict=True)
+        )
 
 
 class ObservedShares(Result):
@@ -79,10 +161,13 @@ class CohortFit(Result):
     last_observed_age: float
     family: str
     baseline: HeldOutScore | None
-    """The score of the ordinal regression."""
+    """The score of an ordinal regression with the same covariates, or else on age."""
     fits_badly: bool
     cautions: list[str]
+    covariate_notes: list[str] = Field(default_factory=list)
+    """What was done about gaps, rare levels and columns that say the same."""
     by_length: list[LengthBand]
+    validation: Validation | None = None
     fits: list[FamilyFit]
     curves: Curves
 

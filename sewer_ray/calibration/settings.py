@@ -1,18 +1,30 @@
 """What decides a fit, apart from the records."""
 
-from typing import Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
 from sewer_ray.degradation.hazards import FAMILIES, FamilyName
+from sewer_ray.degradation.scaling import MAX_COVARIATES, MAX_EXPONENT
 from sewer_ray.pipe.scenario import Pipe
 from sewer_ray.settings import Settings
+
+RecordKind = Literal["segment", "worst", "counts"]
+
+_MAX_FOLDS = 20
 
 
 class FitSettings(Settings):
     families: tuple[FamilyName, ...] = Field(default=tuple(FAMILIES), min_length=1)
-    records: Literal["segment", "worst"] | None = None
-    """What one grade describes. By default `worst` if lengths are known."""
+    records: RecordKind | None = None
+    """What one grade describes. By default, the most that the records can tell."""
+    length_exponent: Literal["auto"] | Annotated[float, Field(ge=0, le=MAX_EXPONENT)] = "auto"
+    """For worst grades. `auto` fits it if the pipes are enough and differ enough in length."""
+    covariates: tuple[str, ...] = Field(default=(), max_length=MAX_COVARIATES)
+    categories: tuple[str, ...] = ()
+    """The covariates whose numbers are codes."""
+    min_level_pipes: int = Field(default=30, ge=2)
+    """The fewest pipes for which a level of a category gets an effect of its own."""
     given_first: bool = False
     failure_from: str | None = None
     """The model that lends failure rates. By default `weibull`, if no failures are recorded."""
@@ -20,12 +32,23 @@ class FitSettings(Settings):
     seed: int = Field(default=0, ge=0)
     starts: int = Field(default=8, ge=1, le=1000)
     held_out: float = Field(default=0.2, ge=0, le=0.5)
-    """The share of pipes on which the families and the baseline are scored."""
+    """The share of pipes in each fold of the cross-validation. At 0 there is none."""
     min_cohort_pipes: int = Field(default=100, ge=10)
     repeats: Literal["auto", "history", "latest"] = "auto"
     """Whether a pipe's records are a history. `auto` says yes unless its grades look copied."""
     pipe: Pipe = Pipe()
     """`segment_m` cuts pipes up. `length_m` stands in for unknown lengths, but only if given."""
+
+    @property
+    def folds(self) -> int:
+        return round(min(1 / self.held_out, _MAX_FOLDS)) if self.held_out else 0
+
+    @field_validator("covariates", "categories", mode="before")
+    @classmethod
+    def _split_at_commas(cls, names: Any) -> Any:
+        if isinstance(names, str):
+            return list(dict.fromkeys(filter(None, map(str.strip, names.split(",")))))
+        return names
 
     @field_validator("families")
     @classmethod

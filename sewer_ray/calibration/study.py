@@ -7,10 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from sewer_ray.calibration.chain import Chain
-from sewer_ray.calibration.histories import Histories, History, pipe_histories, usable_records
+from sewer_ray.calibration.counts import counts_to_fit
+from sewer_ray.calibration.histories import (
+    CountedPipe,
+    Histories,
+    History,
+    pipe_histories,
+    usable_records,
+)
 from sewer_ray.calibration.ordinal import fit_ordinal
-from sewer_ray.calibration.settings import FitSettings
+from sewer_ray.calibration.settings import FitSettings, RecordKind
 from sewer_ray.calibration.severities import example, failures_by_grade, severities_for
+from sewer_ray.calibration.traits import Traits, read_covariates, role_or_column
 from sewer_ray.degradation.files import load_model
 from sewer_ray.degradation.model import FAILED, Model
 from sewer_ray.errors import InputError
@@ -27,6 +35,7 @@ REASONS = {
     "improved": "the pipe's grade had improved, so its history ends before the improvement",
     "failed": "the pipe had failed, and --failure-from fits survivors",
     "superseded": "the pipe has a later record, and only the latest is used",
+    "no_positions": "the record does not say where its defects are, which counts need",
 }
 _FEW_FAILURES = 30
 # Sound pipes say nothing of the later steps, so this share of a cohort's least size must be worn.
@@ -39,10 +48,13 @@ _COPIED_EVIDENCE, _COPIED_SHARE = 30, 0.25
 class Study:
     cohorts: list[tuple[str, Histories]]
     """The first is all pipes pooled."""
+    by: str | None
+    """The role or column that names the cohorts."""
     too_small: dict[str, int]
     """The pipes of each cohort that has no model of its own."""
+    traits: Traits
     template: Chain
-    worst: bool
+    record_kind: RecordKind
     severities: tuple[int, ...] | None
     failure_from: str | None
     left_out: dict[str, np.ndarray]
@@ -50,7 +62,9 @@ class Study:
     cautions: list[str]
 
 
-def set_up(inspections: Inspections, settings: FitSettings, opened: Mapping[str, Model]) -> Study:
+def set_up(
+    inspections: Inspections, settings: FitSettings, by: str | None, opened: Mapping[str, Model]
+) -> Study:
     """`opened` holds the model that `settings.failure_from` names, if that is open already."""
     places, cautions = inspections.scale.labels, list[str]()
     labels, severities = [label for label in places if label], severities_for(places)
@@ -63,7 +77,14 @@ def set_up(inspections: Inspections, settings: FitSettings, opened: Mapping[str,
     age, grade = inspections.age, state_of[inspections.grade]
     # An id that changes cohort, as when a pipe is relined, is another pipe.
     pipe = inspections.pipe.astype(np.int64) * (len(inspections.cohorts) + 1) + inspections.cohort
-    worst, segments = _segments(inspections, pipe, settings, cautions)
+    lengths = _lengths(inspections, pipe, settings, cautions)
+    segments = (
+        np.ones(len(pipe), int)
+        if lengths is None
+        else settings.pipe.segments_in(lengths) * (lengths > 0)
+    )
+    kind: RecordKind = "segment" if lengths is None else "worst"
+    covariates = read_covariates(inspections, pipe, settings, cautions)
 
     sized = np.flatnonzero(segments)
     usable = usable_records(pipe[sized], age[sized], grade[sized])
@@ -84,13 +105,27 @@ def set_up(inspections: Inspections, settings: FitSettings, opened: Mapping[str,
             "Older pipes have better grades, which no degradation model can describe. If the "
             f"scale runs the other way, fit again with --grades {backwards}",
         )
-    if _only_latest(pipe[kept], age[kept], grade[kept], settings, cautions):
-        is_last = np.r_[np.diff(pipe[kept]) != 0, True]
+    is_last = np.r_[np.diff(pipe[kept]) != 0, True]
+    counts = counts_to_fit(inspections, kept[is_last], settings, cautions)
+    # Counts do not say which segment became which, so they make no history.
+    if counts is not None or _only_latest(pipe[kept], age[kept], grade[kept], settings, cautions):
         left_out["superseded"], kept = kept[~is_last], kept[is_last]
+    if counts is not None:
+        kind, located = "counts", counts.any(axis=1)
+        left_out["no_positions"], kept, counts = kept[~located], kept[located], counts[located]
+    if kind == "worst":
+        cautions.append(
+            "Worst grades say little about the step from 1 to 2: one segment past the best grade "
+            "hides all the others. The split of segments between severities 1 and 2 rests on the "
+            "family."
+        )
     cautions += _left_out_cautions(left_out, pipe)
 
-    pipes = pipe_histories(pipe[kept], age[kept], grade[kept], segments[kept])
-    cohort = inspections.cohort[kept][np.r_[True, np.diff(pipe[kept]) != 0]]
+    first = kept[np.r_[True, np.diff(pipe[kept]) != 0]]
+    as_in_the_paper = settings.length_exponent == 1 and not covariates
+    by_record = Traits(lengths if kind == "worst" and not as_in_the_paper else None, covariates)
+    traits, rows = by_record.take(first).distinct(len(first))
+    pipes = pipe_histories(pipe[kept], age[kept], grade[kept], segments[kept], rows)
     if settings.given_first and not any(len(history.ages) > 1 for history in pipes):
         raise InputError(
             f"{inspections.source}: --given-first needs pipes with two usable records or more, "
@@ -108,14 +143,33 @@ def set_up(inspections: Inspections, settings: FitSettings, opened: Mapping[str,
     )
     if settings.given_first:
         cautions.append("S⁰ is not fitted with --given-first. New pipes are taken as pristine.")
-    cohorts, too_small = _cohorts(pipes, cohort, inspections.cohorts, settings)
-    return Study(cohorts, too_small, template, worst, severities, failure_from, left_out, cautions)
+    members, too_small = _cohorts(pipes, inspections.cohort[first], inspections.cohorts, settings)
+    if counts is None:
+        cohorts = [(name, Histories.of(pipes[at] for at in own)) for name, own in members]
+    else:
+        by_state = counts @ np.eye(len(state_of), dtype=int)[state_of.clip(0)]
+        each = list(
+            map(CountedPipe, age[kept].tolist(), map(tuple, by_state.tolist()), rows.tolist())
+        )
+        cohorts = [(name, Histories.of_counts(each[at] for at in own)) for name, own in members]
+    return Study(
+        cohorts,
+        by and role_or_column(inspections, by),
+        too_small,
+        traits,
+        template,
+        kind,
+        severities,
+        failure_from,
+        left_out,
+        cautions,
+    )
 
 
-def _segments(
+def _lengths(
     inspections: Inspections, pipe: np.ndarray, settings: FitSettings, cautions: list[str]
-) -> tuple[bool, np.ndarray]:
-    """Whether grades are a pipe's worst, and of how many segments: 0 where that is unknown."""
+) -> np.ndarray | None:
+    """The greatest length given for each record's pipe, or 0. None if grades are of segments."""
     lengths = np.zeros(len(pipe))
     if inspections.length_m is not None:
         _, pipe_of = np.unique(pipe, return_inverse=True)
@@ -132,12 +186,8 @@ def _segments(
             f"worst defect, this model overstates risk many times over. {fix}"
         )
     if settings.records == "segment" or not lengths.any():
-        return False, np.ones(len(pipe), int)
-    cautions.append(
-        "Worst grades say little about the step from 1 to 2: one segment past the best grade hides "
-        "all the others. The split of segments between severities 1 and 2 rests on the family."
-    )
-    return True, np.where(lengths > 0, settings.pipe.segments_in(lengths), 0)
+        return None
+    return lengths
 
 
 def _improves_with_age(age: np.ndarray, grade: np.ndarray) -> bool:
@@ -158,8 +208,8 @@ def _only_latest(
     if settings.repeats != "auto" or len(again) < _COPIED_EVIDENCE:
         return settings.repeats == "latest"
     latest = np.r_[np.diff(pipe) != 0, True]
-    by_age = fit_ordinal(age[latest], grade[latest], np.ones(latest.sum())).cumulative
-    least = (by_age(age[again]) - by_age(age[again + 1])).max(axis=1).sum()
+    by_age = fit_ordinal(age[latest, None], grade[latest], np.ones(latest.sum())).cumulative
+    least = (by_age(age[again, None]) - by_age(age[again + 1, None])).max(axis=1).sum()
     changes = int((grade[again + 1] != grade[again]).sum())
     if least < _COPIED_EVIDENCE or changes >= _COPIED_SHARE * least:
         return False
@@ -214,14 +264,15 @@ def _failure_source(
 
 def _cohorts(
     pipes: list[History], cohort: np.ndarray, names: Sequence[str], settings: FitSettings
-) -> tuple[list[tuple[str, Histories]], dict[str, int]]:
+) -> tuple[list[tuple[str, Sequence[int]]], dict[str, int]]:
+    """The places in `pipes` of each cohort that gets a model, and the sizes of the others."""
     members = collections.defaultdict(list)
-    for index, history in zip(cohort.tolist(), pipes, strict=True) if names else ():
-        members[names[index]].append(history)
+    for place, index in enumerate(cohort.tolist()) if names else ():
+        members[names[index]].append(place)
     fitted, too_small = [], {}
     for name, own in sorted(members.items(), key=lambda item: (-len(item[1]), item[0])):
-        telling = sum(len(history.ages) > settings.given_first for history in own)
-        worn = sum(history.ages[-1] > 0 and history.grades[-1] > 0 for history in own)
+        telling = sum(len(pipes[at].ages) > settings.given_first for at in own)
+        worn = sum(pipes[at].ages[-1] > 0 and pipes[at].grades[-1] > 0 for at in own)
         if name and min(telling, worn / _WORN_SHARE) >= settings.min_cohort_pipes:
             fitted.append((name, own))
         else:
@@ -231,4 +282,4 @@ def _cohorts(
             f"--by gives {len(fitted):,} cohorts, past the limit of {MAX_COHORTS}. Choose another "
             "column, or pool more of them with --set min_cohort_pipes=1000."
         )
-    return [(name, Histories.of(own)) for name, own in [(POOLED, pipes), *fitted]], too_small
+    return [(POOLED, range(len(pipes))), *fitted], too_small

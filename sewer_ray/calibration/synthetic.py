@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from sewer_ray.degradation.kolmogorov import step_matrices
 from sewer_ray.degradation.model import FAILED, STATES, Model
@@ -11,6 +12,17 @@ STEP_YEARS = 0.5
 OLDEST_YEARS = 70
 _GAP_YEARS = (3, 15)
 _LENGTHS_M = (10, 70)
+
+TOWN_EXPONENT = 0.3
+TOWN_EFFECTS = {
+    ("material", "clay"): 0.6,
+    ("material", "pvc"): 0.3,
+    ("diameter", None): 0.999,
+    ("depth", None): 1.15,
+    ("soil", "peat"): 1.5,
+    ("kind", "storm"): 1.0,
+}
+"""The true factors of `town_survey`, for a level or for each unit of a number."""
 
 
 class SimulatedRecords(NamedTuple):
@@ -37,7 +49,10 @@ def survey(
     random = np.random.default_rng(seed)
     batches: list[np.ndarray] = []
     while sum(map(len, batches)) < records:
-        rows = _batch(model, records, random, worst)
+        segments = (
+            random.integers(*_LENGTHS_M, records, endpoint=True) if worst else np.ones(records, int)
+        )
+        rows = _inspect(model, segments, random)
         if not failures:
             rows = rows[~np.isin(rows[:, 0], rows[rows[:, 2] == FAILED, 0])]
         rows[:, 0] += len(batches) * records
@@ -46,9 +61,30 @@ def survey(
     return SimulatedRecords(pipe, steps * STEP_YEARS, grade, segments)
 
 
-def _batch(model: Model, pipes: int, random: np.random.Generator, worst: bool) -> np.ndarray:
-    oldest = round(OLDEST_YEARS / STEP_YEARS)
-    segments = random.integers(*_LENGTHS_M, pipes, endpoint=True) if worst else np.ones(pipes, int)
+def town_survey(model: Model, records: int, seed: int, exponent: float = TOWN_EXPONENT) -> pa.Table:
+    """As `survey`, of pipes whose defects follow a length exponent and `TOWN_EFFECTS`."""
+    random = np.random.default_rng(seed)
+    pipes = {
+        "length_m": random.lognormal(np.log(40), 0.6, records).round(2),
+        "material": random.choice(["concrete", "clay", "pvc"], records, p=[0.5, 0.3, 0.2]),
+        "diameter": random.choice([200, 250, 300, 400, 600], records),
+        "depth": random.uniform(1, 5, records).round(2),
+        "soil": random.choice(["sand", "peat"], records, p=[0.7, 0.3]),
+        "kind": random.choice(["foul", "storm"], records, p=[0.6, 0.4]),
+    }
+    segments = 40 * (pipes["length_m"] / 40) ** exponent
+    for (name, level), factor in TOWN_EFFECTS.items():
+        values = pipes[name]
+        segments *= factor ** (values == level if level else values - np.median(values))
+    pipe, steps, grade, _ = _inspect(model, np.rint(segments).clip(1).astype(int), random)[
+        :records
+    ].T
+    table = {"id": pipe, "age": steps * STEP_YEARS, "grade": grade + 1}
+    return pa.table(table | {name: values[pipe] for name, values in pipes.items()})
+
+
+def _inspect(model: Model, segments: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    oldest, pipes = round(OLDEST_YEARS / STEP_YEARS), len(segments)
     last = random.integers(0, oldest, pipes, endpoint=True)
     shortest, longest = (round(years / STEP_YEARS) for years in _GAP_YEARS)
     gap = random.integers(shortest, longest, pipes)

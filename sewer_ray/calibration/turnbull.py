@@ -13,7 +13,7 @@ _MAX_ITERATIONS = 500
 
 def grade_shares(histories: Histories, ages: np.ndarray) -> np.ndarray:
     """The share in each of the six states at `ages`, as P(reached k) − P(reached k + 1)."""
-    history, age, grade, _ = histories.records
+    history, age, grade = histories.records
     starts = np.flatnonzero(np.r_[True, np.diff(history) != 0])
     earlier = later = age
     if len(np.unique(age)) > MAX_DISTINCT_AGES:  # Rounded outwards, an interval stays true.

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from sewer_ray.calibration.estimate import UNDETERMINED_CHANCE, UNDETERMINED_FACTOR
-from sewer_ray.calibration.results import CohortFit, FamilyFit, Findings, HeldOutScore
+from sewer_ray.calibration.results import RECORD_NOUNS, CohortFit, FamilyFit, Findings, HeldOutScore
 from sewer_ray.records.cells import counted
+from sewer_ray.report import fit_validation
 from sewer_ray.report.fit_charts import grade_charts, segment_chart
 from sewer_ray.report.page import Block, Caution, Gallery, Page, Section, Table
 from sewer_ray.storage.folder import Folder
@@ -14,14 +15,20 @@ from sewer_ray.storage.runs import read_results
 def page(folder: Folder) -> Page:
     results = Findings.model_validate(read_results(folder))
     pooled, *others = results.cohorts
-    first: list[Block] = [Caution(text) for text in _cautions(results)]
     sections = [
-        Section("Before you use this model", first),
-        Section("Models", [_overview(results), *_pooling(results)]),
-        Section("All pipes", list(_evidence(results, pooled))),
+        Section("Before you use this model", [Caution(text) for text in _cautions(results)]),
+        Section("What makes a pipe worse", list(_effects(pooled))),
+        Section("How well it predicts", list(fit_validation.evidence(results, pooled))),
+        Section("Cohorts", [*([_overview(results)] if others else []), *_pooling(results)]),
+        Section("Hazard families and their curves", list(_evidence(results, pooled))),
     ]
     for cohort in others:
-        blocks = [*map(Caution, cohort.cautions), *_evidence(results, cohort)]
+        blocks = [
+            *map(Caution, cohort.cautions),
+            *_effects(cohort),
+            *fit_validation.evidence(results, cohort),
+            *_evidence(results, cohort),
+        ]
         sections.append(Section(f"Cohort {cohort.cohort}", blocks, folded=True))
     sections.append(Section("How the file was read", list(_reading(results)), folded=True))
     title = f"Degradation fitted to {results.source}"
@@ -33,9 +40,14 @@ def summary(results: Findings) -> list[str | Table]:
     pooled, *others = results.cohorts
     cautions = _cautions(results)
     cautions += [f"{each.cohort}: {text}" for each in others for text in each.cautions]
+    tested = []
+    if pooled.validation and pooled.validation.bad_found:
+        tested = [fit_validation.bad_found(results, pooled.validation)]
     return [
         _answer(results) + "\n",
+        *_effects(pooled),
         _overview(results) if others else _comparison(results, pooled),
+        *tested,
         *_pooling(results),
         f"Read {', '.join(f'{role} from {name}' for role, name in results.columns.items())}.",
         *results.notes,
@@ -46,16 +58,40 @@ def summary(results: Findings) -> list[str | Table]:
 def _answer(results: Findings) -> str:
     pooled = results.cohorts[0]
     choice = "has the lowest AIC on" if len(pooled.fits) > 1 else "was fitted to"
-    verdict = ""
-    if pooled.fits_badly:
-        verdict = " It describes them badly, so treat plans that rest on it as rough."
-    elif pooled.baseline:
-        verdict = " On held-out pipes it is not clearly worse than an ordinal regression on age."
     return (
         f"The {pooled.family.capitalize()} model {choice} {pooled.records:,} "
-        f"{results.record_kind} grades of {pooled.pipes:,} pipes.{verdict} The records end "
-        f"at an age of {pooled.last_observed_age:.0f} years; past that it extrapolates."
+        f"{RECORD_NOUNS[results.record_kind]} of {pooled.pipes:,} pipes.{_verdict(pooled)} The "
+        f"records end at an age of {pooled.last_observed_age:.0f} years; past that it extrapolates."
     )
+
+
+def _verdict(cohort: CohortFit) -> str:
+    score = cohort.best.held_out
+    if cohort.fits_badly:
+        return " It describes them badly, so treat plans that rest on it as rough."
+    if score is None or score.lead is None or score.lead_error is None:
+        return ""
+    how = "better than" if score.lead > 2 * score.lead_error else "about as well as"
+    return f" It predicts held-out pipes {how} an ordinal regression {cohort.best.rival}."
+
+
+def _effects(cohort: CohortFit) -> Iterator[str | Table]:
+    fit = cohort.best
+    if interval := fit.length_exponent_interval:
+        low, high = interval
+        yield (
+            f"A pipe twice as long has {2**fit.length_exponent:.2f} times the defects "
+            f"({2**low:.2f} to {2**high:.2f}), where independent metres would give 2. That is a "
+            f"length exponent of {fit.length_exponent:.2f} ({low:.2f} to {high:.2f})."
+        )
+    if fit.effects:
+        yield Table(
+            "Effects among pipes that are otherwise alike, with 95% intervals",
+            ["Covariate", "Effect", "Pipes"],
+            [[effect.covariate, effect.text, f"{effect.pipes:,}"] for effect in fit.effects],
+            labels=2,
+        )
+    yield from cohort.covariate_notes
 
 
 def _cautions(results: Findings) -> list[str]:
@@ -114,8 +150,6 @@ def _evidence(results: Findings, cohort: CohortFit) -> Iterator[Block]:
         ["State", *names],
         [[key.capitalize(), *(f"{fit.rmse[key]:.4f}" for fit in fits)] for key in fits[0].rmse],
     )
-    if cohort.by_length:
-        yield _lengths(results, cohort)
     yield Table(
         "Parameters, with ages in years",
         ["Edge", *names],
@@ -145,8 +179,8 @@ def _comparison(results: Findings, cohort: CohortFit) -> Table:
         score = _figure(cohort.baseline, "per_record", ".3f")
         rows.append(["Ordinal regression", "–", "–", "–", score, "–"])
     return Table(
-        f"The families. Held-out scores are on {cohort.held_out_pipes:,} pipes, after a fit to "
-        "the others. Lower AIC and higher log-likelihood are better.",
+        f"The hazard families, each also scored on {cohort.held_out_pipes:,} pipes that were held "
+        "out of its fit. A lower AIC and a higher log-likelihood are better.",
         [
             "Family",
             "AIC",
@@ -156,24 +190,6 @@ def _comparison(results: Findings, cohort: CohortFit) -> Table:
             "Starts that agree",
         ],
         rows,
-    )
-
-
-def _lengths(results: Findings, cohort: CohortFit) -> Table:
-    rows, metres = cohort.by_length, results.segment_m
-    return Table(
-        f"Does risk grow with length as independent segments imply? The share of records in state "
-        f"{rows[0].from_grade} or worse",
-        ["Length (m)", "Records", "Observed", "Model"],
-        [
-            [
-                f"{row.shortest * metres:g} to {row.longest * metres:g}",
-                f"{row.records:,}",
-                f"{row.observed:.1%}",
-                f"{row.expected:.1%}",
-            ]
-            for row in rows
-        ],
     )
 
 

@@ -70,7 +70,7 @@ def test_psor_gives_the_published_rates_and_likelihood(fit, real_data):
 
 def test_german_records_fit_by_material_and_the_misfit_is_said(fit, real_data):
     flags = ["--grades=6+5,4,3,2,1", "--by=material", "--family=weibull", *QUICK[2:]]
-    result = fit(real_data("german-inspections.csv"), *flags)
+    result = fit(real_data("german-inspections.csv"), *flags, "--set=length_exponent=1")
     assert list(load_model_file(result["model"]).cohorts) == ["Beton", "Steinzeug"]
     assert (
         result["cohorts"][0]["baseline"]["per_record"] > result["fits"][0]["held_out"]["per_record"]
@@ -146,7 +146,11 @@ def test_grades_copied_onto_earlier_inspections_are_not_a_history(fit):
 
 def test_grades_that_ignore_length_are_called_a_misfit(fit):
     records = drawn(records=5000)._replace(segments=np.random.default_rng(0).integers(1, 90, 5000))
-    result = fit(records._replace(pipe=np.arange(5000)).to_csv(), *GRADES, *QUICK)
+    text = records._replace(pipe=np.arange(5000)).to_csv()
+    free = fit(text, *GRADES, *QUICK, out="free")
+    assert free["fits"][0]["length_exponent"] < 0.05
+    assert not free["cohorts"][0]["fits_badly"]
+    result = fit(text, *GRADES, *QUICK, "--set=length_exponent=1")
     assert "Independent segments describe these records badly" in said(result)
     assert "ordinal regression on age predicts held-out pipes better" in said(result)
 
@@ -174,7 +178,7 @@ def test_cohorts_get_their_own_models_and_small_ones_are_pooled(fit, tmp_path):
     assert load_model(f"{result['bootstrap'][1]}:fast").hazards != fast.hazards
     page = (tmp_path / "out/report.html").read_text()
     assert "Cohort &lt;b&gt;slow" in page
-    assert page.count("<img") == 3 * 6
+    assert page.count("<img") == 3 * 8
 
 
 def test_bootstrap_models_vary_as_fits_to_new_records_do(fit):
@@ -257,7 +261,7 @@ def test_moving_to_ray_midway_gives_the_same_fit(fit, local_ray, monkeypatch, tm
     here, spread = (
         json.loads((tmp_path / out / "results.json").read_text()) for out in ("here", "spread")
     )
-    assert len(pools) == 3
+    assert len(pools) == 4
     assert here == spread
 
 

@@ -4,10 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
+from sewer_ray.calibration.ascent import maximise
 from sewer_ray.calibration.histories import Histories, pipe_histories
 from sewer_ray.calibration.ordinal import fit_ordinal
 from sewer_ray.calibration.synthetic import survey
 from sewer_ray.calibration.turnbull import grade_shares, turnbull
+from sewer_ray.calibration.validation import share_found
 from sewer_ray.degradation.files import load_model
 from sewer_ray.degradation.kolmogorov import state_probabilities
 
@@ -57,9 +59,31 @@ def test_turnbull_per_severity_follows_the_true_curves():
     assert np.sqrt((errors**2).mean(axis=0)).max() < 0.025
 
 
+def test_the_share_found_is_the_mean_over_every_order_of_ties():
+    priority, bad = np.array([9, 5, 5, 5, 1]), np.array([1, 1, 0, 0, 1], bool)
+    found = [share_found(priority, bad, np.ones(5), count / 5) for count in range(1, 6)]
+    assert found == pytest.approx(np.array([1, 4 / 3, 5 / 3, 2, 3]) / 3)
+
+
+@pytest.mark.parametrize(("slope", "ending"), [(1, "converged"), (-1, "line_search_failed")])
+def test_a_line_search_that_fails_is_not_called_converged(slope, ending):
+    class Parabola:
+        bounds = np.array([[-9.0], [9.0]])
+
+        def value(self, point):
+            return -50 * (point[0] - 1) ** 2
+
+        def derivatives(self, point):
+            return -100 * slope * (point - 1), np.array([[100.0]])
+
+    found = maximise(Parabola(), np.array([3.0]), 1e-9)
+    assert found.ending == ending
+    assert found.point == pytest.approx([1 if ending == "converged" else 3], abs=1e-4)
+
+
 def test_the_ordinal_regression_recovers_its_own_parameters():
     age, cuts = np.arange(60.0), np.array([0.0, 1, 2.5, 3, 5])
     shares = np.diff(special.expit(cuts - 0.07 * age[:, None]), prepend=0, append=1)
-    found = fit_ordinal(age.repeat(6), np.tile(np.arange(6), 60), shares.ravel())
-    assert found.slope == pytest.approx(0.07, abs=1e-4)
+    found = fit_ordinal(age.repeat(6)[:, None], np.tile(np.arange(6), 60), 100 * shares.ravel())
+    assert found.slopes[0] == pytest.approx(0.07, abs=1e-4)
     assert found.cuts == pytest.approx(cuts, abs=1e-3)

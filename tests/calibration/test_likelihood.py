@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sewer_ray.calibration.chain import Chain
+from sewer_ray.calibration.design import Design, Term
 from sewer_ray.calibration.histories import Histories, History, pipe_histories, usable_records
 from sewer_ray.calibration.layout import lay_out
 from sewer_ray.calibration.likelihood import Likelihood, log_likelihoods
@@ -17,9 +18,20 @@ from sewer_ray.degradation.kolmogorov import state_probabilities, transition_mat
 
 
 def chances(model, histories, survivors=False, given_first=False):
-    histories = Histories(tuple(histories), np.ones(len(histories), int))
-    layout = lay_out(histories, survivors=survivors, given_first=given_first)
-    return np.exp(log_likelihoods(model, layout))
+    given = list(histories)
+    histories = Histories.of(given)
+    per_segment = histories.segments.max() == 1
+    layout = lay_out(
+        histories, survivors=survivors, given_first=given_first, per_segment=per_segment
+    )
+    values = dict(
+        zip(
+            histories.distinct,
+            log_likelihoods(model, layout, histories.segments * 1.0),
+            strict=True,
+        )
+    )
+    return np.exp([values[history] for history in given])
 
 
 @pytest.mark.parametrize("name", BUNDLED)
@@ -93,11 +105,14 @@ def test_the_gradient_matches_central_differences(family, survivors):
     records = survey(truth, 300, 1, worst=True, failures=not survivors)
     histories = Histories.of(pipe_histories(*records))
     chain = Chain(family, 5, 60.0, not survivors, truth if survivors else None)
-    layout = lay_out(histories, survivors=survivors, given_first=False)
-    likelihood, point = Likelihood(chain, layout, histories.counts), chain.start(40)
+    layout = lay_out(histories, survivors=survivors, given_first=False, per_segment=False)
+    matrix = np.random.default_rng(0).normal(size=(len(histories.distinct), 2))
+    design = Design(histories.segments * 1.0, matrix, (Term("depth", 300), Term("slope", 300)))
+    likelihood = Likelihood(chain, design, layout, histories.counts)
+    point = np.r_[chain.start(40), 0.3, -0.2]
     expected = [
         (likelihood.value(point + step) - likelihood.value(point - step)) / 2e-4
-        for step in 1e-4 * np.eye(chain.size)
+        for step in 1e-4 * np.eye(len(point))
     ]
     assert likelihood.derivatives(point)[0] == pytest.approx(expected, rel=1e-3, abs=1e-2)
 

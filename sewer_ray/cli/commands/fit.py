@@ -18,29 +18,44 @@ Families = Annotated[
     ),
 ]
 Kind = Annotated[
-    Literal["segment", "worst"] | None,
+    Literal["segment", "worst", "counts"] | None,
     typer.Option(
-        help="A grade is one segment's, or a pipe's worst. Default: worst if lengths are known."
+        help="What to fit: the grade of one segment, the worst grade of a pipe, or the counts of "
+        "its defects. By default counts if defects have positions and do not cluster, or else "
+        "worst grades if lengths are known."
     ),
 ]
 GivenFirst = Annotated[
     bool,
-    typer.Option("--given-first", help="Condition on each pipe's first record; do not fit S⁰."),
+    typer.Option(
+        "--given-first",
+        help="Fit only the changes after each pipe's first record, and take new pipes as pristine.",
+    ),
 ]
 FailureFrom = Annotated[
     str | None,
     typer.Option(
-        metavar="M", help="Borrow this model's failure rates. Default: weibull if none is recorded."
+        metavar="MODEL",
+        help="Borrow this model's failure rates. By default weibull, if no failure is recorded.",
     ),
 ]
-By = Annotated[str | None, typer.Option(metavar="COLUMN", help="Fit each cohort, as by material.")]
+Covariates = Annotated[
+    str | None,
+    typer.Option(
+        metavar="A,B,…", help="Also fit the effect of these columns, such as material,diameter."
+    ),
+]
+By = Annotated[
+    str | None,
+    typer.Option(metavar="COLUMN", help="Fit a separate model for each value of this column."),
+]
 Bootstrap = Annotated[
     int | None,
-    typer.Option(metavar="N", min=0, max=999, help="Bootstrap models to write. Default: 20."),
+    typer.Option(metavar="N", min=0, max=999, help="How many bootstrap models to write (20)."),
 ]
 FitOverrides = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a setting: min_cohort_pipes=300."),
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, such as length_exponent=1."),
 ]
 
 
@@ -48,6 +63,7 @@ FitOverrides = Annotated[
 def fit(
     file: File,
     out: Out = "runs/fit",
+    covariates: Covariates = None,
     family: Families = None,
     records: Kind = None,
     given_first: GivenFirst = False,
@@ -66,6 +82,7 @@ def fit(
 
     result = workflow.fit(
         file,
+        covariates=covariates,
         by=by,
         family=family,
         records=records,

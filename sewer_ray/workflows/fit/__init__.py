@@ -1,27 +1,28 @@
-"""`fit`: search from several starts, refine, resample, score, and write the model files."""
+"""`fit`: search from several starts, refine, cross-validate, resample, and write the models."""
 
 import contextlib
 import dataclasses
 import itertools
 from collections.abc import Sequence
-from typing import Literal, Unpack
+from typing import Unpack
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sewer_ray.calibration.chain import failure_hazards
+from sewer_ray.calibration.design import design_for
 from sewer_ray.calibration.estimate import (
     CohortRecords,
     FamilyEstimate,
     Search,
+    hold_out,
     prepare,
     refine,
     resample,
     search,
 )
-from sewer_ray.calibration.findings import Fits, best_family, cohort_fit
+from sewer_ray.calibration.findings import Estimates, best_family, cohort_fit
 from sewer_ray.calibration.results import CohortFit, Findings
-from sewer_ray.calibration.settings import FitSettings
+from sewer_ray.calibration.settings import FitSettings, RecordKind
 from sewer_ray.calibration.study import Study, set_up
 from sewer_ray.cluster.connection import check_address
 from sewer_ray.degradation.files import MODEL_FILE, ModelSource
@@ -39,14 +40,18 @@ from sewer_ray.workflows.fit.jobs import CHECKPOINT, Job, JobRunner
 from sewer_ray.workflows.fit.result import FitResult
 from sewer_ray.workflows.public import Location, Overrides, public
 
+_FIRST_EXPONENT = 1.0
+"""What a folder has if it is older than the setting."""
+
 
 @public
 def fit(
     inspections: Source,
     *,
+    covariates: str | Sequence[str] | None = None,
     by: str | None = None,
     family: str | Sequence[str] | None = None,
-    records: Literal["segment", "worst"] | None = None,
+    records: RecordKind | None = None,
     given_first: bool = False,
     failure_from: ModelSource | None = None,
     bootstrap: int | None = None,
@@ -58,8 +63,9 @@ def fit(
 ) -> FitResult:
     """Fit degradation models to inspection records, from a file, a table or a frame.
 
-    `grades` lists the file's grades from best to worst. `by` names a column whose values divide
-    the pipes into cohorts, each with its own model. With `out`, the model files and a report are
+    `grades` lists the file's grades from best to worst. `covariates` are columns, of numbers or
+    categories, whose effect on the defects is fitted. `by` names a column whose values divide the
+    pipes into cohorts, each with its own model. With `out`, the model files and a report are
     written there, and the same call resumes a fit that was interrupted.
     """
     options, stored = ReadOptions.of(reading), stored_settings(out) or {}
@@ -67,6 +73,8 @@ def fit(
     flags = {
         # A later release may have more families than the one that began the folder.
         "families": [family] if isinstance(family, str) else family or stored.get("families"),
+        "length_exponent": _FIRST_EXPONENT if stored and "length_exponent" not in stored else None,
+        "covariates": covariates,
         "records": records,
         "given_first": given_first,
         "failure_from": next(iter(sources), None),
@@ -76,7 +84,7 @@ def fit(
     given = {key: value for key, value in flags.items() if value is not None}
     chosen = validate(FitSettings, overlay(given, given_settings(settings)), "The settings")
     read = read_inspections(inspections, options, by)
-    study = set_up(read, chosen, sources)
+    study = set_up(read, chosen, by, sources)
     cluster, source = check_address(address), study.template.failure_source
     decisive = {
         "records_sha256": read.digest,
@@ -87,37 +95,51 @@ def fit(
         "failure_hazards": source
         and {edge: each.parameters for edge, each in failure_hazards(source).items()},
     }
-    with open_run(out, "fit", decisive, defaults=defaults_of(chosen) | {"pipe": {}}) as folder:
+    defaults = defaults_of(chosen) | {"pipe": {}, "length_exponent": _FIRST_EXPONENT}
+    with open_run(out, "fit", decisive, defaults=defaults) as folder:
         if not folder.exists(RESULTS):
             with threadpool_limits(1):  # The matrices are small, and threads would reorder sums.
-                cohorts = [prepare(each, study.template, chosen) for _, each in study.cohorts]
+                cohorts = [
+                    prepare(each, design_for(each, study.traits, chosen), study.template, chosen)
+                    for _, each in study.cohorts
+                ]
                 runner = JobRunner(folder, cohorts, cluster, insist=address is not None)
                 with contextlib.closing(runner):
-                    fits, resamples = _estimate(runner, len(cohorts), chosen)
-                found = _conclude(folder, read, study, chosen, cohorts, fits, resamples)
+                    estimates = _estimate(runner, cohorts, chosen)
+                found = _conclude(folder, read, study, chosen, cohorts, estimates)
             write_results(folder, _findings(read, study, chosen, found).to_dict())
             folder.delete(CHECKPOINT)
         return FitResult.read(folder, write_report(folder) if folder.kept else None)
 
 
 def _estimate(
-    runner: JobRunner, cohorts: int, settings: FitSettings
-) -> tuple[list[Fits], list[list[list[float]]]]:
-    """For each cohort: its fits, and the points of its best family's bootstrap samples."""
-    pairs = list(itertools.product(range(cohorts), settings.families))
+    runner: JobRunner, cohorts: Sequence[CohortRecords], settings: FitSettings
+) -> list[Estimates]:
+    every, families = range(len(cohorts)), settings.families
+    pairs = list(itertools.product(every, families))
     jobs: list[Job] = [(search, *pair, start) for start in range(settings.starts) for pair in pairs]
     searches = runner.run("Searching", jobs, Search)
+
     jobs = [(refine, *pair, searches[at :: len(pairs)]) for at, pair in enumerate(pairs)]
     refined = iter(runner.run("Fitting", jobs, FamilyEstimate))
-    fits: list[Fits] = [{each: next(refined) for each in settings.families} for _ in range(cohorts)]
-    chosen = [(best_family(each), each[best_family(each)].point) for each in fits]
+    fits = [{family: next(refined) for family in families} for _ in every]
+
     jobs = [
-        (resample, cohort, *chosen[cohort], number)
+        (hold_out, cohort, family, fits[cohort][family].point, fold)
+        for cohort, family in pairs
+        for fold in range(len(cohorts[cohort].folds))
+    ]
+    held = iter(runner.run("Cross-validating", jobs, list[float]))
+    folds = [{family: [next(held) for _ in each.folds] for family in families} for each in cohorts]
+
+    best = [(best_family(each), each[best_family(each)].point) for each in fits]
+    jobs = [
+        (resample, cohort, *best[cohort], number)
         for number in range(settings.bootstrap)
-        for cohort in range(cohorts)
+        for cohort in every
     ]
     points = runner.run("Resampling", jobs, list[float])
-    return fits, [points[cohort::cohorts] for cohort in range(cohorts)]
+    return [Estimates(fits[at], folds[at], points[at :: len(cohorts)]) for at in every]
 
 
 def _conclude(
@@ -126,18 +148,18 @@ def _conclude(
     study: Study,
     settings: FitSettings,
     cohorts: Sequence[CohortRecords],
-    fits: Sequence[Fits],
-    resamples: Sequence[list[list[float]]],
+    estimates: Sequence[Estimates],
 ) -> list[CohortFit]:
     """Score each cohort and write the files."""
     results, models = [], []
-    for named, cohort, own, points in zip(study.cohorts, cohorts, fits, resamples, strict=True):
-        found = cohort_fit(*named, cohort, own, points)
-        chain = cohort.chain(found.family)
+    for named, cohort, own in zip(study.cohorts, cohorts, estimates, strict=True):
+        found = cohort_fit(*named, cohort, own)
         about = outputs.provenance(inspections, study, settings, found)
-        points = [own[chain.family].point, *points]
+        points = [own.fits[found.family].point, *own.resamples]
         results.append(found)
-        models.append([chain.model(np.array(each)).model_copy(update=about) for each in points])
+        models.append(
+            [cohort.model(found.family, each).model_copy(update=about) for each in points]
+        )
     names = [MODEL_FILE, *map(outputs.bootstrap_name, range(settings.bootstrap))]
     for name, per_cohort in zip(names, zip(*models, strict=True), strict=True):
         outputs.write_models(folder, name, study, per_cohort)
@@ -153,7 +175,7 @@ def _findings(
     return Findings(
         source=outputs.source_name(inspections),
         columns=inspections.columns,
-        record_kind="worst" if study.worst else "segment",
+        record_kind=study.record_kind,
         segment_m=settings.pipe.segment_m,
         grades=dict(zip(states, labels, strict=False)),
         severities=study.severities,

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from sewer_ray.calibration.results import CohortFit
+from sewer_ray.calibration.results import RECORD_NOUNS, CohortFit
 from sewer_ray.calibration.settings import FitSettings
 from sewer_ray.calibration.severities import by_severity
 from sewer_ray.calibration.study import REASONS, Study
-from sewer_ray.degradation.files import dump_model
+from sewer_ray.degradation.files import BOOTSTRAP_FOLDER, dump_model
 from sewer_ray.degradation.model import Model
 from sewer_ray.records.inspections import Inspections
 from sewer_ray.storage.folder import Folder
@@ -19,7 +19,7 @@ from sewer_ray.storage.tables import write_csv
 
 
 def bootstrap_name(number: int) -> str:
-    return f"bootstrap/{number + 1:03}.yaml"
+    return f"{BOOTSTRAP_FOLDER}/{number + 1:03}.yaml"
 
 
 def source_name(inspections: Inspections) -> str:
@@ -34,13 +34,13 @@ def provenance(
     return {
         "name": f"{cohort.cohort[:150]} ({cohort.family})",
         "description": (
-            f"Fitted to {cohort.records:,} {'worst' if study.worst else 'segment'} grades of "
+            f"Fitted to {cohort.records:,} {RECORD_NOUNS[study.record_kind]} of "
             f"{cohort.pipes:,} pipes in {source_name(inspections)}, on the scale "
             f"{','.join(inspections.scale.labels)} from best to worst."
         ),
         "last_observed_age": cohort.last_observed_age,
         "failure_from": study.failure_from,
-        "segment_m": settings.pipe.segment_m if study.worst else None,
+        "segment_m": settings.pipe.segment_m if study.record_kind != "segment" else None,
         "cautions": tuple(cohort.cautions),
     }
 
@@ -53,7 +53,7 @@ def write_models(folder: Folder, name: str, study: Study, models: Sequence[Model
         cohort: model for (cohort, _), model in zip(study.cohorts[1:], models[1:], strict=True)
     }
     unmapped = study.template.severities if study.severities is None else None
-    folder.write(name, dump_model(models[0], cohorts, unmapped_grades=unmapped))
+    folder.write(name, dump_model(models[0], cohorts, by=study.by, unmapped_grades=unmapped))
 
 
 def write_unused(folder: Folder, inspections: Inspections, study: Study) -> None:
