@@ -1,7 +1,11 @@
 """A report as data, and its rendering into one self-contained HTML page."""
 
-from collections.abc import Sequence
+import base64
+import hashlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from importlib import resources
+from typing import Any
 
 import jinja2
 
@@ -37,12 +41,28 @@ class Caution:
     text: str
 
 
-Block = str | Table | Gallery | Caution
+@dataclass(frozen=True)
+class Points:
+    """Short paragraphs, each under a few words that say what it is about."""
+
+    points: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Explorer:
+    """A map and a list of pipes, at most once on a page. `explorer.explorer` makes one."""
+
+    data: Mapping[str, Any]
+    """The JSON that its script reads."""
+
+
+Block = str | Table | Gallery | Caution | Points | Explorer
 
 
 @dataclass(frozen=True)
 class Section:
     heading: str
+    """Empty for what follows the page's answer directly."""
     blocks: Sequence[Block]
     folded: bool = False
 
@@ -63,4 +83,13 @@ def render(page: Page) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return templates.get_template("page.html").render(page=page, version=__version__).encode()
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    explores = any(isinstance(block, Explorer) for each in page.sections for block in each.blocks)
+    files = resources.files("sewer_ray.report")
+    script = "".join((files / name).read_text("utf-8") for name in ("map.js", "explorer.js"))
+    # The browser is told to run this script and no other, whatever text the page holds.
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    html = templates.get_template("page.html").render(
+        page=page, version=__version__, script=script, script_digest=explores and digest
+    )
+    return html.encode()

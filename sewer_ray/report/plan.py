@@ -4,18 +4,17 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import PurePath
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from sewer_ray.planning.results import Plan, PolicyOutcome, RunMean, read_plan
 from sewer_ray.records.cells import counted
+from sewer_ray.records.layers import read_map
 from sewer_ray.report import plan_charts
 from sewer_ray.report import plan_wording as words
 from sewer_ray.report.page import Block, Caution, Gallery, Page, Section, Table
+from sewer_ray.report.plan_reaches import reach_explorer
 from sewer_ray.report.plan_wording import euros
-from sewer_ray.storage import archives
 from sewer_ray.storage.folder import Folder
 
-_JOBS_SHOWN = 15
 _MATERIALS_SHOWN = 30
 
 
@@ -60,40 +59,7 @@ def summary(results: Plan) -> list[str | Table]:
 def _list(results: Plan, plan: pa.Table, folder: Folder) -> Iterator[Block]:
     yield _totals(results)
     yield words.list_note(results)
-    jobs = plan.filter(pc.not_equal(plan["this_year"], "leave"))
-    if len(jobs):
-        first = jobs.sort_by("priority").slice(0, _JOBS_SHOWN).to_pylist()
-        rows = [
-            [
-                job["id"],
-                str(job["reach"]),
-                job["this_year"],
-                job["known_from"],
-                f"{job['age']:.0f}",
-                f"{job['risk_1y']:.1%}",
-                f"{job['cost_this_year']:,}",
-                f"{job['expected_saving']:,}",
-            ]
-            for job in first
-        ]
-        yield Table(
-            f"The first {len(first)} of the list. plan.csv has every reach, with reasons.",
-            [
-                "Pipe",
-                "Reach",
-                "Work",
-                "Known from",
-                "Age",
-                "Risk in a year",
-                "Cost (€)",
-                "Saves (€)",
-            ],
-            rows,
-            labels=4,
-        )
-    if folder.exists("map.npz"):
-        header, arrays = archives.unpack("results", folder.locate("map.npz"))
-        yield Gallery(plan_charts.maps(plan, arrays, header["lonlat"]))
+    yield reach_explorer(results, read_map(folder))
 
 
 def _totals(results: Plan) -> Table:

@@ -1,11 +1,7 @@
 """The figures of a plan."""
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
-import pyarrow as pa
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
 from sewer_ray.planning.results import Plan
@@ -13,14 +9,12 @@ from sewer_ray.report.charts import COLOURS, finish, new_axes, series_style
 from sewer_ray.report.page import Chart
 
 _SERIES = {"plan": "This plan", "rm": "No planned work", "best_case": "All pipes in view"}
-_WORK = {"survey": COLOURS[2], "repair": COLOURS[0], "replace": COLOURS[1]}
-_RISK_BANDS = {
-    "under 5%": (0.0, "#c8ced4"),
-    "5 to 20%": (0.05, "#56b4e9"),
-    "20 to 50%": (0.2, "#e69f00"),
-    "over 50%": (0.5, "#a33b00"),
+WORK_COLOURS = {
+    "survey": COLOURS[2],
+    "repair": COLOURS[0],
+    "line": COLOURS[3],
+    "replace": COLOURS[1],
 }
-_KM_PER_DEGREE = 111.2
 
 
 def money_unit(euros: float) -> tuple[float, str]:
@@ -34,7 +28,9 @@ def spending_chart(results: Plan) -> Chart:
     unit, name = money_unit(most)
     axes, years = _yearly_axes(results, f"{name} a year", results.years)
     below = np.zeros(len(years))
-    for kind, colour in zip(("survey", "repair", "replacement"), _WORK.values(), strict=True):
+    for kind, colour in zip(
+        ("survey", "repair", "replacement"), (COLOURS[2], *COLOURS[:2]), strict=True
+    ):
         amounts = np.array(getattr(plan, kind).mean) / unit
         axes.bar(years, amounts, 1, below, color=colour, label=f"{kind.capitalize()}s")
         below = below + amounts
@@ -84,40 +80,6 @@ def budget_chart(results: Plan) -> Chart:
     axes.plot(results.budget / across, base / up, "o", color=COLOURS[1], label="This plan")
     axes.set_ylim(bottom=0)
     return finish(axes, "Total cost against the budget")
-
-
-def maps(plan: pa.Table, arrays: Mapping[str, np.ndarray], lonlat: bool) -> list[Chart]:
-    xy = arrays["xy"] - arrays["xy"].min(axis=0)
-    if lonlat:
-        xy = xy * _KM_PER_DEGREE * (np.cos(np.radians(arrays["xy"][:, 1].mean())), 1)
-    parts = np.split(xy, arrays["part_starts"][1:-1])
-    reach = np.repeat(np.arange(len(plan)), np.diff(arrays["starts"]))
-    work, risk = np.array(plan["this_year"].to_pylist())[reach], plan["risk_10y"].to_numpy()[reach]
-    jobs = {"leave": "#c8ced4", **_WORK}
-    band = np.digitize(risk, [start for start, _ in _RISK_BANDS.values()]) - 1
-    layers = {
-        "This year's work": [(name, colour, work == name) for name, colour in jobs.items()],
-        "Chance of failing within ten years, if left alone": [
-            (name, colour, band == index)
-            for index, (name, (_, colour)) in enumerate(_RISK_BANDS.items())
-        ],
-    }
-    unit = "km" if lonlat else "map units"
-    return [_map(parts, each, caption, unit) for caption, each in layers.items()]
-
-
-def _map(parts: Sequence[np.ndarray], layers: Sequence[tuple], caption: str, unit: str) -> Chart:
-    axes = new_axes(f"East ({unit})", f"North ({unit})", height=4.6)
-    width = 1.0 if len(parts) < 3000 else 0.4
-    for index, (name, colour, chosen) in enumerate(layers):
-        lines = [parts[part] for part in np.flatnonzero(chosen).tolist()]
-        axes.add_collection(
-            LineCollection(lines, colors=colour, linewidths=width * (1 + (index > 0)))
-        )
-        axes.plot([], [], color=colour, linewidth=2.5, label=name)
-    axes.autoscale_view()
-    axes.set_aspect("equal", "datalim")
-    return finish(axes, caption, legend_columns=4, raster=True)
 
 
 def _yearly_axes(results: Plan, ylabel: str, count: int) -> tuple[Axes, np.ndarray]:

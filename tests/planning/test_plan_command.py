@@ -82,7 +82,7 @@ def test_a_plan_from_start_to_end_and_resumed(plan, tmp_path):
     assert len(rows_of(out / "set-aside.csv")) == 1
     features = json.loads((out / "plan.geojson").read_text())["features"]
     assert [feature["properties"] for feature in features] == table
-    assert "<script>" not in (out / "report.html").read_text()
+    assert (out / "report.html").read_text().count("<script>") == 1  # Our own.
 
     before = (out / "plan.csv").read_bytes()
     for name in ("results.json", "plan.csv", "stages/cbm.npz"):
