@@ -38,14 +38,21 @@ available_node_types:
       SecurityGroupIds: *groups
       BlockDeviceMappings: *disks
 
+# Only what the install needs. Ray hashes all of a mount, whatever is then excluded, and keys or
+# data beside the code must not reach the nodes.
 file_mounts:
-  ~/sewer-ray: .
-rsync_exclude: [.git]
-rsync_filter: [.gitignore]
+  ~/sewer-ray/sewer_ray: ./sewer_ray
+  ~/sewer-ray/experiments: ./experiments
+  ~/sewer-ray/pyproject.toml: ./pyproject.toml
+  ~/sewer-ray/constraints.txt: ./constraints.txt
+  ~/sewer-ray/README.md: ./README.md
+rsync_exclude: [__pycache__]
 
 setup_commands:
   - cloud-init status --wait || true
-  - sudo apt-get update -q && sudo apt-get install -qy python3-venv
+  # A new machine's own updates hold apt's locks. `update` cannot wait for its lock, so it retries.
+  - for attempt in $(seq 60); do sudo apt-get update -q && break; sleep 10; done
+  - sudo apt-get -o DPkg::Lock::Timeout=600 install -qy python3-venv
   - python3 -m venv ~/venv
   - grep -q venv/bin ~/.bashrc || echo 'export PATH=~/venv/bin:$PATH' >> ~/.bashrc
   # TORCH_INDEX gives PyTorch's CPU build. For GPU nodes leave it empty, to get the CUDA build.

@@ -1,6 +1,8 @@
 """What the cluster has now, whether it can get more, and how long to wait for that."""
 
+import functools
 import logging
+import re
 import time
 from collections.abc import Mapping
 
@@ -11,8 +13,11 @@ from sewer_ray.errors import InputError, RunError
 WAIT_SECONDS = 180.0
 GROWTH_SECONDS = 1200.0  # A new machine must boot and install before it joins.
 _NOTICE_SECONDS = 20.0
-# Ray's launcher and KubeRay put this label on the nodes that they manage.
+# Ray's launcher and KubeRay put this label on their nodes, whether or not there can be more.
 _MANAGED = "ray.io/node-group"
+_HEAD = "node:__internal_head__"
+_MONITOR = re.compile(r"autoscaler\S+monitor\.py")
+_ASK_SECONDS = 60.0
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +29,31 @@ def cluster_total(resource: str) -> int:
 
 def can_grow() -> bool:
     """Whether an autoscaler may add nodes for actors that wait. Ray does not tell how many."""
-    return any(node["Alive"] and _MANAGED in node["Labels"] for node in ray.nodes())
+    managed = any(node["Alive"] and _MANAGED in node["Labels"] for node in ray.nodes())
+    return managed and not _is_fixed(ray.get_runtime_context().get_session_name())
+
+
+@functools.cache
+def _is_fixed(session: str) -> bool:
+    on_head = ray.remote(num_cpus=0, resources={_HEAD: 0.001}, scheduling_strategy="DEFAULT")
+    try:
+        return ray.get(on_head(_has_idle_monitor).remote(session), timeout=_ASK_SECONDS)
+    except ray.exceptions.RayError:
+        return False  # Waiting in vain costs less than refusing a cluster that would grow.
+
+
+def _has_idle_monitor(session: str) -> bool:
+    """A head that has no autoscaler runs Ray's monitor without a configuration, only to watch.
+
+    Ray's launcher gives the monitor one. KubeRay's autoscaler replaces the monitor.
+    """
+    import psutil  # Ray brings it.
+
+    commands = (" ".join(each.info["cmdline"] or ()) for each in psutil.process_iter(["cmdline"]))
+    return any(
+        _MONITOR.search(line) and session in line and "--autoscaling-config" not in line
+        for line in commands
+    )
 
 
 def check_fits(what: str, needed: Mapping[str, int], fix: str) -> None:

@@ -26,7 +26,8 @@ _PRIVATE = {
 def private_start() -> Iterator[contextlib.AbstractContextManager[None]]:
     """Keep this block open while a local Ray lives, and start Ray inside the one it yields.
 
-    Only the inner block changes `HOME`, so that Ray's processes inherit it and ours does not.
+    Only the inner block changes `HOME` (on Windows, `USERPROFILE`), so that Ray's processes
+    inherit it and ours does not.
     """
     home = Path.home()
     defaults = {
@@ -43,7 +44,7 @@ def private_start() -> Iterator[contextlib.AbstractContextManager[None]]:
         Path(private, "ray_bootstrap_config.yaml").write_text("{}")
         forget_token()
         with _lean_and_on_loopback():
-            yield _environment({**inherited, "HOME": private})
+            yield _environment({**inherited, "HOME": private, "USERPROFILE": private})
 
 
 @contextlib.contextmanager

@@ -6,41 +6,42 @@ import contextlib
 import errno
 import json
 import os
+import shutil
+import tempfile
 import uuid
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import Any, BinaryIO
 from urllib.parse import quote
 
 from sewer_ray.errors import InputError, RunError
-
-if TYPE_CHECKING:
-    import pyarrow.fs
+from sewer_ray.storage.stores import Store, is_uri, open_store
 
 PARTIAL_SUFFIX = ".partial"
 MAX_JSON_BYTES = 500_000_000
 
+_IN_MEMORY_BYTES = 50_000_000
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
-
-
-def is_uri(location: str) -> bool:
-    return "://" in location
 
 
 def read_file(location: str | os.PathLike[str], max_bytes: int) -> bytes:
     """Read a path or URI whole, refusing one larger than `max_bytes` without loading it."""
     location = os.fspath(location)
+
+    def within_limit(stream: BinaryIO, size: int) -> tuple[int, bytes]:
+        with stream:  # Pipes and devices report no size.
+            return size, stream.read(size or max_bytes + 1) if size <= max_bytes else b""
+
     try:
         if is_uri(location):
-            filesystem, path = _open_filesystem(location)
-            stream = filesystem.open_input_file(path)
+            store, path = open_store(location)
+            opening = store.filesystem.open_input_file
+            size, data = store.ask(lambda: within_limit(file := opening(path), file.size()))
         else:
-            stream = Path(location).expanduser().open("rb")
-        with stream:
-            size = stream.size() if is_uri(location) else os.fstat(stream.fileno()).st_size
-            # Pipes and devices report no size.
-            data = stream.read(size or max_bytes + 1) if size <= max_bytes else b""
+            file = Path(location).expanduser().open("rb")
+            size, data = within_limit(file, os.fstat(file.fileno()).st_size)
     except FileNotFoundError:
         raise InputError(f"{location} does not exist. Check the path.") from None
     except OSError as error:
@@ -56,7 +57,7 @@ def read_file(location: str | os.PathLike[str], max_bytes: int) -> bytes:
 
 
 class Folder:
-    """A local path, or any URI that `pyarrow.fs` opens. Readers never see half a file."""
+    """A local path or a URI. Readers never see half a file."""
 
     def __init__(self, location: str | os.PathLike[str]) -> None:
         text = os.fspath(location)
@@ -77,38 +78,35 @@ class Folder:
     def locate(self, name: str) -> str:
         """The path or URI of a file in this folder."""
         if not is_uri(self.location):
-            return f"{self.location}/{name}"
+            return str(Path(self.location, name))
         base, mark, query = self.location.partition("?")
         return f"{base.rstrip('/')}/{quote(name)}{mark}{query}"
 
     @cached_property
-    def _opened(self) -> tuple[pyarrow.fs.FileSystem, str]:
-        return _open_filesystem(self.location)
+    def _opened(self) -> tuple[Store, str]:
+        return open_store(self.location)
 
     @property
-    def filesystem(self) -> pyarrow.fs.FileSystem:
+    def _store(self) -> Store:
         return self._opened[0]
 
     @property
     def path(self) -> str:
-        """The folder's path within `filesystem`."""
+        """The folder's path within its store."""
         return self._opened[1]
 
     @property
     def is_local(self) -> bool:
-        return self.filesystem.type_name == "local"
+        return self._store.filesystem.type_name == "local"
 
     def exists(self, name: str) -> bool:
-        with reporting(f"{self} could not be read"):
-            return self.filesystem.get_file_info(f"{self.path}/{name}").is_file
+        return self._look(f"{self.path}/{name}").is_file
 
     def names(self, recursive: bool = False) -> list[str]:
         import pyarrow.fs
 
         selector = pyarrow.fs.FileSelector(self.path, allow_not_found=True, recursive=recursive)
-        with reporting(f"{self} could not be read"):
-            entries = self.filesystem.get_file_info(selector)
-        return sorted(entry.path.removeprefix(f"{self.path}/") for entry in entries)
+        return sorted(entry.path.removeprefix(f"{self.path}/") for entry in self._look(selector))
 
     def read(self, name: str, max_bytes: int = MAX_JSON_BYTES) -> bytes:
         return read_file(self.locate(name), max_bytes)
@@ -132,30 +130,58 @@ class Folder:
     def writing(self, name: str) -> Iterator[BinaryIO]:
         """A stream whose content appears under `name` only when the block ends well."""
         target = f"{self.path}/{name}"
-        partial = f"{target}.{uuid.uuid4().hex[:8]}{PARTIAL_SUFFIX}"
-        try:
-            with reporting(f"{self.locate(name)} could not be written"):
-                if self.is_local:
-                    Path(target).parent.mkdir(parents=True, exist_ok=True)
-                    with Path(partial).open("wb") as stream:
-                        yield stream
-                        stream.flush()
-                        os.fsync(stream.fileno())
-                else:
-                    with self.filesystem.open_output_stream(partial, compression=None) as stream:
-                        yield stream
-                if self.guard:
-                    self.guard()
-                self.filesystem.move(partial, target)
-        except BaseException:
-            with contextlib.suppress(OSError):
-                self.filesystem.delete_file(partial)
-            raise
+        with reporting(f"{self.locate(name)} could not be written"):
+            if self.is_local:
+                Path(target).parent.mkdir(parents=True, exist_ok=True)
+                with self._renamed_to(target) as partial, Path(partial).open("wb") as stream:
+                    yield stream
+                    stream.flush()
+                    os.fsync(stream.fileno())
+                return
+            held: Any = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
+            # Arrow keeps what an abandoned upload holds, so it runs where Ctrl-C cannot land.
+            with held, ThreadPoolExecutor(1) as thread:
+                yield held
+                self._store.ask(lambda: thread.submit(self._upload, held, target).result())
 
     def delete(self, name: str) -> None:
         failure = f"{self.locate(name)} could not be deleted"
         with reporting(failure), contextlib.suppress(FileNotFoundError):
-            self.filesystem.delete_file(f"{self.path}/{name}")
+            self._store.ask(lambda: self._store.filesystem.delete_file(f"{self.path}/{name}"))
+
+    def _look(self, where: Any) -> Any:
+        with reporting(f"{self} could not be read"):
+            return self._store.ask(lambda: self._store.filesystem.get_file_info(where))
+
+    def _upload(self, content: BinaryIO, target: str) -> None:
+        filesystem = self._store.filesystem
+        with contextlib.ExitStack() as stack:
+            if not self._store.uploads_whole:
+                filesystem.create_dir(target.rpartition("/")[0])
+                target = stack.enter_context(self._renamed_to(target))
+            elif self.guard:
+                self.guard()
+            content.seek(0)
+            with filesystem.open_output_stream(target, compression=None) as stream:
+                shutil.copyfileobj(content, stream)
+
+    @contextlib.contextmanager
+    def _renamed_to(self, target: str) -> Iterator[str]:
+        partial = f"{target}.{uuid.uuid4().hex[:8]}{PARTIAL_SUFFIX}"
+        try:
+            yield partial
+            if self.guard:
+                self.guard()
+            self._store.filesystem.move(partial, target)
+        except BaseException as error:
+            with contextlib.suppress(OSError):
+                self._store.filesystem.delete_file(partial)
+            if isinstance(error, NotImplementedError):
+                raise InputError(
+                    f"{self} is in a store that cannot rename a file, so a crash could leave half "
+                    "of one. Give --out a folder on a disk, or an s3:// or gs:// address."
+                ) from None
+            raise
 
 
 @contextlib.contextmanager
@@ -167,16 +193,3 @@ def reporting(failure: str) -> Iterator[None]:
         raise RunError(
             f"{failure}: {error.strerror or error}. {fix}, then run the same command to resume."
         ) from error
-
-
-def _open_filesystem(location: str) -> tuple[pyarrow.fs.FileSystem, str]:
-    import pyarrow.fs
-
-    if not is_uri(location):
-        return pyarrow.fs.LocalFileSystem(), location
-    try:
-        return pyarrow.fs.FileSystem.from_uri(location)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"{location} cannot be opened: {error}. Give a path, or a URI such as s3://bucket/run."
-        ) from None

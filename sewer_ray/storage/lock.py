@@ -50,6 +50,7 @@ def _lease(folder: Folder) -> Iterator[None]:
     """Object stores have no locks: the holder keeps rewriting a file, and others watch it."""
     owner = uuid.uuid4().hex
     released = threading.Event()
+    confirmed_at = 0.0
 
     def read() -> bytes | None:
         """A store that does not answer must not pass for a free lock."""
@@ -61,10 +62,15 @@ def _lease(folder: Folder) -> Iterator[None]:
         return folder.read(LOCK_NAME)
 
     def is_ours() -> bool:
-        return owner.encode() in (read() or b"")
+        nonlocal confirmed_at
+        asked_at = time.time()  # Not the monotonic clock, which stops while a laptop sleeps.
+        if ours := owner.encode() in (read() or b""):
+            confirmed_at = asked_at
+        return ours
 
     def guard() -> None:
-        if not is_ours():
+        # A run that takes the lease writes nothing else until it has settled.
+        if not 0 <= time.time() - confirmed_at < SETTLE_SECONDS and not is_ours():
             raise RunError(
                 f"Another run took over {folder} while this one was out of touch. "
                 "Let it finish, or run the same command to resume."

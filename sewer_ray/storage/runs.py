@@ -52,7 +52,7 @@ def open_run(
             yield folder
         return
     folder = Folder(out)
-    if _JOB_SCRATCH in folder.location:
+    if _JOB_SCRATCH in folder.path:
         raise InputError(
             f"--out {out} is inside the job's --working-dir, which Ray deletes after the job. "
             "Give an absolute path or a URI such as s3://bucket/run."

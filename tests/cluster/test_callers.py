@@ -11,6 +11,7 @@ import ray
 
 import sewer_ray
 from sewer_ray.cluster.caller import left_as_found
+from sewer_ray.cluster.capacity import check_fits
 from sewer_ray.cluster.connection import connect
 
 SEARCH = """
@@ -71,13 +72,28 @@ def test_calls_in_a_notebook_and_its_threads_leave_no_trace(tmp_path):
     assert [path.name for path in folder.iterdir()] == ["search.yaml"]
 
 
+@pytest.fixture(scope="module")
+def callers_ray():
+    """Labelled as the head of a KubeRay cluster of fixed size is."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("RAY_OVERRIDE_LABELS", '{"ray.io/node-group": "headgroup"}')
+        with connect():
+            yield
+
+
 @pytest.mark.slow
-def test_the_callers_ray_is_used_and_left_running():
-    with connect():
-        kept, job = ray.put("the caller's"), ray.get_runtime_context().get_job_id()
-        sewer_ray.train("weibull", steps=1, runners=0)
-        assert ray.get_runtime_context().get_job_id() == job
-        assert ray.get(kept) == "the caller's"
+def test_the_callers_ray_is_used_and_left_running(callers_ray):
+    kept, job = ray.put("the caller's"), ray.get_runtime_context().get_job_id()
+    sewer_ray.train("weibull", steps=1, runners=0)
+    assert ray.get_runtime_context().get_job_id() == job
+    assert ray.get(kept) == "the caller's"
+
+
+@pytest.mark.slow
+def test_a_managed_cluster_without_an_autoscaler_refuses_at_once(callers_ray):
+    assert "ray.io/node-group" in ray.nodes()[0]["Labels"]
+    with pytest.raises(sewer_ray.InputError, match="need 9999 CPUs, and the cluster has"):
+        check_fits("Evaluators", {"CPU": 9999}, "")
 
 
 def test_overlapping_calls_restore_once_and_keep_what_the_caller_set(monkeypatch):

@@ -14,6 +14,11 @@ from sewer_ray.workflows.experiment.files import open_experiment
 CHECKOUT = Path(__file__).parents[2]
 
 
+def let_through():
+    rules = (CHECKOUT / ".dockerignore").read_text().splitlines()
+    return {rule[1:] for rule in rules if rule.startswith("!")}
+
+
 @pytest.fixture
 def launcher(monkeypatch):
     from ray.autoscaler._private.util import prepare_config
@@ -43,6 +48,10 @@ def test_cluster_yaml_has_well_formed_commands(launcher):
     subprocess.run(["bash", "-n"], input="\n".join(commands), text=True, check=True)
 
 
+def test_cluster_yaml_sends_the_nodes_what_the_image_gets_and_no_more(launcher):
+    assert {Path(source).name for source in launcher["file_mounts"].values()} == let_through()
+
+
 def test_the_ray_job_runs_a_bundled_search_on_this_ray():
     job = yaml.safe_load((CHECKOUT / "deploy" / "rayjob.yaml").read_text())["spec"]
     _, command, experiment, *_ = shlex.split(job["entrypoint"])
@@ -54,6 +63,5 @@ def test_the_ray_job_runs_a_bundled_search_on_this_ray():
 def test_the_image_copies_only_what_exists_and_is_let_through():
     lines = (CHECKOUT / "deploy" / "Dockerfile").read_text().splitlines()
     copied = {name for line in lines if line.startswith("COPY") for name in line.split()[1:-1]}
-    rules = (CHECKOUT / ".dockerignore").read_text().splitlines()
-    assert copied == {rule[1:] for rule in rules if rule.startswith("!")}
+    assert copied == let_through()
     assert all((CHECKOUT / name).exists() for name in copied)

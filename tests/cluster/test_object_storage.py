@@ -2,12 +2,14 @@
 
 import contextlib
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
+import pyarrow.fs
 import pytest
 from cluster.faults import wait_for
 
 from sewer_ray.errors import InputError, RunError
-from sewer_ray.storage import lock
+from sewer_ray.storage import lock, stores
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.runs import open_run
 
@@ -29,6 +31,76 @@ def test_a_failed_write_keeps_the_old_object(bucket):
         raise ZeroDivisionError
     assert folder.names() == ["file"]
     assert folder.read("file") == b"old"
+
+
+def test_a_write_is_one_request_and_two_more_to_check_the_lease(bucket, s3_server, monkeypatch):
+    monkeypatch.setattr(lock, "RENEW_SECONDS", 10**6)
+    with open_run(f"{bucket}/few", "run", {}) as folder:
+        for trusted_seconds, methods in (0, ["HEAD", "GET", "PUT"]), (10**6, ["PUT"]):
+            monkeypatch.setattr(lock, "SETTLE_SECONDS", trusted_seconds)
+            s3_server.requests.clear()
+            (folder / "below").write("file", b"content")
+            assert [request.split()[0] for request in s3_server.requests] == methods
+
+
+def test_a_large_file_goes_up_whole(bucket):
+    content = bytes(range(256)) * 50_000  # Past the size of one part.
+    Folder(f"{bucket}/large").write("file", content)
+    assert Folder(f"{bucket}/large").read("file") == content
+
+
+def test_a_write_outlasts_more_503s_than_arrow_does(bucket, s3_server, monkeypatch, caplog):
+    folder = Folder(f"{bucket}/busy")
+    monkeypatch.setattr(stores.log, "handlers", [caplog.handler])
+    monkeypatch.setattr(s3_server, "is_busy", lambda: "Trying again" not in caplog.text)
+    folder.write("file", b"content")
+    assert "SLOW_DOWN" in caplog.text
+    assert folder.read("file") == b"content"
+
+
+@pytest.mark.parametrize(
+    ("fault", "has_answered", "is_retried"),
+    [
+        ("AWS Error UNKNOWN (HTTP status 503) during HeadObject operation", False, True),
+        ("AWS Error NETWORK_CONNECTION during PutObject operation", True, True),
+        ("AWS Error NETWORK_CONNECTION during PutObject operation", False, False),
+        ("AWS Error ACCESS_DENIED during PutObject operation", True, False),
+    ],
+)
+def test_only_passing_faults_are_waited_for_and_once(monkeypatch, fault, has_answered, is_retried):
+    def fail():
+        raise OSError(fault)
+
+    pauses, store = [], stores.Store(None)
+    clock = SimpleNamespace(sleep=pauses.append, monotonic=lambda: sum(pauses))
+    monkeypatch.setattr(stores, "time", clock)
+    if has_answered:
+        store.ask(lambda: None)
+    for _ in range(2):
+        with pytest.raises(OSError, match="AWS Error"):
+            store.ask(fail)
+    assert sum(pauses) == pytest.approx(stores.OUTAGE_SECONDS * is_retried, rel=0.05)
+
+
+def test_two_slashes_in_a_row_are_the_users_mistake(bucket):
+    with pytest.raises(InputError, match="s3://sewers//run cannot be opened: it has two slashes"):
+        open_run(f"{bucket}//run", "run", {}).__enter__()
+
+
+def test_another_store_is_written_by_renaming_or_else_refused(tmp_path):
+    class WithoutMove(pyarrow.fs.SubTreeFileSystem):
+        def move(self, *_):
+            raise NotImplementedError  # As Azure's Blob Storage does.
+
+    def folder_on(kind):
+        folder = Folder("other://store/run")
+        folder._opened = stores.Store(kind(str(tmp_path), pyarrow.fs.LocalFileSystem())), "run"
+        return folder
+
+    folder_on(pyarrow.fs.SubTreeFileSystem).write("file", b"old")
+    with pytest.raises(InputError, match="cannot rename a file"):
+        folder_on(WithoutMove).write("file", b"new")
+    assert {path.read_bytes() for path in (tmp_path / "run").iterdir()} == {b"old"}
 
 
 def test_a_missing_bucket_is_the_users_mistake(bucket):
