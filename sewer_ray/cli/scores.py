@@ -11,7 +11,7 @@ def emit_scores(as_json: bool, results: Scores | CaseScores) -> None:
     blocks: list[str | Table] = []
     for name, case in ({"": results} if isinstance(results, Scores) else results.by_case).items():
         heading = [f"Case {name}"] if name else []
-        blocks += [*heading, scores.cost_table(case), *scores.gap_matrix(case), scores.answer(case)]
+        blocks += [*heading, *scores.headline_tables(case), scores.answer(case)]
     if results.report:
         blocks.append(f"Report: {results.report}")
     emit(as_json, results.to_dict(), *blocks)

@@ -26,6 +26,9 @@ def register_gymnasium() -> None:
             )
 
 
-def make(env_id: str, config: Mapping[str, Any]) -> gym.Env:
-    """For RLlib. A remote runner imports this package to call it, which registers the ids there."""
-    return gym.make(env_id, **config)
+def make(env_id: str, config: Mapping[str, Any]) -> gym.Env | gym.vector.VectorEnv:
+    """For RLlib. A remote runner imports this package to call it, which registers the ids there.
+
+    With `gym_env_vectorize_mode="vector_entry_point"`, RLlib adds `num_envs` to `config`.
+    """
+    return (gym.make_vec if "num_envs" in config else gym.make)(env_id, **config)

@@ -14,5 +14,5 @@ def page(folder: Folder) -> Page:
         f"Trained on {', '.join(record.models)} for {record.steps:,} steps in "
         f"{record.train_seconds:.0f} s. To see how close it is to the best possible, run "
         "sewer-ray evaluate on this folder with --exact.",
-        [Section("Learning", [Gallery([learning_curves({"agent": record})])])],
+        [Section("Learning", [Gallery([learning_curves({"agent": [record]})])])],
     )

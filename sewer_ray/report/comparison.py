@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from sewer_ray.evaluation.scores import Scores
-from sewer_ray.report import pipe_charts, scores, survey_prices
+from sewer_ray.report import pipe_charts, scores, seeds, survey_prices
 from sewer_ray.report.figures import age_heading, thousands
 from sewer_ray.report.page import Block, Gallery, Page, Section, Table
 from sewer_ray.storage.folder import Folder
@@ -13,19 +13,51 @@ from sewer_ray.training.results import ExperimentScores, open_scores
 
 def page(folder: Folder) -> Page:
     results = open_scores(read_results(folder))
-    title = results.title
     if isinstance(results, ExperimentScores):
-        sections = [Section("Cost", [*_costs(results), _setting(results)]), *_details(results)]
-        return Page(title, scores.answer(results), sections)
+        shown = seeds.pooled(results)
+        sections = [Section("Cost", [*_costs(shown), _setting(shown)]), *_details(shown)]
+        if results.over_seeds:
+            sections.insert(0, Section("Agents over seeds", list(_over_seeds(results))))
+            sections.append(Section("Every seed", [seeds.seed_table(results)], folded=True))
+        return Page(results.title, scores.answer(results), sections)
     cases = results.by_case
+    shown_cases = {name: seeds.pooled(case) for name, case in cases.items()}
     sections = [
-        Section(f"Case {name}", [scores.answer(case), *_costs(case), *_pairs(case), _setting(case)])
-        for name, case in cases.items()
+        Section(
+            f"Case {name}",
+            [
+                scores.answer(cases[name]),
+                *_over_seeds(cases[name]),
+                *_costs(shown),
+                *_pairs(shown),
+                _setting(shown),
+            ],
+        )
+        for name, shown in shown_cases.items()
     ]
-    if survey_prices.applies(cases):
-        return Page(title, survey_prices.answer(cases), [survey_prices.section(cases), *sections])
+    if survey_prices.applies(shown_cases):
+        sections.insert(0, survey_prices.section(shown_cases))
+        return Page(results.title, survey_prices.answer(shown_cases), sections)
     verdicts = (f"{name}: {scores.answer(case)}" for name, case in cases.items())
-    return Page(title, " ".join(verdicts), sections)
+    return Page(results.title, " ".join(verdicts), sections)
+
+
+def _over_seeds(results: ExperimentScores) -> Iterator[Block]:
+    if not results.over_seeds:
+        return
+    yield from seeds.tables(results)
+    yield (
+        "These intervals show how much the result of training varies from seed to seed. Seconds "
+        "are by the wall clock, for the median seed, and grow when the machine is busy."
+    )
+    drawn = [pipe_charts.learning_curves(seeds.records_by_agent(results))]
+    if results.gaps:
+        points = {
+            name: [(results.training[row.label].train_seconds, row.gap or 0) for row in rows]
+            for name, rows in seeds.rows_by_agent(results).items()
+        }
+        drawn.append(pipe_charts.gaps_by_time(points))
+    yield Gallery(drawn)
 
 
 def _costs(results: Scores) -> Iterator[Block]:
@@ -42,8 +74,9 @@ def _costs(results: Scores) -> Iterator[Block]:
     yield from scores.rule_table(results)
 
 
-def _pairs(results: Scores) -> Iterator[Block]:
-    if results.differences:
+def _pairs(results: ExperimentScores) -> Iterator[Block]:
+    # An exact difference of means over seeds would get a star that the seeds may not bear out.
+    if results.differences and not (results.over_seeds and results.gaps):
         yield scores.difference_table(results)
 
 
@@ -88,13 +121,14 @@ def _details(results: ExperimentScores) -> Iterator[Section]:
                 scores.share_table(results, "severities", "Share of the pipe by severity"),
             ],
         )
-    if training := results.training:
+    if (training := results.training) and not results.over_seeds:
         rows = [
             [name, ", ".join(each.models), f"{each.steps:,}", f"{each.train_seconds:.0f}"]
             for name, each in training.items()
         ]
         table = Table("Training", ["Agent", "Model", "Steps", "Seconds"], rows, labels=2)
-        yield Section("Learning", [Gallery([pipe_charts.learning_curves(training)]), table])
+        learning = pipe_charts.learning_curves(seeds.records_by_agent(results))
+        yield Section("Learning", [Gallery([learning]), table])
     curves = [pipe_charts.state_curves(k, v, step_years) for k, v in results.curves.items()]
     yield Section("How an untouched pipe degrades", [Gallery(curves)])
     for age in scores.distinct(trace.age for trace in results.traces):

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
+from matplotlib.ticker import EngFormatter, LogLocator
 
 from sewer_ray.degradation.model import STATES
 from sewer_ray.evaluation.scores import ActionMap, Trace
@@ -15,6 +16,7 @@ from sewer_ray.report.page import Chart
 from sewer_ray.training.records import TrainingRecord
 
 _ACTION_COLOURS = ("#f0f0f0", "#56b4e9", "#a33b00")
+_LEAST_GAP = 1e-4  # A logarithmic axis cannot show zero.
 
 
 def state_curves(name: str, curve: Sequence[Sequence[float]], step_years: float) -> Chart:
@@ -27,17 +29,47 @@ def state_curves(name: str, curve: Sequence[Sequence[float]], step_years: float)
     return charts.finish(axes, f"S(t) under {name}")
 
 
-def learning_curves(training: Mapping[str, TrainingRecord]) -> Chart:
-    axes = charts.new_axes("Steps sampled (millions)", "Cost per decision (€)")
-    costs = []
-    for index, (name, record) in enumerate(training.items()):
-        steps = [row["steps"] / 1e6 for row in record.curve]
-        own = [row["cost_per_decision"] for row in record.curve]
-        axes.plot(steps, own, label=name, marker="." * (len(own) < 5), **charts.series_style(index))
-        costs += own
+def learning_curves(training: Mapping[str, Sequence[TrainingRecord]]) -> Chart:
+    """A line for each agent: the median over its seeds, in a band from the least to the most."""
+    lengths = [records[0].steps for records in training.values()]
+    axes = charts.new_axes("Steps sampled", "Cost per decision (€)")
+    settled = []
+    for index, (name, records) in enumerate(training.items()):
+        curves = [
+            np.array([(row["steps"], row["cost_per_decision"]) for row in record.curve]).T
+            for record in records
+        ]
+        steps, style = curves[0][0], charts.series_style(index)
+        least, median, most = np.percentile([np.interp(steps, *c) for c in curves], [0, 50, 100], 0)
+        axes.plot(steps, median, label=name, marker="." * (len(steps) < 5), **style)
+        axes.fill_between(steps, least, most, color=style["color"], alpha=0.2, linewidth=0)
+        settled.append(min(most.max(), 3 * np.median(median)))
+    if max(lengths) > 5 * min(lengths):
+        axes.set_xscale("log")
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     # The first random actions can cost many times more than all that follows.
-    axes.set_ylim(0, 1.1 * min(max(costs), 3 * float(np.median(costs))) or 1)
-    return charts.finish(axes, "Cost while exploring, each agent on its own training model")
+    axes.set_ylim(0, 1.1 * max(settled) or 1)
+    caption = "Cost while exploring, each agent on its own training model"
+    if any(len(records) > 1 for records in training.values()):
+        caption += ". Lines are medians over seeds, and bands span all seeds"
+    return charts.finish(axes, caption)
+
+
+def gaps_by_time(points: Mapping[str, Sequence[tuple[float, float]]]) -> Chart:
+    """`points` holds each agent's seconds of training and gap, for every seed."""
+    axes = charts.new_axes("Time to train (seconds)", "Exact lifecycle gap (%)")
+    for index, (name, own) in enumerate(points.items()):
+        seconds, gaps = np.transpose(own)
+        style = {"color": charts.series_style(index)["color"], "marker": "os^Dv"[index % 5]}
+        axes.scatter(seconds, 100 * np.maximum(gaps, _LEAST_GAP), label=name, alpha=0.8, **style)
+    axes.set(xscale="log", yscale="log")
+    for axis in (axes.xaxis, axes.yaxis):
+        low, high = axis.get_view_interval()
+        axis.set_view_interval(low / 1.5, high * 1.5, ignore=True)
+        axis.set_major_locator(LogLocator(subs=(1, 3) if high > 10 * low else (1, 2, 3, 5, 7)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter("")
+    return charts.finish(axes, "Gap against time, with a point for each seed. Lower left is better")
 
 
 def action_map(name: str, chosen: ActionMap, step_years: float) -> Chart:

@@ -4,8 +4,10 @@ from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 from sewer_ray.evaluation.scores import Cost, Difference, Scores, SimulatedCost
+from sewer_ray.report import seeds
 from sewer_ray.report.figures import age_heading, percent, thousands, with_interval
 from sewer_ray.report.page import Table
+from sewer_ray.training.results import ExperimentScores
 
 Value = TypeVar("Value")
 
@@ -15,6 +17,21 @@ def distinct(values: Iterable[Value]) -> list[Value]:
 
 
 def answer(scores: Scores) -> str:
+    """The verdict, in a sentence or a few."""
+    if isinstance(scores, ExperimentScores) and scores.over_seeds:
+        return f"{_ranking(seeds.pooled(scores))} {seeds.verdict(scores)}"
+    return _ranking(scores)
+
+
+def headline_tables(scores: Scores) -> list[Table]:
+    """What the command line prints."""
+    over_seeds = []
+    if isinstance(scores, ExperimentScores):
+        over_seeds, scores = list(seeds.tables(scores)), seeds.pooled(scores)
+    return [cost_table(scores), *gap_matrix(scores), *over_seeds]
+
+
+def _ranking(scores: Scores) -> str:
     rows = scores.results
     gaps = {row.policy: row.gap for row in rows if row.gap is not None}
     if len({row.model for row in scores.gaps}) > 1:
@@ -58,6 +75,8 @@ def cost_table(scores: Scores) -> Table:
     how = "exact"
     if scores.simulated:
         how = f"mean of {scores.simulated[0].episodes:,} episodes ± 95% interval"
+    if isinstance(scores, ExperimentScores) and scores.over_seeds:
+        how += ", over all seeds"
     ages = distinct(row.age for row in rows)
     return Table(
         f"{scores.objective.capitalize()} cost in k€ on {scores.model} pipes, {how}",

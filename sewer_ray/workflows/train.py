@@ -13,6 +13,7 @@ from sewer_ray.policies.base import Policy
 from sewer_ray.policies.files import POLICY_FILE, PolicySource, digest_of, load_policy
 from sewer_ray.report.build import write_report
 from sewer_ray.results import Result
+from sewer_ray.settings import given_settings
 from sewer_ray.storage.runs import RESULTS, open_run, read_results, write_results
 from sewer_ray.training.records import TrainingRecord
 from sewer_ray.training.settings import is_no_prognosis
@@ -43,6 +44,7 @@ def train(
     model: ModelSource | Sequence[ModelSource],
     *,
     steps: int | None = None,
+    algorithm: str = "ppo",
     preset: Literal["fast", "paper"] = "fast",
     prognosis: ModelSource | None = None,
     start_from: PolicySource | None = None,
@@ -54,14 +56,19 @@ def train(
     out: Location | None = None,
     address: str | None = None,
 ) -> TrainedAgent:
-    """Train one agent with PPO on pipes that follow `model`, for 5 million steps by default.
+    """Train one agent on pipes that follow `model`, for 5 million steps by default.
+
+    `algorithm` is our own `ppo`, or RLlib's `rllib-ppo`, `dqn`, `appo`, `impala` or `sac`, which
+    take their settings as `settings={"config": {...}}`.
 
     Given several models, training aims at the worst gap over them. `prognosis` is the model whose
     S(age) the agent sees, by default the first, or "none". `start_from` is a trained agent to go on
     from. Giving the same `out` again resumes the run.
     """
     models = name_models(model)
-    agent: dict[str, object] = {"model": list(models)}
+    agent: dict[str, object] = {"model": list(models), "algorithm": algorithm}
+    settings = given_settings(settings)
+    agent["config"] = settings.pop("config", None)
     start = None if isinstance(start_from, str | os.PathLike) else start_from
     if start_from is not None:
         agent["start_from"] = "the given policy" if start else os.fspath(start_from)  # type: ignore[arg-type]

@@ -21,6 +21,14 @@ def train(
     ],
     out: options.Out = "runs/train",
     steps: Annotated[int | None, typer.Option(help="Default: 5,000,000.")] = None,
+    algorithm: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="ppo is ours. RLlib's are rllib-ppo, dqn, appo, impala and sac, and take their "
+            "settings as --set config.lr=0.001.",
+        ),
+    ] = "ppo",
     preset: Annotated[Preset, typer.Option(help="PPO's hyper-parameters.")] = Preset.fast,
     prognosis: Annotated[
         str | None,
@@ -40,12 +48,13 @@ def train(
     address: options.Address = None,
     as_json: options.Json = False,
 ) -> None:
-    """Train one agent with PPO, and write DIR/policy.npz."""
+    """Train one agent, and write DIR/policy.npz."""
     from sewer_ray.workflows import train as workflow
 
     trained = workflow.train(
         options.split_models(model),
         steps=steps,
+        algorithm=algorithm,
         preset=preset.value,
         prognosis=prognosis,
         start_from=start_from,

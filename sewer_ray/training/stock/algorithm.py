@@ -4,9 +4,11 @@ import contextlib
 import logging
 import math
 import tempfile
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import torch
 from ray.rllib.algorithms.algorithm import Algorithm
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 from ray.rllib.algorithms.registry import ALGORITHMS
@@ -14,6 +16,7 @@ from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
 
 from sewer_ray.errors import InputError
 from sewer_ray.settings import overlay, suggestion
+from sewer_ray.training.jobs import hushed
 from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.stock.environment import TaskEnv
 from sewer_ray.training.stock.modules import export
@@ -81,7 +84,7 @@ def configure(
 
 def check(config: AlgorithmConfig, name: AlgorithmName) -> None:
     """Raise `InputError` now for what would fail after training. It does not start Ray."""
-    with _rllib_objections(name):
+    with _rllib_objections(name), hushed():
         config.validate()
         env = TaskEnv(config.env_config | {"num_envs": 1})
         spaces = {"default_policy": (env.single_observation_space, env.single_action_space)}
@@ -92,18 +95,29 @@ def check(config: AlgorithmConfig, name: AlgorithmName) -> None:
 @contextlib.contextmanager
 def built(config: AlgorithmConfig, name: AlgorithmName) -> Iterator[Algorithm]:
     """The algorithm, stopped when the block ends."""
-    with tempfile.TemporaryDirectory(prefix="sewer-ray-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="sewer-ray-") as scratch, _on_one_thread():
 
         class Tidy(config.algo_class):
             def _setup_logdir(self) -> None:
                 self._logdir = scratch  # RLlib would leave an empty folder in the user's home.
 
-        with _rllib_objections(name):
+        with _rllib_objections(name), hushed(), warnings.catch_warnings(action="ignore"):
             algorithm = Tidy(config=config)
         try:
             yield algorithm
         finally:
             algorithm.stop()
+
+
+@contextlib.contextmanager
+def _on_one_thread() -> Iterator[None]:
+    """More would not speed up so small a network, and would reorder its sums."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 def _default_config(name: AlgorithmName) -> AlgorithmConfig:

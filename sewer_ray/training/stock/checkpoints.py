@@ -1,5 +1,6 @@
 """An RLlib checkpoint as a policy. Checkpoints are pickles, so opening one runs its code."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -47,9 +48,21 @@ class CheckpointPolicy:
         parts = np.split(observations, range(_ROWS, len(observations), _ROWS))
         return np.concatenate([greedy_actions(self.module, part) for part in parts])
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickled tensor holds its address, and a run folder could not know the policy again."""
+        recipe = type(self.module), *self.module.get_ctor_args_and_kwargs()
+        return _rebuilt, (*recipe, self.module.get_state(), self.filters)
+
+
+def _rebuilt(kind: type, args: Any, kwargs: Any, state: Any, filters: Any) -> CheckpointPolicy:
+    module = kind(*args, **kwargs)
+    module.set_state(state)
+    return CheckpointPolicy(module.eval(), filters)
+
 
 def load_checkpoint(location: str) -> CheckpointPolicy:
     """Open the folder that `Algorithm.save` or Tune wrote, or one of a single `RLModule`."""
+    logging.getLogger("ray.rllib").setLevel(logging.ERROR)  # It warns of its own calls.
     folder = Path(location).expanduser().resolve()
     inner = folder / _MODULE if (folder / _MODULE).is_dir() else folder
     if not any(inner.glob("module_state.*")):
@@ -66,7 +79,6 @@ def load_checkpoint(location: str) -> CheckpointPolicy:
             f"The checkpoint {location} cannot be opened: {error!r}. Open it with the versions of "
             "Ray and Python that wrote it, and with its own classes importable."
         ) from error
-    unknown = [type(each).__name__ for each in connectors if not _scales(each)]
     if not isinstance(module.action_space, gym.spaces.Discrete):
         raise InputError(
             f"{location} does not choose one action for one pipe. Give a checkpoint trained on "
@@ -77,12 +89,12 @@ def load_checkpoint(location: str) -> CheckpointPolicy:
             f"{location} is recurrent, and a scored policy acts on the present observation "
             "alone. Train it without `use_lstm`."
         )
-    if unknown:
+    if unknown := [each for each in connectors if type(each) is not env_to_module.MeanStdFilter]:
         raise InputError(
-            f"{location} changes its observations with {unknown[0]}, which cannot be applied to "
-            "a batch. Write a function that does so and calls the module, and score that."
+            f"{location} changes its observations with {type(unknown[0]).__name__}, which "
+            "cannot be applied to a batch. Score a function that does so and calls the module."
         )
-    return CheckpointPolicy(module, tuple(each._filters[None] for each in connectors))
+    return CheckpointPolicy(module.eval(), tuple(each._filters[None] for each in connectors))
 
 
 def _connectors(folder: Path) -> list[Any]:
@@ -90,7 +102,3 @@ def _connectors(folder: Path) -> list[Any]:
         return []
     pipeline = env_to_module.EnvToModulePipeline.from_checkpoint(folder)
     return [each for each in pipeline.connectors if type(each).__name__ not in _NEUTRAL]
-
-
-def _scales(connector: Any) -> bool:
-    return type(connector) is env_to_module.MeanStdFilter

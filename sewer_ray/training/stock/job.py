@@ -1,5 +1,6 @@
 """Training one stock agent from start to end."""
 
+import contextlib
 import logging
 import time
 from collections.abc import Iterator, Mapping
@@ -8,6 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from sewer_ray.errors import RunError
 from sewer_ray.policies.network import Network
 from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.records import Checkpoint, Curve
@@ -63,14 +65,27 @@ class StockJob:
                 if curve:
                     yield Checkpoint({}, curve)
                 cost = env.total_cost
-                algorithm.train()
+                with self._blamed():
+                    algorithm.train()
                 row = {"steps": env.total_decisions, "seconds": time.monotonic() - started}
                 mean = (env.total_cost - cost) / (env.total_decisions - steps)
                 curve = [*curve, row | {"cost_per_decision": mean}]
-            network = export(algorithm.get_module())
+            with self._blamed():
+                network = export(algorithm.get_module())
         name = np.frombuffer(network.activation.encode(), np.uint8)
         yield Checkpoint({_ACTIVATION: name, **network.to_arrays("actor")}, curve)
 
     def actor(self, final: Checkpoint) -> Network:
         activation = final.arrays[_ACTIVATION].tobytes().decode()
         return Network.from_arrays(final.arrays, "actor", activation)  # type: ignore[arg-type]
+
+    @contextlib.contextmanager
+    def _blamed(self) -> Iterator[None]:
+        """Some settings fail only once learning starts, and too high a rate gives NaN weights."""
+        try:
+            yield
+        except Exception as error:
+            raise RunError(
+                f"RLlib's {self.algorithm} stopped with {type(error).__name__}: {error!s:.500}\n"
+                "Check its `config`, or lower `lr` if it diverged, and choose a new --out."
+            ) from error

@@ -74,7 +74,7 @@ class AgentSettings(Settings):
     """A policy file or run folder whose network the agent goes on from."""
     seed: Seed | None = None
     training: Training = Training()
-    algorithm: AlgorithmName = "ppo"
+    algorithm: Annotated[AlgorithmName, BeforeValidator(lambda name: str(name).lower())] = "ppo"
     config: Config = Field(default_factory=dict)
     """RLlib's settings, for a stock algorithm."""
 

@@ -1,0 +1,18 @@
+# Does it help an agent to see S(age)? The pairs differ in that input alone.
+format: sewer-ray/experiment
+version: 1
+title: With and without the prognosis
+seeds: 10
+baselines: [rm]
+evaluation: {objective: lifecycle, ages: [0]}
+cases:
+  gompertz:
+    agents:
+      with: {model: gompertz}
+      without: {model: gompertz, prognosis: none}
+    evaluation: {model: gompertz, gap_models: [weibull]}
+  weibull:
+    agents:
+      with: {model: weibull}
+      without: {model: weibull, prognosis: none}
+    evaluation: {model: weibull}
