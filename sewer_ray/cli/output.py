@@ -24,10 +24,15 @@ def working() -> Iterator[None]:
         yield
 
 
-def emit(as_json: bool, document: Mapping[str, Any], *blocks: str | Table) -> None:
-    """Print `document` for programs, or else `blocks` for people."""
+def emit(
+    as_json: bool, document: Mapping[str, Any], *blocks: str | Table, indent: int | None = 1
+) -> None:
+    """Print `document` for programs, or else `blocks` for people.
+
+    Without `indent`, a long document is written several times as fast.
+    """
     if as_json:
-        print(json.dumps(document, indent=1, allow_nan=False))
+        print(json.dumps(document, indent=indent, allow_nan=False))
         return
     from rich import box, console, table
 

@@ -16,13 +16,19 @@ from sewer_ray.storage.tables import MAX_XLSX_ROWS, write_csv, write_parquet, wr
 _MAP_FILE = "map.npz"
 
 
-def write_layers(folder: Folder, stem: str, table: pa.Table, lines: Lines | None) -> list[str]:
+def write_layers(
+    folder: Folder,
+    stem: str,
+    table: pa.Table,
+    lines: Lines | None,
+    workbook_rows: int = MAX_XLSX_ROWS,
+) -> list[str]:
     """Write the table in each format, with a line for each row in those for GIS.
 
-    Returns the names of the files that users open.
+    A workbook is written only up to `workbook_rows`. Returns the files that users open.
     """
     writers = {"csv": write_csv, "parquet": write_parquet, "xlsx": write_xlsx}
-    if len(table) > MAX_XLSX_ROWS:
+    if len(table) > workbook_rows:
         del writers["xlsx"]
     for suffix, write in writers.items():
         write(folder, f"{stem}.{suffix}", table)

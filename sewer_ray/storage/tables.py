@@ -1,7 +1,5 @@
 """Result tables: Parquet for programs, CSV and Excel workbooks for people."""
 
-import csv
-import io
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -9,6 +7,7 @@ from pathlib import PurePath
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import xlsxwriter
 
@@ -17,7 +16,8 @@ from sewer_ray.storage.formats import stamp
 
 MAX_XLSX_ROWS = 1_048_575
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_FORMULA = r"^( *[=+\-@\t\r])"
+_BATCH_ROWS = 50_000
 
 
 def write_parquet(folder: Folder, name: str, table: pa.Table) -> None:
@@ -33,9 +33,11 @@ def read_parquet(folder: Folder, name: str) -> pa.Table:
 def write_csv(folder: Folder, name: str, table: pa.Table) -> None:
     """Write UTF-8 with the mark that Excel needs. Text that looks like a formula gets a `'`."""
     with folder.writing(name) as stream:
-        stream.write("\ufeff".encode() + _csv_lines([table.column_names]))
-        for rows in _batches(table):
-            stream.write(_csv_lines(rows))
+        stream.write(
+            "\ufeff".encode() + _csv_lines([pa.array([name]) for name in table.column_names])
+        )
+        for batch in table.to_batches(_BATCH_ROWS):
+            stream.write(_csv_lines(batch.columns))
 
 
 def write_xlsx(folder: Folder, name: str, table: pa.Table) -> None:
@@ -62,16 +64,26 @@ def _write_text(sheet: Any, row: int, column: int, text: str) -> None:
 
 
 def _batches(table: pa.Table) -> Iterator[Iterator[tuple[Any, ...]]]:
-    for batch in table.to_batches(50_000):
+    for batch in table.to_batches(_BATCH_ROWS):
         yield zip(*(column.to_pylist() for column in batch.columns), strict=True)
 
 
-def _csv_lines(rows: Any) -> bytes:
-    text = io.StringIO()
-    csv.writer(text).writerows([_inert(cell) for cell in row] for row in rows)
-    return text.getvalue().encode()
+def _csv_lines(columns: list[pa.Array]) -> bytes:
+    lines = pc.binary_join_element_wise(*map(_csv_cells, columns), ",", null_handling="replace")
+    return "".join(f"{line}\r\n" for line in lines.to_pylist()).encode()
 
 
-def _inert(cell: Any) -> Any:
-    is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
-    return f"'{cell}" if is_formula else cell
+def _csv_cells(column: pa.Array) -> pa.Array:
+    """A column at a time, since a million rows would take half a minute cell by cell."""
+    if pa.types.is_integer(column.type):
+        return column.cast(pa.string())
+    if pa.types.is_floating(column.type):
+        text = column.cast(pa.string())
+        is_whole = pc.ascii_is_decimal(pc.ascii_ltrim(text, "-"))
+        return pc.if_else(is_whole, pc.binary_join_element_wise(text, ".0", ""), text)
+    if not pa.types.is_string(column.type):
+        cells = [None if cell is None else str(cell) for cell in column.to_pylist()]
+        column = pa.array(cells, pa.string())
+    text = pc.replace_substring_regex(column, _FORMULA, r"'\1")
+    quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
+    return pc.if_else(pc.match_substring_regex(text, r'[",\r\n]'), quoted, text)
