@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# A real Ray head and two workers on one Linux machine, taking `run` and `tune` as jobs.
+# A real Ray head and two workers on one Linux machine, taking `run` and `tune` as jobs, and
+# losing a worker in the middle of one.
 #
 # Each node has its own network, processes and scratch folder, and only the head sees the
 # experiment and the results. Nothing has a route out, and every process ends with this script.
@@ -44,11 +45,12 @@ start_node() {
   ip -n "node$number" address add "10.77.0.$number/24" dev eth0
   ip -n "node$number" link set dev eth0 up
   ip -n "node$number" link set dev lo up
-  nsenter --net="/run/netns/node$number" unshare --uts --mount --pid --fork --mount-proc \
+  nsenter --net="/run/netns/node$number" unshare --uts --mount --pid --kill-child --mount-proc \
     bash -ec 'hostname "$1"; for folder in $2; do mount -t tmpfs tmpfs "$folder"; done; "${@:3}"; :' \
     node "node$number" "${hidden[*]}" \
     ray start --block --node-ip-address="10.77.0.$number" --object-store-memory=100000000 "$@" \
     >"$work/node$number.log" 2>&1 &
+  node_process[number]=$!
   until grep -qs "Ray runtime started" "$work/node$number.log"; do
     kill -0 $! || fail "node $number did not start"
     sleep 1
@@ -98,18 +100,52 @@ YAML
 ray job submit --address $jobs --working-dir "$work/laptop" -- \
   sewer-ray tune search.yaml --trials 16 --address auto --out "$work/head-only/tune"
 
+echo "run: four agents side by side, and then again while a worker node dies."
+cat >"$work/head-only/seeds.yaml" <<'YAML'
+pipe: {length_m: 10}
+seeds: 4
+training: {steps: 2000000}
+agents: {agent: {model: town.yaml}}
+evaluation: {model: town.yaml, ages: [25]}
+YAML
+over_seeds() {
+  ray job submit --address $jobs -- sh -c "cd $work/head-only && sewer-ray run seeds.yaml --out $1"
+}
+over_seeds calm
+over_seeds stormy >"$work/stormy.log" 2>&1 &
+job=$!
+# Two agents that have reported and not finished are one on each node.
+under_way() {
+  local agent count=0
+  for agent in "$work"/head-only/stormy/agents/agent/seed-*; do
+    [[ -d $agent/tensorboard && ! -e $agent/policy.npz ]] && count=$((count + 1))
+  done
+  ((count >= 2))
+}
+until under_way; do
+  kill -0 $job || fail "the run ended before a node could be killed"
+  sleep 0.1
+done
+kill -KILL "${node_process[3]}"
+wait $job || fail "the run did not outlive the node"
+grep "lost its process" "$work/stormy.log" || fail "no agent was on the node that died"
+
 python - $jobs "$work/head-only" <<'PYTHON'
 import json
 import sys
 from pathlib import Path
 
-from ray.util.state import list_actors, list_nodes
+from ray.util.state import list_actors, list_nodes, list_tasks
 
 address, out = sys.argv[1], Path(sys.argv[2])
-run, tune = (json.loads((out / job / "results.json").read_text()) for job in ("run", "tune"))
+run, tune, calm, stormy = (
+    json.loads((out / job / "results.json").read_text()) for job in ("run", "tune", "calm", "stormy")
+)
 nodes = {node.node_id: node.node_ip for node in list_nodes(address)}
 actors = list_actors(address)
+tasks = list_tasks(address, filters=[("name", "=", "train_agent")])
 used = {
+    "Agents": {task.node_id for task in tasks},
     "Rollout workers": {a.node_id for a in actors if a.class_name == "ArrayRunner"},
     "Evaluators": {a.node_id for a in actors if a.class_name == "Evaluator"},
     "Finished trials": {trial["node"] for trial in tune["table"]},
@@ -117,10 +153,18 @@ used = {
 checks = {}
 for kind, ids in used.items():
     places = sorted(nodes[node] for node in ids if node)
-    checks[f"{kind} ran on {' and '.join(places)}"] = len(places) == 2
+    checks[f"{kind} ran on {' and '.join(places)}"] = places == ["10.77.0.2", "10.77.0.3"]
 share = run["training"]["agent"]["curve"][-1]["remote_share"]
 checks[f"Rollout workers sampled {share:.0%} of the last batch"] = share == 1
 checks[f"{tune['trials']} trials had {tune['errors']} errors"] = not tune["errors"]
+policies = {
+    job: [file.read_bytes() for file in sorted((out / job).glob("agents/*/*/policy.npz"))]
+    for job in ("calm", "stormy")
+}
+same = len(policies["calm"]) == 4 and policies["calm"] == policies["stormy"]
+checks["Losing a node changed no byte of the four policies"] = same
+scores = ("results", "differences", "gaps", "over_seeds")
+checks["Losing a node changed no score"] = all(calm[key] == stormy[key] for key in scores)
 checks["No actor outlived its job"] = all(actor.state == "DEAD" for actor in actors)
 for claim, holds in checks.items():
     print("ok    " if holds else "FAILED", claim)

@@ -5,25 +5,35 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 
+import numpy as np
 import psutil
 import pyarrow as pa
 import pytest
 import ray
 from cluster.faults import fill_disk, held, is_gone, striking, wait_for
+from ray.autoscaler.v2.sdk import get_cluster_status
 from ray.cluster_utils import Cluster
 
 from sewer_ray.cluster import capacity, pool
 from sewer_ray.cluster.connection import connect
 from sewer_ray.cluster.local import private_start
+from sewer_ray.degradation.files import load_model
 from sewer_ray.errors import RunError
+from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.storage import lock
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.runs import read_results
 from sewer_ray.storage.tables import read_parquet
 from sewer_ray.training import trainer
+from sewer_ray.training.jobs import PPOJob
+from sewer_ray.training.pipe_task import PipeTask
+from sewer_ray.training.ppo.loop import PPO
 from sewer_ray.training.records import read_checkpoint
 from sewer_ray.training.search.ledger import Ledger
+from sewer_ray.training.settings import Resources, Training
+from sewer_ray.training.trainee import Trainee
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1500)]
 
@@ -189,6 +199,44 @@ def test_a_run_outlives_a_rollout_worker_and_an_evaluator(
     shares = remote_shares(tmp_path)
     assert shares[:3] == [1, 1, 0.5]
     assert shares[-1] == 1
+
+
+def test_agents_train_on_the_nodes_and_outlive_one(nodes, strike, tmp_path):
+    class Held(PPOJob):
+        def run(self, saved, resources):
+            for checkpoint in super().run(saved, resources):
+                checkpoint.curve[-1]["process"] = os.getpid()
+                yield checkpoint
+                while not (tmp_path / ray.get_runtime_context().get_node_id()).exists():
+                    time.sleep(0.1)
+
+    def waiting_tasks():
+        demands = get_cluster_status(nodes.address).resource_demands.ray_task_actor_demand
+        return sum(bundle.count for each in demands for bundle in each.bundles_by_count)
+
+    def lose_a_node():
+        wait_for(lambda: waiting_tasks() == 1, "the third agent to show as an autoscaler's demand")
+        nodes.kill()
+        (tmp_path / next(iter(nodes.cluster.worker_nodes)).node_id).touch()  # The other may go on.
+
+    model, training = load_model("weibull"), Training(steps=6144, steps_per_update=2048)
+    task = PipeTask(Scenario(), (model,), model, training)
+    trainees = [
+        Trainee(f"{n}", Held(task, training, n), Folder(tmp_path / f"{n}")) for n in (0, 1, 2)
+    ]
+    strike(("*/checkpoint.npz", 2, lose_a_node))
+    trainer.train_all(trainees, Resources())
+
+    moved = 0
+    for seed in (0, 1, 2):
+        stored, alone = read_checkpoint(Folder(tmp_path / f"{seed}")), PPO(task, training, seed)
+        alone.advance(3)
+        np.testing.assert_equal(dict(stored.arrays), alone.snapshot())
+        assert [row["steps"] for row in stored.curve] == [2048, 4096, 6144]
+        processes = {row["process"] for row in stored.curve}
+        assert os.getpid() not in processes
+        moved += len(processes) - 1
+    assert moved == 1
 
 
 def test_a_run_on_s3_outlives_nodes_and_resumes(cli, files, undisturbed, nodes, bucket, strike):
