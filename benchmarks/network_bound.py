@@ -16,8 +16,8 @@ from sewer_ray.exact.optimum import solve
 from sewer_ray.pipe.batch import Pipes, prognosis_curve
 from sewer_ray.pipe.streams import open_streams
 from sewer_ray.planning.bound import lower_bound
+from sewer_ray.planning.problem import NetworkProblem
 from sewer_ray.planning.reaches import whole_pipes
-from sewer_ray.planning.simulation import NetworkProblem
 from sewer_ray.storage.folder import Folder
 from sewer_ray.workflows.plan.settings import plan_settings
 from sewer_ray.workflows.plan.stages import PlanStages, train_network
@@ -56,7 +56,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch, connect(), EvaluatorPool() as pool:
         folder = Folder(scratch)
         agent = train_network(problem, settings, 0, folder) if "agent" in policies else None
-        outcomes = PlanStages(folder, problem, settings, 0, pool.map, agent).compare()
+        effort = settings.effort(PIPES)
+        stages = PlanStages(folder, problem, settings.compared, effort, 0, pool.map, agent)
+        outcomes = stages.compare(stages.decide())
     least = min((each.forecast.cost for each in outcomes.values()), key=np.mean)
     for name, outcome in outcomes.items():
         cost, excess = (estimate((outcome.forecast.cost - base) / PIPES) for base in (0, least))
@@ -64,7 +66,7 @@ def main() -> None:
             f"{name:13}{cost.mean:9,.0f} ± {cost.ci_high - cost.mean:5,.0f}"
             f"{cost.mean * PIPES / bound - 1:8.1%} above the bound"
             f"{excess.mean:+9,.0f} ± {excess.ci_high - excess.mean:5,.0f} paired"
-            f"  {outcome.choice or ''}"
+            f"  {outcome.setting.choice or ''}"
         )
 
 

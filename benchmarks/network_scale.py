@@ -15,11 +15,10 @@ from threadpoolctl import threadpool_limits
 
 from sewer_ray.planning.forecast import Batch, simulate
 from sewer_ray.planning.learned import Learned
-from sewer_ray.planning.simulation import NetworkProblem
+from sewer_ray.planning.network import model_network
 from sewer_ray.planning.strategies import Valued, baselines
 from sewer_ray.policies.files import load_policy
 from sewer_ray.records.synthetic import synthetic_network
-from sewer_ray.workflows.plan.network import assemble
 from sewer_ray.workflows.plan.settings import plan_settings
 
 BREDA = 25_727
@@ -34,12 +33,12 @@ def measure(pipes: int, name: str, runs: int) -> tuple[float, float, float]:
     strategy = {
         "cbm": baselines(settings.scenario)["cbm"],
         "lookahead": Valued(2, 1),
-        "agent": Learned(load_policy(NETWORK), 2, 1),
+        "agent": Learned(load_policy(NETWORK), Valued(2, 1)),
     }[name]
 
     def run(pipes: int, runs: int) -> float:
-        reaches = assemble(synthetic_network(0, pipes), "weibull", settings, 50).reaches
-        problem = NetworkProblem(reaches, settings.scenario, BUDGET_PER_PIPE * pipes, 50)
+        inventory, budget = synthetic_network(0, pipes), BUDGET_PER_PIPE * pipes
+        problem = model_network(inventory, "weibull", settings, 50, budget=budget).problem
         started = time.process_time()
         simulate(problem, Batch(strategy, 0, range(runs), by_reach=True))
         return (time.process_time() - started) / runs

@@ -14,9 +14,11 @@ from sewer_ray.pipe import observation
 from sewer_ray.pipe.interventions import Action
 from sewer_ray.pipe.scenario import MAX_AGE_YEARS
 from sewer_ray.planning.allocation import Bids
+from sewer_ray.planning.options import SPENDING
+from sewer_ray.planning.problem import NetworkProblem
 from sewer_ray.planning.reaches import MAX_REACHES, whole_pipes
 from sewer_ray.planning.settings import NetworkScenario
-from sewer_ray.planning.simulation import SPENDING, NetworkProblem, NetworkSimulation
+from sewer_ray.planning.simulation import NetworkSimulation
 from sewer_ray.settings import validate
 
 REACH_SIZE = observation.INSPECTED_SIZE + 2
@@ -101,12 +103,19 @@ class SewerCohortEnv(gym.Env):
             np.full(count, default if value is None else value)
             for value, default in zip(given, usual, strict=True)
         )
+        models = tuple(map(load_model, sources))
+        index = np.full(count, list(map(sources.index, each)))
+        segments = [
+            each.segments_in(length_m, {"diameter": diameter_mm}, settings.pipe.segment_m)
+            for each in models
+        ]
         self.reaches = whole_pipes(
-            tuple(map(load_model, sources)),
+            models,
             age,
             length_m,
             diameter_mm,
-            model_index=list(map(sources.index, each)),
+            model_index=index,
+            segments=np.array(segments)[index, np.arange(count)],
         ).split(settings.reach_m)
         self.scenario = settings.scenario
         budget = _BUDGET_PER_PIPE * count if settings.budget is None else settings.budget

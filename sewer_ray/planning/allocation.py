@@ -39,37 +39,56 @@ def funding_order(
     So a large job that was passed over goes first whenever the programme then saves more in all.
     """
     order = _descending(priority)
-    if not per_euro:
-        return order
-    savings = (priority - 1) * (quotes + held)
-
-    def led_by(leaders: np.ndarray) -> np.ndarray:
-        return np.concatenate([leaders[leaders != _NONE], order[order != leaders[run[order]]]])
-
-    def programme(candidate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        funded = fund(candidate, quotes, held, quotes, quotes, run, money) == FUNDED
-        return funded, np.bincount(run[funded], savings[funded], len(money))
-
-    funded, most = programme(order)
-    passed_over, best = order[~funded[order]], np.full(len(money), _NONE)
-    if len(passed_over) == 0:
-        return order
-    for merit in (priority, savings):
-        leaders = _greatest_of_each_run(passed_over, merit, run, len(money))
-        saved = programme(led_by(leaders))[1]
-        best, most = np.where(saved > most, leaders, best), np.maximum(saved, most)
-    return led_by(best)
+    return (
+        _led_by_the_best(order, priority.astype(float), quotes, held, run, money)
+        if per_euro
+        else order
+    )
 
 
 @njit(cache=True)
-def _greatest_of_each_run(
-    jobs: np.ndarray, merit: np.ndarray, run: np.ndarray, runs: int
+def _led_by_the_best(
+    order: np.ndarray,
+    priority: np.ndarray,
+    quotes: np.ndarray,
+    held: np.ndarray,
+    run: np.ndarray,
+    money: np.ndarray,
 ) -> np.ndarray:
-    leaders = np.full(runs, _NONE)
-    for job in jobs:
-        if leaders[run[job]] == _NONE or merit[job] > merit[leaders[run[job]]]:
-            leaders[run[job]] = job
-    return leaders
+    savings = (priority - 1) * (quotes + held)
+    outcomes = fund(order, quotes, held, quotes, quotes, run, money)
+    most, best = _saved(outcomes, savings, run, len(money)), np.full(len(money), _NONE)
+    for merit in (priority, savings):
+        leaders = np.full(len(money), _NONE)
+        for job in order:
+            leader = leaders[run[job]]
+            if outcomes[job] != FUNDED and (leader == _NONE or merit[job] > merit[leader]):
+                leaders[run[job]] = job
+        led = fund(_led_by(leaders, order, run), quotes, held, quotes, quotes, run, money)
+        for own, saved in enumerate(_saved(led, savings, run, len(money))):
+            if saved > most[own]:
+                best[own], most[own] = leaders[own], saved
+    return _led_by(best, order, run)
+
+
+@njit(cache=True)
+def _led_by(leaders: np.ndarray, order: np.ndarray, run: np.ndarray) -> np.ndarray:
+    led, place = np.empty_like(order), 0
+    for job in leaders:
+        if job != _NONE:
+            led[place], place = job, place + 1
+    for job in order:
+        if job != leaders[run[job]]:
+            led[place], place = job, place + 1
+    return led
+
+
+@njit(cache=True)
+def _saved(outcomes: np.ndarray, savings: np.ndarray, run: np.ndarray, runs: int) -> np.ndarray:
+    saved = np.zeros(runs)
+    for job in range(len(outcomes)):
+        saved[run[job]] += savings[job] * (outcomes[job] == FUNDED)
+    return saved
 
 
 def _descending(priority: np.ndarray) -> np.ndarray:

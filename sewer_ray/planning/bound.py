@@ -18,7 +18,9 @@ from scipy.optimize import minimize
 from sewer_ray.errors import InputError
 from sewer_ray.exact.priced import PricedPipe
 from sewer_ray.planning.lookahead import Lookahead
-from sewer_ray.planning.simulation import NetworkProblem, NetworkSimulation
+from sewer_ray.planning.owner import PriceList
+from sewer_ray.planning.problem import NetworkProblem
+from sewer_ray.planning.simulation import NetworkSimulation
 
 MAX_SIZES = 20
 MAX_STATES = 400_000_000
@@ -44,6 +46,17 @@ def lower_bound(problem: NetworkProblem, periods: int = _PERIODS) -> Bound:
     """With no `periods`, one pair of multipliers serves every year."""
     if problem.reaches.grade.any():
         return Bound(None, "the exact solver starts from ages alone, not from inspections.")
+    reaches = problem.reaches
+    if (
+        problem.price_list != PriceList()
+        or problem.later_budgets
+        or problem.draws
+        or reaches.failure_cost is not None
+        or reaches.lined.any()
+    ):
+        return Bound(
+            None, "the exact solver takes one model, one budget, the usual prices and no lining."
+        )
     try:
         relaxed = _Relaxation(problem)
     except InputError as error:
@@ -64,7 +77,9 @@ class _Relaxation:
     def __init__(self, problem: NetworkProblem) -> None:
         self.problem, reaches, scenario = problem, problem.reaches, problem.scenario
         self.endless = scenario.discount**problem.steps < _NEGLIGIBLE_WEIGHT
-        kinds = np.column_stack([reaches.model_index, reaches.length_m, reaches.diameter_mm])
+        kinds = np.column_stack(
+            [reaches.model_index, reaches.length_m, reaches.diameter_mm, reaches.segments]
+        )
         sizes, size_of = np.unique(kinds, axis=0, return_inverse=True)
         if len(sizes) > MAX_SIZES:
             raise InputError(
@@ -73,9 +88,13 @@ class _Relaxation:
             )
         self.pipes: list[PricedPipe] = []
         self.steering: list[PricedPipe] = []
-        for index, (model, length_m, diameter_mm) in enumerate(sizes.tolist()):
+        for index, (model, length_m, diameter_mm, segments) in enumerate(sizes.tolist()):
             pipe = scenario.pipe.model_copy(
-                update={"length_m": length_m, "diameter_mm": diameter_mm}
+                update={
+                    "length_m": length_m,
+                    "diameter_mm": diameter_mm,
+                    "segment_count": int(segments),
+                }
             )
             sized = scenario.model_copy(update={"pipe": pipe, "inspection": None})
             ages = problem.in_steps(reaches.age[size_of == index])

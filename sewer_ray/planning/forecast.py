@@ -5,15 +5,13 @@ from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
+from numba import njit
 
-from sewer_ray.pipe.interventions import SURVEY, Action
-from sewer_ray.planning.simulation import (
-    COMPARISON,
-    SPENDING,
-    NetworkProblem,
-    NetworkSimulation,
-    StepResult,
-)
+from sewer_ray.degradation.model import FAILED
+from sewer_ray.pipe.interventions import WORK_OF, Action
+from sewer_ray.planning.options import OPTION_OF, OPTIONS, POOR, SPENDING
+from sewer_ray.planning.problem import NetworkProblem
+from sewer_ray.planning.simulation import COMPARISON, NetworkSimulation, StepResult
 from sewer_ray.planning.strategies import Bidder, Strategy
 
 _STEPS_PER_BATCH = 15_000_000
@@ -23,20 +21,27 @@ _REACHES_AT_ONCE = 20_000
 
 @dataclass(frozen=True)
 class Forecast:
-    """The first five have a row per run; the last holds sums over the runs."""
+    """All have a row per run but the last, which holds sums over the runs."""
 
     cost: np.ndarray
-    """Discounted euros."""
+    """Discounted."""
     spending: np.ndarray
-    """Euros by year and by each of `SPENDING`."""
+    """By year and by each of `SPENDING`."""
     failures: np.ndarray
-    """By year."""
+    """By the year in which they happen. Reaches that had failed before the start are left out."""
+    expected: np.ndarray
+    """By year, the sum of the chances of failing, and of those times the emergency cost. Their mean
+    has far less sampling error than that of a few failures. Zeros in runs that are not reported."""
+    metres: np.ndarray
+    """Of planned work, by year and by each of `OPTIONS`."""
     condition: np.ndarray
     """The share of segments in each state, as each year starts and as the last one ends."""
+    poor: np.ndarray
+    """The share of the length in poor reaches, at the same moments."""
     mean_age: np.ndarray
-    """By length, at the end."""
+    """Years since laying or lining, by length, at the end."""
     first_work: np.ndarray
-    """By reach, for a repair and a replacement: the runs in which it was the first planned work,
+    """By reach, for each kind of work on offer: the runs in which it was the first planned work,
     and the sums of its year and of its cost. Empty unless asked for."""
 
     @classmethod
@@ -70,59 +75,89 @@ def split_runs(problem: NetworkProblem, runs: int) -> list[range]:
 def simulate(problem: NetworkProblem, batch: Batch) -> Forecast:
     runs, most = batch.runs, max(1, _REACHES_AT_ONCE // len(problem.reaches))
     together = next(count for count in range(most, 0, -1) if len(runs) % count == 0)
-    simulation = NetworkSimulation(problem, together)
-    bid = batch.strategy.prepare(simulation.assets)
 
     def parts() -> Iterator[Forecast]:
         for first in runs[::together]:
+            if first == runs[0] or problem.draws:
+                simulation = NetworkSimulation(problem, together, first)
+                bid = batch.strategy.prepare(simulation.assets)
             simulation.reset(batch.seed, first, batch.family)
-            yield _play(simulation, bid, batch.by_reach)
+            yield _play(simulation, bid, batch)
 
     return Forecast.join(parts())
 
 
-def _play(simulation: NetworkSimulation, bid: Bidder | None, by_reach: bool) -> Forecast:
-    problem, runs = simulation.problem, len(simulation.money)
+def _play(simulation: NetworkSimulation, bid: Bidder | None, batch: Batch) -> Forecast:
+    problem, pipes, runs = simulation.problem, simulation.pipes, len(simulation.money)
     cost, failures = np.zeros(runs), np.zeros((runs, problem.years))
-    spending, condition = np.zeros((*failures.shape, len(SPENDING))), []
-    untouched = np.ones(len(problem.reaches), bool)
-    first_work = np.zeros((len(untouched) * by_reach, 2, 3))
+    spending, metres = (np.zeros((*failures.shape, len(each))) for each in (SPENDING, OPTIONS))
+    by_reach, expected = batch.by_reach, np.zeros((*failures.shape, 2))
+    emergency = pipes.prices.failure + simulation.assets.replacement_costs
+    states, untouched = [], np.ones(len(pipes), bool)
+    first_work = np.zeros((len(pipes) * by_reach, simulation.assets.options - 2, 3))
     for step in range(problem.steps):
         year, part = divmod(step, problem.steps_per_year)
         if part == 0:
-            condition.append(_condition(simulation))
+            states.append(_condition(pipes.counts, pipes.length_m, runs))
         if by_reach:
-            untouched &= ~simulation.pipes.failed
-        bids = (
-            bid(simulation.view, step, simulation.last_work)
-            if bid and simulation.can_spend.any()
-            else None
-        )
-        done = simulation.step(bids)
+            untouched &= ~pipes.failed
+        bids = None
+        if bid and simulation.can_spend.any():
+            bids = bid(simulation.view, step, simulation.last_work)
+        done = simulation.step(bids, with_chances=batch.family == COMPARISON)
+        if done.chances is not None:
+            expected[:, year, 0] += simulation.by_run(done.chances).sum(axis=1)
+            expected[:, year, 1] += simulation.by_run(done.chances * emergency).sum(axis=1)
         cost += problem.scenario.discount**step * done.spending.sum(axis=1)
         spending[:, year] += done.spending
-        failures[:, year] += done.failures
+        if step:  # What is replaced now failed in the step before.
+            failures[:, (step - 1) // problem.steps_per_year] += done.failures
+        else:
+            expected[:, 0, 1] += done.spending[:, -1]
+        _add_metres(metres[:, year], done.actions, pipes.length_m)
         if by_reach:
             _note_first_work(first_work, untouched, done, year)
-    ages = simulation.by_run(simulation.pipes.ages * problem.scenario.step_years)
+    failures[:, -1] += simulation.by_run(pipes.failed).sum(axis=1)
+    condition = np.stack([*states, _condition(pipes.counts, pipes.length_m, runs)], axis=1)
+    ages = simulation.by_run(pipes.ages * problem.scenario.step_years)
     return Forecast(
         cost,
         spending,
         failures,
-        np.stack([*condition, _condition(simulation)], axis=1),
-        np.average(ages, axis=1, weights=simulation.by_run(problem.reaches.length_m)),
+        expected,
+        metres,
+        condition[..., :-1],
+        condition[..., -1],
+        np.average(ages, axis=1, weights=simulation.by_run(pipes.length_m)),
         simulation.by_run(first_work).sum(axis=0) if by_reach else first_work,
     )
 
 
-def _condition(simulation: NetworkSimulation) -> np.ndarray:
-    totals = np.einsum("rij->rj", simulation.by_run(simulation.pipes.counts), dtype=np.int64)
-    return totals / totals.sum(axis=1, keepdims=True)
+@njit(cache=True)
+def _condition(counts: np.ndarray, length_m: np.ndarray, runs: int) -> np.ndarray:
+    """By run: the share of segments in each state, then the share of length in poor reaches."""
+    shares, size = np.zeros((runs, FAILED + 2)), len(counts) // runs
+    for run in range(runs):
+        for reach in range(run * size, (run + 1) * size):
+            for state in range(FAILED + 1):
+                shares[run, state] += counts[reach, state]
+            if counts[reach, POOR] + counts[reach, POOR + 1] + counts[reach, FAILED] > 0:
+                shares[run, -1] += length_m[reach]
+        shares[run, :-1] /= shares[run, :-1].sum()
+        shares[run, -1] /= length_m[run * size : (run + 1) * size].sum()
+    return shares
+
+
+@njit(cache=True)
+def _add_metres(metres: np.ndarray, actions: np.ndarray, length_m: np.ndarray) -> None:
+    size = len(actions) // len(metres)
+    for reach in np.flatnonzero(actions):
+        metres[reach // size, OPTION_OF[actions[reach]]] += length_m[reach]
 
 
 def _note_first_work(sums: np.ndarray, untouched: np.ndarray, done: StepResult, year: int) -> None:
     rows = np.flatnonzero(done.actions)
-    work = done.actions[rows] % SURVEY
+    work = WORK_OF[done.actions[rows]]
     first = untouched[rows] & (work != Action.WAIT)
     rows, work = rows[first], work[first]
     untouched[rows] = False

@@ -1,32 +1,46 @@
 """What each job on each reach is worth today, at a shadow price of money."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sewer_ray.pipe.interventions import Action
 from sewer_ray.planning import outlook
 from sewer_ray.planning.view import Assets, View
 
-OPTIONS = ("leave", "repair", "replace", "survey")
-"""In the order of their action numbers."""
 
-_CLASS_WIDTH = 0.06
-"""Reaches within about this share of each other in size and price are valued as one class."""
+class _Resolution(NamedTuple):
+    class_width: float
+    """Reaches within about this share of each other in size and price are valued as one class."""
+    horizon_growth: float
+    """Each later time at which a job is tried is this many times as far off as the last."""
+    years_at_a_time: float
+    """Between the ages at which a typical reach is valued."""
+
+
+_FINE = _Resolution(0.06, 1.3, 0.0)
+_COARSE = _Resolution(0.15, 1.55, 4.0)
+"""For a target, whose search simulates many lookaheads."""
+_FAILURE_WIDTH = 0.5
+"""A reach's next failure counts at its own cost, so its class need only have much the same."""
+_SOON_YEARS = 3
 
 
 @dataclass(frozen=True)
 class Appraisal:
-    """`gains` and `outlays` have a row for each of `OPTIONS` and a column for each reach."""
+    """`gains` and `outlays` have a row for each option on offer and a column for each reach."""
 
     left: np.ndarray
-    """Discounted euros from here on if nothing is done now, with planned euros at the price."""
+    """The discounted cost from here on if nothing is done now, with planned money at its price."""
     gains: np.ndarray
-    """Against waiting for the best later moment, for each euro of outlay."""
+    """Against waiting for the best later moment, for each unit of outlay."""
     outlays: np.ndarray
-    """Planned euros that the option commits now. A survey's include its follow-up."""
+    """Planned money that the option commits now. A survey's includes its follow-up."""
     follow_ups: np.ndarray
-    """The repair that a survey is expected to call for."""
+    """The work that a survey is expected to call for."""
 
     @property
     def values(self) -> np.ndarray:
@@ -35,78 +49,109 @@ class Appraisal:
 
 
 class Lookahead:
-    """Values reaches with `outlook`. `price` is one number, or one for each reach."""
+    """Values reaches with `outlook`. Each price is one number, or one for each reach.
 
-    def __init__(self, assets: Assets, price: ArrayLike) -> None:
-        self.assets, scenario = assets, assets.scenario
-        replaceable = assets.replacement_costs <= assets.budget
-        prices = np.full(len(replaceable), price, float)
-        # To `outlook`, a survey that costs nothing means a reach that needs none.
-        surveys = assets.survey_costs.clip(0.01 * assets.hidden)
-        sizes = (assets.segments, assets.replacement_costs, surveys, prices)
-        self.classes, first = _classify(assets, prices, replaceable)
+    `price` is the shadow price of planned money. `poor_price` is how much planned money, in money
+    units, a year of poor condition in one metre is worth avoiding.
+    """
+
+    def __init__(self, assets: Assets, price: ArrayLike, poor_price: ArrayLike = 0.0) -> None:
+        self.assets, self.options = assets, assets.options
+        scenario, prices, unit = assets.scenario, assets.prices, assets.money_unit
+        shadow = np.full(len(assets.segments), price, float)
+        poor_costs = shadow * poor_price * unit * assets.length_m * scenario.step_years
+        self.poor_costs, self.targeted = poor_costs, bool(poor_costs.any())
+        possible = np.isfinite(prices.fixed) & (prices.fixed <= assets.budget)
+        width, self._growth, years_at_a_time = _COARSE if self.targeted else _FINE
+        self.classes, first = _classify(assets, possible, shadow, poor_costs, width)
         members = np.bincount(self.classes)
-        means = [np.bincount(self.classes, size) / members for size in sizes]
 
-        self._terms = np.zeros((len(first), outlook.NEW + 1))
-        columns = [outlook.SEGMENTS, outlook.REPLACEMENT, outlook.SURVEY_COST, outlook.PRICE]
-        self._terms[:, columns] = np.transpose(means)
-        self._terms[:, outlook.FIXED] = scenario.costs.maintenance_fixed
-        self._models = assets.model_index[first]
-        self._clock = (outlook.horizons(scenario), outlook.discounts(scenario))
-        tables, shares = zip(
-            *(outlook.segment_tables(model, scenario) for model in assets.models), strict=True
+        def means(columns: Iterable[np.ndarray]) -> np.ndarray:
+            return np.column_stack([np.bincount(self.classes, each) / members for each in columns])
+
+        # To `outlook`, a survey that costs nothing means a reach that needs none.
+        surveys = prices.survey.clip(0.01 * unit * assets.hidden)
+        scales = prices.defect_scale * unit
+        terms = means(
+            [assets.segments, surveys, scales, prices.failure, shadow, poor_costs, 0 * shadow]
         )
-        self._tables = np.array(tables)
-        self._typical = np.empty((len(first), self._tables.shape[1], 2))
-        new = [scenario.new_segment(model.new_segment)[None] for model in assets.models]
-        for size, model in enumerate(self._models):
-            outlook.solve(
-                tables[model],
-                shares[model],
-                *self._clock,
-                new[model],
-                scenario.costs.failure,
-                self._terms[size],
-                replaceable[first[size]],
-                self._typical[size],
-            )
-
-    @property
-    def failed_values(self) -> np.ndarray:
+        costs = means(np.nan_to_num(prices.fixed, posinf=0).T)
+        per_defect = prices.per_defect[Action.MAINTAIN] / unit
+        by_model = [
+            [
+                outlook.segment_tables(model, scenario, self._growth, pace, tuple(per_defect))
+                for pace in (None, *assets.paces[1:])
+            ]
+            for model in assets.models
+        ]
+        outcomes, shares = (
+            np.array([[at[part] for at in each] for each in by_model]) for part in (0, 1)
+        )
+        self._tables = outlook.Tables(
+            outcomes,
+            outlook.horizons(scenario, self._growth),
+            outlook.discounts(scenario, self._growth),
+            per_defect,
+            assets.model_index[first].astype(np.int64),
+            terms,
+            costs,
+            planned=np.full(costs.shape, outlook.NEVER),
+            restarts=np.zeros((len(first), len(assets.paces), 2)),
+            typical=np.zeros((len(first), *outcomes.shape[1:3], 2 + self.targeted)),
+        )
+        fresh = np.array([outlook.fresh_shares(model, scenario) for model in assets.models])
+        stride = max(1, round(years_at_a_time / scenario.step_years))
+        outlook.solve(self._tables, shares, fresh, possible[first], stride)
+        beyond_damage = terms[:, outlook.FAILED_VALUE] - terms[:, outlook.FAILURE_COST]
+        self.failed_values = prices.failure + beyond_damage[self.classes]
         """What each reach costs from here on once it has failed."""
-        return self._terms[self.classes, outlook.FAILED_VALUE]
 
-    def appraise(self, view: View) -> Appraisal:
-        left, follow_ups = np.empty((2, len(view.ages)))
-        gains, outlays = np.empty((2, len(OPTIONS), len(view.ages)))
-        outlook.appraise(
-            self._tables,
-            *self._clock,
-            np.array([0, 0, *self.assets.scenario.costs.maintenance_per_segment]),
-            self._models,
-            self._terms,
-            self._typical,
+    def appraise(self, view: View, unpriced: int = 0, to_bid: bool = False) -> Appraisal:
+        """Poor condition has no price in the next `unpriced` steps.
+
+        An appraisal `to_bid` under a target passes over reaches that can clearly wait.
+        """
+        tables, assets, soon = self._tables, self.assets, -1
+        if self.targeted and to_bid:
+            soon = int(np.searchsorted(tables.ahead[:-1], _SOON_YEARS / assets.scenario.step_years))
+        if self.targeted and unpriced > 0:
+            tables = tables._replace(
+                weights=outlook.discounts(assets.scenario, self._growth, unpriced)
+            )
+        known = outlook.Known(
             self.classes,
-            self.assets.segments,
+            assets.segments,
+            self.failed_values,
             view.ages,
             view.counts,
             view.in_view,
-            self.assets.budget,
-            left,
-            gains,
-            outlays,
-            follow_ups,
+            view.lined,
+            view.needs_survey,
+            np.zeros(len(view.ages)) if view.poor is None else view.poor,
         )
-        return Appraisal(left, gains, outlays, follow_ups)
+        return Appraisal(*outlook.appraise(tables, known, assets.budget, self.options, soon))
 
 
 def _classify(
-    assets: Assets, prices: np.ndarray, replaceable: np.ndarray
+    assets: Assets, possible: np.ndarray, shadow: np.ndarray, poor_costs: np.ndarray, width: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each reach's class, and one member of each class."""
-    key = assets.model_index.astype(np.int64) * 2 + replaceable
-    for size in (assets.segments, 1 + assets.replacement_costs / assets.segments, prices):
-        key = key * 1024 + np.rint(np.log(size) / _CLASS_WIDTH).astype(np.int64)
+    unit, fixed = assets.money_unit, assets.prices.fixed
+    replacement = assets.replacement_costs / unit
+    further = fixed.T[len(Action) :][assets.prices.offered[len(Action) :]] / unit
+    sizes = [
+        (assets.segments, width),
+        (1 + replacement / assets.segments, width),
+        (shadow, _FINE.class_width),
+        (1 + assets.prices.failure / unit, _FAILURE_WIDTH),
+        (1 + poor_costs / unit / assets.segments, 2 * width),
+        *(((1 + each) / (1 + replacement), 2 * width) for each in further),
+    ]
+    key = assets.model_index.astype(np.int64) << possible.shape[1]
+    key += possible @ (1 << np.arange(possible.shape[1]))
+    for size, step in sizes:
+        bins = np.rint(np.log(size) / step).astype(np.int64)
+        bins -= bins.min()
+        key = key * (bins.max() + 1) + bins
     _, first, classes = np.unique(key, return_index=True, return_inverse=True)
     return classes, first

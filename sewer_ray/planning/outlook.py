@@ -5,53 +5,97 @@ expected repair are closed forms in today's counts. Trying each job at each h gi
 
     V = min over h and job of  Σ P(fails at t ≤ h) γᵗ V_failed + γʰ P(stands at h) (job + after)
 
-where `after` is the value of a new or a freshly repaired reach of that age. Planned euros count
-`price` times, as the budget makes them scarce. Emergency euros count once.
+where `after` is the value of a new, a lined or a freshly repaired reach of that age. Planned money
+counts at the shadow price, as the budget makes it scarce. Emergency money counts once.
+
+Under a target, V also has Σ P(poor at t < h) γᵗ times the price of being poor for a step, and there
+is one more job to try: a survey, followed by the best work only if the reach is found poor.
 """
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
-from sewer_ray.degradation.kolmogorov import state_probabilities, step_matrices
+from sewer_ray.degradation.kolmogorov import step_matrices
 from sewer_ray.degradation.model import FAILED, Model
+from sewer_ray.pipe.interventions import EFFECTS, INTERVENTIONS, Action
+from sewer_ray.pipe.interventions import REPAIR as REPAIR_WORK
 from sewer_ray.pipe.prices import work_price
 from sewer_ray.pipe.scenario import Scenario, given_unfailed
+from sewer_ray.planning.options import OPTION_WORK, POOR, SURVEY_OPTION
 
 TABLE_YEARS = 200
 """Older reaches are valued as if this old."""
-_HORIZON_GROWTH = 1.3
-_NEVER = 1e30
+NEVER = 1e30
+"""The value of a job that cannot be done. Fast arithmetic has no infinity."""
+
+_NEGLIGIBLE_LOSS = 0.1
+"""Of the fixed price of a repair with its survey."""
+_SURELY = 0.95
+_MENDED_TO = REPAIR_WORK.targets[:FAILED]
+_REPAIR, _REPLACE = int(Action.MAINTAIN), int(Action.REPLACE)
+_RENEWS, _RESTARTS, _LINES = EFFECTS.renews, EFFECTS.restarts, EFFECTS.lines
 
 # What one segment at each severity is expected to come to after h steps.
-HAZARD, FAILING, DEFECTS, REPAIR = range(4)
-# A typical reach's value once repaired, and the lesser of that and its value as it is: under some
-# models severity 2 fails more often than 3, so a repair can do harm.
-REPAIRED, LEAST = range(2)
-# The terms of a size class.
-SEGMENTS, REPLACEMENT, SURVEY_COST, FIXED, PRICE, PLANNED_REPLACEMENT, FAILED_VALUE, NEW = range(8)
+HAZARD, FAILING, DEFECTS, REPAIR, TURNS_POOR = range(5)
+# A typical reach's value once repaired; the lesser of that and its value as it is, since under some
+# models severity 2 fails more often than 3; and under a target what one more defect adds.
+REPAIRED, LEAST, ONE_DEFECT = range(3)
+# The terms of a class of like reaches. `solve` works out those from FAILED_VALUE on.
+SEGMENTS, SURVEY_COST, DEFECT_SCALE, FAILURE_COST, PRICE, POOR_COST, FAILED_VALUE = range(7)
+# For each class, bare and lined: the value of its best restart, and that job's price.
+RESTART_VALUE, RESTART_COST = range(2)
+
+
+class Tables(NamedTuple):
+    """What `solve` and `appraise` read. Money in `outcomes` and `per_defect` is in money units."""
+
+    outcomes: np.ndarray
+    """By model, pace, age, horizon, quantity and severity."""
+    ahead: np.ndarray
+    weights: np.ndarray
+    per_defect: np.ndarray
+    models: np.ndarray
+    """By class, as are the rest."""
+    terms: np.ndarray
+    costs: np.ndarray
+    """The fixed price of each kind of work."""
+    planned: np.ndarray
+    """The value of each kind of work that restarts a reach, its price included."""
+    restarts: np.ndarray
+    typical: np.ndarray
+    """By pace and age too."""
 
 
 @functools.lru_cache(maxsize=8)
-def horizons(scenario: Scenario) -> np.ndarray:
+def horizons(scenario: Scenario, growth: float) -> np.ndarray:
     """Steps ahead at which a job is tried, out to where discounting leaves nothing."""
     steps, last = [1], scenario.horizon("lifecycle")[0]
     while steps[-1] < last:
-        steps.append(math.ceil(steps[-1] * _HORIZON_GROWTH))
+        steps.append(math.ceil(steps[-1] * growth))
     return np.array(steps)
 
 
 @functools.lru_cache(maxsize=64)
-def segment_tables(model: Model, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
-    """Outcomes by age, horizon, quantity and severity; and typical shares, repaired and not."""
+def segment_tables(
+    model: Model,
+    scenario: Scenario,
+    growth: float,
+    pace: float | None,
+    per_defect: tuple[float, ...],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Outcomes by age, horizon, quantity and severity; and typical shares, repaired and not.
+
+    With a `pace` they are a lined reach's.
+    """
     ages = round(TABLE_YEARS / scenario.step_years)
-    matrices = step_matrices(model, scenario.step_years, ages)
-    prices = np.array([0, 0, *scenario.costs.maintenance_per_segment])
-    table = np.empty((ages, len(horizons(scenario)), 4, FAILED), np.float32)
+    matrices = step_matrices(model, scenario.step_years * (pace or 1.0), ages)
+    table = np.empty((ages, len(horizons(scenario, growth)), TURNS_POOR + 1, FAILED), np.float32)
     moved, passed = np.tile(np.eye(FAILED), (ages, 1, 1)), 0
-    for index, horizon in enumerate(horizons(scenario)):
+    for index, horizon in enumerate(horizons(scenario, growth)):
         if passed >= ages:  # Only the last matrix is left.
             moved = moved @ np.linalg.matrix_power(matrices[-1, :FAILED, :FAILED], horizon - passed)
         else:
@@ -62,30 +106,43 @@ def segment_tables(model: Model, scenario: Scenario) -> tuple[np.ndarray, np.nda
         survival = moved.sum(axis=-1).clip(1e-30, 1)
         table[:, index, HAZARD] = -np.log(survival)
         table[:, index, FAILING] = 1 - survival
-        table[:, index, DEFECTS] = moved[..., 2:].sum(axis=-1) / survival
-        table[:, index, REPAIR] = moved @ prices / survival
+        table[:, index, DEFECTS] = moved[..., range(FAILED) != _MENDED_TO].sum(axis=-1) / survival
+        table[:, index, REPAIR] = moved @ per_defect / survival
+        table[:, index, TURNS_POOR] = moved[..., POOR:].sum(axis=-1) / survival
+    table[:, :, TURNS_POOR, POOR:] = 0
 
-    shares = given_unfailed(state_probabilities(model, scenario.step_years, ages))[:, :FAILED]
-    mended = shares * (1, 1, 0, 0, 0)
-    mended[:, 1] += shares[:, 2:].sum(axis=1)
-    return table, np.array([mended, shares])
+    curve = [np.eye(FAILED + 1)[0] if pace else model.new_segment]
+    for matrix in matrices[:-1]:
+        curve.append(curve[-1] @ matrix)
+    shares = given_unfailed(np.array(curve))[:, :FAILED]
+    return table, np.array([REPAIR_WORK.apply(shares), shares])
 
 
-def discounts(scenario: Scenario) -> np.ndarray:
-    """For each horizon: the discount there, and for a failure since the horizon before."""
-    ends = horizons(scenario)
-    starts = np.concatenate([[0], ends[:-1]]) + 1
-    return scenario.discount ** np.column_stack([ends, (starts + ends) / 2])
+def fresh_shares(model: Model, scenario: Scenario) -> np.ndarray:
+    """For each kind of work that restarts a reach, the chance of each state just after it."""
+    new, standing = scenario.new_segment(model.new_segment), given_unfailed(model.new_segment)
+    return np.array([each.apply(standing) if each.sends else new for each in INTERVENTIONS])
+
+
+@functools.lru_cache(maxsize=1024)
+def discounts(scenario: Scenario, growth: float, unpriced: int = 0) -> np.ndarray:
+    """For each horizon: the discount there, that for a failure since the horizon before, and the
+    discounted steps since then in which being poor has a price. The first `unpriced` have none."""
+    ends, discount = horizons(scenario, growth), scenario.discount
+    starts = np.concatenate([[0], ends[:-1]])
+    steps = (discount ** np.maximum(starts, unpriced) - discount**ends).clip(0) / (1 - discount)
+    return np.column_stack([discount**ends, discount ** ((starts + 1 + ends) / 2), steps])
 
 
 @njit(inline="always")
-def _total(table: np.ndarray, age: int, index: int, quantity: int, counts: tuple) -> float:
+def _total(outcomes: np.ndarray, at: tuple, quantity: int, counts: tuple) -> float:
+    model, pace, age, index = at
     return (
-        counts[0] * table[age, index, quantity, 0]
-        + counts[1] * table[age, index, quantity, 1]
-        + counts[2] * table[age, index, quantity, 2]
-        + counts[3] * table[age, index, quantity, 3]
-        + counts[4] * table[age, index, quantity, 4]
+        counts[0] * outcomes[model, pace, age, index, quantity, 0]
+        + counts[1] * outcomes[model, pace, age, index, quantity, 1]
+        + counts[2] * outcomes[model, pace, age, index, quantity, 2]
+        + counts[3] * outcomes[model, pace, age, index, quantity, 3]
+        + counts[4] * outcomes[model, pace, age, index, quantity, 4]
     )
 
 
@@ -97,139 +154,254 @@ def _decay(amount: float) -> float:
     return (root * root) * (root * root)
 
 
-@njit(inline="always", fastmath=True, error_model="numpy")
-def _if_left(
-    table: np.ndarray,
-    ahead: np.ndarray,
-    weights: np.ndarray,
-    terms: np.ndarray,
-    typical: np.ndarray,
-    age: int,
-    counts: tuple,
-    certain: bool,
-) -> tuple[float, float, float]:
-    """The value if nothing is done now, the value if it is surveyed, and the repair to follow."""
-    price, survey = terms[PRICE], terms[SURVEY_COST]
-    # Where counts are only expected, x of n segments fail on average, and the hazard
-    # −n log(1 − x / n) is close to x / (1 − x / 2n).
-    quantity, bend = (HAZARD, 0.0) if certain else (FAILING, 0.5 / terms[SEGMENTS])
-    best = surveyed = _NEVER
-    failures, standing, follow_up = 0.0, 1.0, 0.0
-    for index in range(len(ahead)):
-        hazard = _total(table, age, index, quantity, counts)
-        still = _decay(hazard / (1.0 - bend * hazard))
-        failures += (standing - still) * weights[index, 1] * terms[FAILED_VALUE]
-        standing = still
-        weight = weights[index, 0] * still
-        best = min(best, failures + weight * terms[PLANNED_REPLACEMENT])
-        if weight < 1e-4:
-            return min(best, failures), surveyed, follow_up
-        if age + ahead[index] >= len(typical):
-            continue
-        if index > 0 and failures + weight * typical[age + ahead[index], LEAST] >= best:
-            return best, surveyed, follow_up  # Even a free repair would come too late.
-        mended = failures + weight * typical[age + ahead[index], REPAIRED]
-        segments = _total(table, age, index, REPAIR, counts)
-        defects = _total(table, age, index, DEFECTS, counts)
-        sure = defects > 6 or (certain and counts[2] + counts[3] + counts[4] > 0)
-        repair = segments + terms[FIXED] * (1.0 if sure else 1.0 - _decay(defects))
-        value = mended + price * weight * (survey + repair)
-        if index == 0 and survey > 0:
-            surveyed, follow_up = value, still * repair
-            value = mended + price * weight * (survey + segments + terms[FIXED])
-        best = min(best, value)
-    return min(best, failures), surveyed, follow_up
-
-
 @njit(inline="always")
 def _scaled(shares: np.ndarray, row: int, by: float) -> tuple:
     one, two, three = shares[row, 0], shares[row, 1], shares[row, 2]
     return one * by, two * by, three * by, shares[row, 3] * by, shares[row, 4] * by
 
 
+@njit(inline="always")
+def _defects(counts: tuple) -> float:
+    """How many segments a repair would mend."""
+    total = 0.0
+    for severity in range(FAILED):
+        total += counts[severity] * (_MENDED_TO[severity] != severity)
+    return total
+
+
+@njit(inline="always")
+def _mended(counts: tuple) -> tuple:
+    def arriving(state: int) -> float:
+        total = 0.0
+        for severity in range(FAILED):
+            total += counts[severity] * (_MENDED_TO[severity] == state)
+        return total
+
+    return arriving(0), arriving(1), arriving(2), arriving(3), arriving(4)
+
+
+# It allocates nothing, and counting references to its arrays would take a third of its time.
+@njit(cache=True, fastmath=True, error_model="numpy", _nrt=False)
+def _if_left(
+    tables: Tables,
+    place: tuple[int, int, int],
+    counts: tuple,
+    certain: bool,
+    poor_now: float,
+    failed_value: float,
+    needs_survey: bool,
+) -> tuple[float, float, float]:
+    """The value if nothing is done now, the value if it is surveyed, and the work to follow.
+
+    `place` is the reach's class, whether it is lined, and its age.
+    """
+    outcomes, ahead, weights, per_defect, models, terms, costs, _, restarts, typical = tables
+    size, pace, age = place
+    price, survey, poor_cost = terms[size, PRICE], terms[size, SURVEY_COST], terms[size, POOR_COST]
+    fixed, scale = costs[size, _REPAIR], terms[size, DEFECT_SCALE]
+    restart, restart_cost = restarts[size, pace, RESTART_VALUE], restarts[size, pace, RESTART_COST]
+    # Where counts are only expected, x of n segments fail on average, and the hazard
+    # −n log(1 − x / n) is close to x / (1 − x / 2n).
+    bend = 0.5 / terms[size, SEGMENTS]
+    quantity, failure_bend = (HAZARD, 0.0) if certain else (FAILING, bend)
+    has_defects = certain and _defects(counts) > 0
+    best = surveyed = NEVER
+    lost, standing, follow_up = 0.0, 1.0, 0.0
+    poor, was_poor, turned = poor_now, poor_now, 0.0
+    for index in range(len(ahead)):
+        at, later = (models[size], pace, age, index), age + ahead[index]
+        hazard = _total(outcomes, at, quantity, counts)
+        still = _decay(hazard / (1.0 - failure_bend * hazard))
+        lost += (standing - still) * weights[index, 1] * failed_value
+        if poor_cost > 0:
+            turned = _total(outcomes, at, TURNS_POOR, counts)
+            poor = 1.0 - (1.0 - poor_now) * _decay(turned / (1.0 - bend * turned))
+            lost += poor_cost * weights[index, 2] * 0.5 * (was_poor + still * poor)
+            was_poor = still * poor
+        standing = still
+        weight, surveys_now = weights[index, 0] * still, index == 0 and survey > 0
+        value = lost + weight * (restart + price * survey * needs_survey)
+        if surveys_now and needs_survey:
+            surveyed, follow_up = value, still * restart_cost
+        else:
+            best = min(best, value)
+        if weight < 1e-4:
+            break
+        if later >= typical.shape[2]:
+            continue
+        too_late = lost + weight * typical[size, pace, later, LEAST] >= best
+        if index > 0 and too_late and weights[index, 2] > 0:  # Even for a free repair.
+            return best, surveyed, follow_up
+
+        repaired = typical[size, pace, later, REPAIRED]
+        mending = scale * _total(outcomes, at, REPAIR, counts)
+        defects = _total(outcomes, at, DEFECTS, counts)
+        work = mending + fixed * (1.0 if has_defects or defects > 6 else 1.0 - _decay(defects))
+        after = price * work + repaired
+        if poor_cost > 0:  # Work only if it is found poor. Otherwise it keeps its lesser defects.
+            lesser = max(defects - turned - counts[POOR] - counts[POOR + 1], 0.0)
+            tidying = lesser * scale * per_defect[POOR - 1]
+            repair = poor * (fixed + tidying) + mending - tidying
+            carried = lesser * typical[size, pace, later, ONE_DEFECT]
+            watched = (1.0 - poor) * min(
+                restart, repaired + min(carried, price * (fixed + tidying))
+            )
+            if watched + price * repair + poor * repaired < after:
+                after, work = watched + price * repair + poor * repaired, repair
+            if watched + poor * restart < after:
+                after, work = watched + poor * restart, poor * restart_cost
+        value = lost + weight * (price * survey + after)
+        if surveys_now:
+            if value < surveyed:
+                surveyed, follow_up = value, still * work
+            blind = lost + weight * (price * (survey + mending + fixed) + repaired)
+            value = NEVER if needs_survey else blind
+        best = min(best, value)
+    return min(best, lost), surveyed, follow_up
+
+
+@njit(cache=True, fastmath=True, error_model="numpy")
+def _fill_typical(tables: Tables, size: int, pace: int, shares: np.ndarray, stride: int) -> None:
+    """Work back from the oldest age, `stride` ages at a time, and interpolate between them."""
+    typical, segments = tables.typical[size, pace], tables.terms[size, SEGMENTS]
+    failed_value, above = tables.terms[size, FAILED_VALUE], len(typical)
+    while above > 0:
+        age = above - 1 if above == len(typical) else max(above - stride, 0)
+        for between in range(age + 1, above):
+            typical[between] = typical[above]
+        place, counts = (size, pace, age), _scaled(shares[REPAIRED], age, segments)
+        repaired = _if_left(tables, place, counts, True, 0.0, failed_value, False)[0]
+        typical[age, REPAIRED] = typical[age, LEAST] = repaired
+        if tables.terms[size, POOR_COST] > 0:
+            counts = (counts[0], max(counts[1] - 1.0, 0.0), 1.0, 0.0, 0.0)
+            value = _if_left(tables, place, counts, True, 0.0, failed_value, False)[0]
+            typical[age, ONE_DEFECT] = max(value - repaired, 0.0)
+        else:
+            counts = _scaled(shares[LEAST], age, segments)
+            value = _if_left(tables, place, counts, False, 0.0, failed_value, False)[0]
+            typical[age, LEAST] = min(repaired, value)
+        for between in range(age + 1, above):
+            part = (between - age) / (above - age)
+            for column in range(typical.shape[1]):
+                low = typical[age, column]
+                typical[between, column] = low + part * (typical[above, column] - low)
+        above = age
+
+
 @njit(cache=True, fastmath=True, error_model="numpy")
 def solve(
-    table: np.ndarray,
-    shares: np.ndarray,
-    ahead: np.ndarray,
-    weights: np.ndarray,
-    new_segment: np.ndarray,
-    failure_cost: float,
-    terms: np.ndarray,
-    replaceable: bool,
-    typical: np.ndarray,
+    tables: Tables, shares: np.ndarray, fresh: np.ndarray, possible: np.ndarray, stride: int
 ) -> None:
-    """Fill in a class's `typical` values by age, and the last three of its `terms`.
+    """Fill in each class's `planned`, `restarts`, `typical` and the last of its `terms`.
 
-    Every value depends on that of a new reach, which is found by the secant method.
+    Every value depends on that of a new reach, which is found by the secant method. `shares` and
+    `fresh` are by model, and `possible` says by class which work the budget allows.
     """
-    segments, discount = terms[SEGMENTS], weights[0, 0]
-    sound = 1.0 - new_segment[0, FAILED]
-    new_counts = _scaled(new_segment, 0, segments / sound)
-    guess, last_guess, last_error = terms[REPLACEMENT], 0.0, 0.0
-    for attempt in range(30):
-        terms[NEW] = discount * guess
-        terms[FAILED_VALUE] = failure_cost + terms[REPLACEMENT] + terms[NEW]
-        planned = terms[PRICE] * terms[REPLACEMENT] + terms[NEW]
-        terms[PLANNED_REPLACEMENT] = planned if replaceable else _NEVER
-        for age in range(len(typical) - 1, -1, -1):
-            least = _NEVER
-            for kind in (REPAIRED, LEAST):
-                counts = _scaled(shares[kind], age, segments)
-                seen = kind == REPAIRED
-                value = _if_left(table, ahead, weights, terms, typical, age, counts, seen)[0]
-                typical[age, kind] = least = min(least, value)
-        value = _if_left(table, ahead, weights, terms, typical, 0, new_counts, False)[0]
-        error = value + (1.0 - sound**segments) * (terms[FAILED_VALUE] - value) - guess
-        if abs(error) <= 1e-4 * guess or error == last_error:
-            return
-        step = error if attempt == 0 else error * (guess - last_guess) / (last_error - error)
-        last_guess, last_error = guess, error
-        guess = max(0.0, guess + step)
+    _, _, weights, _, models, terms, costs, planned, restarts, typical = tables
+    discount = weights[0, 0]
+    for size in range(len(terms)):
+        model, segments, price = models[size], terms[size, SEGMENTS], terms[size, PRICE]
+        guess, last_guess, last_error, new = costs[size, _REPLACE], 0.0, 0.0, 0.0
+        for attempt in range(30):
+            failed_value = terms[size, FAILURE_COST] + costs[size, _REPLACE] + discount * guess
+            terms[size, FAILED_VALUE] = failed_value
+            if possible[size, _REPLACE]:
+                planned[size, _REPLACE] = price * costs[size, _REPLACE] + discount * guess
+            for pace in range(typical.shape[1] - 1, -1, -1):  # A bare reach may become a lined one.
+                restarts[size, pace, RESTART_VALUE] = NEVER
+                for work in range(len(_RESTARTS)):
+                    best = restarts[size, pace, RESTART_VALUE]
+                    if planned[size, work] < best and not (pace and _LINES[work]):
+                        restarts[size, pace, RESTART_VALUE] = planned[size, work]
+                        restarts[size, pace, RESTART_COST] = costs[size, work]
+                _fill_typical(tables, size, pace, shares[model, pace], stride)
+                for work in range(len(_RESTARTS)):
+                    if not _RESTARTS[work] or _LINES[work] != pace:
+                        continue
+                    sound = 1.0 - fresh[model, work, FAILED]
+                    counts = _scaled(fresh[model], work, segments / sound)
+                    poor = 1.0 - (1.0 - (counts[POOR] + counts[POOR + 1]) / segments) ** segments
+                    place, certain = (size, pace, 0), not _RENEWS[work]
+                    value = _if_left(tables, place, counts, certain, poor, failed_value, False)[0]
+                    value += (1.0 - sound**segments) * (failed_value - value)
+                    if work == _REPLACE:
+                        new = value
+                    elif possible[size, work]:
+                        planned[size, work] = price * costs[size, work] + discount * value
+            error = new - guess
+            if abs(error) <= 1e-4 * guess or error == last_error:
+                break
+            step = error if attempt == 0 else error * (guess - last_guess) / (last_error - error)
+            last_guess, last_error = guess, error
+            guess = max(0.0, guess + step)
+
+
+class Known(NamedTuple):
+    """What `appraise` reads of each reach."""
+
+    classes: np.ndarray
+    segments: np.ndarray
+    failed_values: np.ndarray
+    ages: np.ndarray
+    counts: np.ndarray
+    in_view: np.ndarray
+    lined: np.ndarray
+    needs_survey: np.ndarray
+    poor: np.ndarray
 
 
 @njit(cache=True, fastmath=True, error_model="numpy")
 def appraise(
-    tables: np.ndarray,
-    ahead: np.ndarray,
-    weights: np.ndarray,
-    per_defect: np.ndarray,
-    class_models: np.ndarray,
-    class_terms: np.ndarray,
-    class_typical: np.ndarray,
-    classes: np.ndarray,
-    segments: np.ndarray,
-    ages: np.ndarray,
-    believed: np.ndarray,
-    in_view: np.ndarray,
-    budget: float,
-    if_left: np.ndarray,
-    gains: np.ndarray,
-    outlays: np.ndarray,
-    follow_ups: np.ndarray,
-) -> None:
-    """Fill the last four arrays, which `lookahead.Appraisal` describes."""
-    for reach in range(len(ages)):
-        size = classes[reach]
-        table, terms, typical = tables[class_models[size]], class_terms[size], class_typical[size]
-        age, seen = min(ages[reach], len(typical) - 1), in_view[reach]
-        counts = _scaled(believed, reach, terms[SEGMENTS] / segments[reach])
-        left, surveyed, follow_up = _if_left(
-            table, ahead, weights, terms, typical, age, counts, seen
-        )
-        repair = work_price(terms[FIXED], per_defect, 1.0, counts)
-        repair += 0.0 if seen else terms[SURVEY_COST]
-        after, defects = typical[age, REPAIRED], counts[2] + counts[3] + counts[4]
-        if defects == 0 or repair > budget:
-            after = _NEVER
-        elif seen and terms[PRICE] * repair * 0.5 + after < left:  # Close enough to look closer.
-            mended = (counts[0], counts[1] + defects, 0.0, 0.0, 0.0)
-            after = _if_left(table, ahead, weights, terms, typical, age, mended, True)[0]
+    tables: Tables, known: Known, budget: float, options: int, soon: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The arrays that `lookahead.Appraisal` describes.
 
-        options = (left, terms[PRICE] * repair + after, terms[PLANNED_REPLACEMENT], surveyed)
-        costs = (0.0, repair, terms[REPLACEMENT], terms[SURVEY_COST] + follow_up)
-        if_left[reach] = left
-        for option in range(len(options)):
-            outlays[option, reach] = costs[option]
-            gains[option, reach] = (left - options[option]) / max(costs[option], 1.0)
-        follow_ups[reach] = follow_up
+    If `soon` is the index of a horizon, reaches that lose next to nothing by then get no value.
+    """
+    outcomes, ahead, _, per_defect, models, terms, costs, planned, _, typical = tables
+    classes, segments, failed_values, ages, believed, in_view, lined, needs_survey, poor = known
+    if_left, follow_ups = np.zeros(len(ages)), np.zeros(len(ages))
+    gains, outlays = np.zeros((options, len(ages))), np.zeros((options, len(ages)))
+    for reach in range(len(ages)):
+        size, pace, seen = classes[reach], np.int64(lined[reach]), in_view[reach]
+        age, failed_value = min(ages[reach], typical.shape[2] - 1), failed_values[reach]
+        price, survey = terms[size, PRICE], terms[size, SURVEY_COST]
+        place, barred, targeted = (size, pace, age), needs_survey[reach], terms[size, POOR_COST] > 0
+        counts = _scaled(believed, reach, terms[size, SEGMENTS] / segments[reach])
+        if soon >= 0:
+            at = (models[size], pace, age, soon)
+            poor_soon = poor[reach] + _total(outcomes, at, TURNS_POOR, counts)
+            loss = poor_soon * terms[size, POOR_COST] * ahead[soon]
+            loss += _total(outcomes, at, FAILING, counts) * failed_value
+            if loss < _NEGLIGIBLE_LOSS * price * (costs[size, _REPAIR] + survey):
+                for option in range(1, options):
+                    gains[option, reach] = -NEVER
+                continue
+        left, surveyed, follow_up = _if_left(
+            tables, place, counts, seen, poor[reach], failed_value, barred
+        )
+        if targeted and not barred and (seen or poor[reach] > _SURELY):
+            surveyed = NEVER  # It would show nothing new, and only put the work off.
+
+        repair = work_price(costs[size, _REPAIR], per_defect, terms[size, DEFECT_SCALE], counts)
+        repair += 0.0 if seen else survey
+        after = typical[size, pace, age, REPAIRED]
+        if _defects(counts) == 0 or repair > budget:
+            after = NEVER
+        elif seen and not targeted and price * repair * 0.5 + after < left:  # Worth a closer look.
+            after = _if_left(tables, place, _mended(counts), True, 0.0, failed_value, False)[0]
+
+        if_left[reach], follow_ups[reach] = left, follow_up
+        for option in range(1, options):
+            work = OPTION_WORK[option]
+            if option == SURVEY_OPTION:
+                value, outlay = surveyed, survey + follow_up
+            elif work == _REPAIR:
+                value, outlay = price * repair + after, repair
+            else:
+                value, outlay = planned[size, work], costs[size, work]
+            if work and (barred or (pace and _LINES[work])):
+                value = NEVER
+            outlays[option, reach] = outlay
+            gains[option, reach] = (left - value) / max(outlay, 1.0)
+    return if_left, gains, outlays, follow_ups

@@ -1,15 +1,17 @@
 """A network as the planner sees it: pipes cut into reaches that are worked on one at a time."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass, fields, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sewer_ray.degradation.model import FAILED_GRADE, Model
+from sewer_ray.degradation.model import FAILED, FAILED_GRADE, Model
 from sewer_ray.errors import InputError
+from sewer_ray.pipe.scenario import MAX_SEGMENTS, Pipe
 
 MAX_REACHES = 5_000_000
+NO_YEAR = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,13 +19,14 @@ class ByReach:
     """Each of its arrays has one entry per reach."""
 
     def take(self, rows: np.ndarray) -> Self:
-        arrays = {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays = {name: each for name, each in values.items() if isinstance(each, np.ndarray)}
         return replace(self, **{name: each[rows] for name, each in arrays.items()})
 
 
 @dataclass(frozen=True, eq=False)
 class Reaches(ByReach):
-    """Ages are in years."""
+    """Ages are in years since the pipe was laid. An array is None if no reach needs it."""
 
     models: tuple[Model, ...]
     model_index: np.ndarray
@@ -40,23 +43,56 @@ class Reaches(ByReach):
     """The place within that pipe, counted from 1."""
     siblings: np.ndarray
     """How many reaches that pipe has."""
+    pipe_segments: np.ndarray
+    """How many segments they share."""
+    counts: np.ndarray | None = None
+    """The segments seen in each state, where an inspection gave positions; otherwise zeros.
+    The `grade` of a reach with counts is its own."""
+    lined_age: np.ndarray | None = None
+    """The age at which it was lined, or NaN."""
+    failure_cost: np.ndarray | None = None
+    excluded: np.ndarray | None = None
+    committed: np.ndarray | None = None
+    """For each reach, pairs of a year from the start (or `NO_YEAR`) and the action due then."""
 
     def __len__(self) -> int:
         return len(self.age)
 
     @property
-    def found_failed(self) -> np.ndarray:
-        """One failed segment fails a pipe. No record says in which reach, so the first has it."""
-        return (self.grade == FAILED_GRADE) & (self.number == 1)
+    def segments(self) -> np.ndarray:
+        return self.segments_before(self.number + 1) - self.segments_before(self.number)
+
+    def segments_before(self, number: np.ndarray) -> np.ndarray:
+        """How many of each pipe's segments lie before the reach with this number."""
+        shared = np.maximum(self.pipe_segments, self.siblings).astype(np.int64)
+        return (shared * (number - 1) // self.siblings).astype(np.int32)
 
     @property
-    def sizes(self) -> dict[str, Any]:
-        """As `Pipes` takes them."""
-        return {name: getattr(self, name) for name in ("length_m", "diameter_mm", "model_index")}
+    def counted(self) -> np.ndarray:
+        return np.zeros(len(self), bool) if self.counts is None else self.counts.sum(axis=1) > 0
+
+    @property
+    def found_failed(self) -> np.ndarray:
+        """One failed segment fails a pipe. If no record says in which reach, the first has it."""
+        first = (self.grade == FAILED_GRADE) & (self.number == 1)
+        return first if self.counts is None else first | (self.counts[:, FAILED] > 0)
+
+    @property
+    def lined(self) -> np.ndarray:
+        return np.zeros(len(self), bool) if self.lined_age is None else ~np.isnan(self.lined_age)
+
+    def on_clock(self, age: np.ndarray) -> np.ndarray:
+        """Ages as years since each reach was laid or lined, which is what degradation goes by."""
+        return age if self.lined_age is None else age - np.nan_to_num(self.lined_age)
 
     def split(self, reach_m: float) -> Self:
-        """Cut whole pipes into equal reaches, or one bad metre would condemn kilometres."""
-        pieces = np.ceil(np.round(self.length_m / reach_m, 9)).clip(1)
+        """Cut whole pipes into equal reaches, or one bad metre would condemn kilometres.
+
+        The reaches share their pipe's segments, so splitting adds no risk.
+        """
+        pieces = np.ceil(np.round(self.length_m / reach_m, 9))
+        most = np.where(self.pipe_segments > 0, self.pipe_segments, np.inf)  # Unless it overflowed.
+        pieces = pieces.clip(np.ceil(self.pipe_segments / MAX_SEGMENTS), most)
         if pieces.sum() > MAX_REACHES:
             raise InputError(
                 f"Reaches of {reach_m:g} m make {pieces.sum():,.0f}, past the limit of "
@@ -67,7 +103,7 @@ class Reaches(ByReach):
         return replace(
             self.take(rows),
             length_m=(self.length_m / pieces)[rows],
-            number=np.arange(len(rows)) - (np.cumsum(pieces) - pieces)[rows] + 1,
+            number=(np.arange(len(rows)) - (np.cumsum(pieces) - pieces)[rows] + 1).astype(np.int32),
             siblings=pieces[rows],
         )
 
@@ -81,8 +117,12 @@ def whole_pipes(
     model_index: ArrayLike = 0,
     inspected_age: ArrayLike = np.nan,
     grade: ArrayLike = 0,
+    segments: ArrayLike | None = None,
 ) -> Reaches:
-    """One reach for each age. The other arguments are one value for all, or one each."""
+    """One reach for each age. The other arguments are one value for all, or one each.
+
+    Without `segments`, each metre is one.
+    """
     count = np.size(age)
     return Reaches(
         models,
@@ -95,4 +135,7 @@ def whole_pipes(
         pipe=np.arange(count),
         number=np.ones(count, np.int32),
         siblings=np.ones(count, np.int32),
+        pipe_segments=np.full(
+            count, Pipe().segments_in(length_m) if segments is None else segments, np.int32
+        ),
     )

@@ -5,8 +5,11 @@ from typing import Any
 import pyarrow as pa
 from pydantic import Field
 
+from sewer_ray.calibration.assignment import MaterialModel
 from sewer_ray.errors import InputError
+from sewer_ray.evaluation.scores import Interval
 from sewer_ray.pipe.scenario import Scenario
+from sewer_ray.planning.owner import EUROS, Owner
 from sewer_ray.policies.shared import SharedNetwork
 from sewer_ray.results import Result
 from sewer_ray.settings import validate
@@ -17,28 +20,26 @@ from sewer_ray.storage.tables import read_parquet
 TABLE_FILE = "plan.parquet"
 
 
-class RunMean(Result):
-    """A mean over simulated runs, with its 95% interval."""
-
-    mean: float
-    ci_low: float
-    ci_high: float
-
-
-class PolicyOutcome(RunMean):
+class PolicyOutcome(Interval):
     """A policy's discounted cost over the plan's years, emergencies included, and what it buys."""
 
     policy: str
-    excess: RunMean
+    excess: Interval
     """Its cost less the chosen policy's, on the same runs."""
-    planned_per_year: RunMean
-    emergency_per_year: RunMean
-    failures_per_year: RunMean
-    final_poor_share: RunMean
+    planned_per_year: Interval
+    emergency_per_year: Interval
+    failures_per_year: Interval
+    final_poor_share: Interval
     """The share of segments at severity 4 or worse when the plan ends."""
-    final_mean_age: RunMean
+    final_mean_age: Interval
     parameters: dict[str, int | float | None]
     """What tuning chose; empty for a fixed rule."""
+    final_poor_reaches: Interval | None = None
+    """The share of the length in poor reaches when the plan ends."""
+    worst_poor_reaches: float | None = None
+    """With a target, the highest mean of that share from the target's year on."""
+    budget_share: float = 1.0
+    """How much of each year's budget it allows itself. It is below 1 if less meets the target."""
 
 
 class BudgetOutcome(PolicyOutcome):
@@ -57,6 +58,10 @@ class WorkTotal(Result):
     cost: float
     saving: float
     """The sum of `expected_saving`, which counts later spending at the shadow price."""
+    avoided_cost_10y: float = 0.0
+    """The expected emergency cost that this work spares within ten years, in money."""
+    damage: float = 0.0
+    """For `emergency`, the failure costs, which come on top of the new pipes in `cost`."""
 
 
 class Band(Result):
@@ -69,7 +74,8 @@ class Band(Result):
 
 class YearlyForecast(Result):
     """Spending and failures in each year of the plan. Condition has one value more: `mean[k]` is
-    the condition k years after the start."""
+    the condition k years after the start. The means of `failures` and `emergency` add up chances
+    instead of counting, which rare failures would make erratic."""
 
     survey: Band
     repair: Band
@@ -81,14 +87,31 @@ class YearlyForecast(Result):
     failures: Band
     poor_share: Band
     """The share of segments at severity 4 or worse."""
+    lining: Band | None = None
+    poor_reaches: Band | None = None
+    """The share of the length in reaches whose worst segment is at severity 4 or worse."""
+    metres: dict[str, list[float]] = Field(default_factory=dict)
+    """For each kind of planned work, the mean length that gets it in each year."""
 
 
-class MaterialModel(Result):
-    material: str
-    pipes: int
-    model: str
-    fallback: bool
-    """Whether the model for all pipes stands in, because the material has none of its own."""
+class BudgetNeed(Result):
+    """The least constant yearly budget with which a policy, tuned for it, meets the target."""
+
+    policy: str
+    budget_needed: float | None
+    """None if no budget will do. It has a margin for sampling error, so fresh runs meet it too."""
+    parameters: dict[str, int | float | None]
+
+
+class TargetOutcome(Result):
+    poor_reaches: float
+    by: int
+    met: bool
+    """Whether this plan meets it, in the mean of the reported runs."""
+    budget_needed: float | None
+    """The least of `needs`."""
+    needs: list[BudgetNeed]
+    """From the least up."""
 
 
 class Plan(Result):
@@ -120,7 +143,7 @@ class Plan(Result):
     chosen: str = Field(alias="policy")
     """The name of the policy that the plan follows. In the JSON it is `policy`."""
     results: list[PolicyOutcome]
-    """The chosen policy, then the others from the cheapest up."""
+    """From the cheapest up, on other runs than those that tuned and chose among them."""
     best_case: PolicyOutcome | None
     """The lookahead, if every pipe were always in view for nothing."""
     lower_bound: float | None
@@ -133,9 +156,29 @@ class Plan(Result):
     by_year: dict[str, YearlyForecast]
     """For `plan`, and where they were simulated for `rm` and `best_case`."""
     files: list[str]
+    currency: str = EUROS
+    owner: Owner | None = None
+    """The owner's file, less anything that a flag overrode. `scenario` has the other prices."""
+    budget_by_year: list[float] = Field(default_factory=list)
+    first_year_failures: float | None = None
+    """Expected if the network is left alone, without the reaches that have failed already."""
+    failures_per_1000_km: float | None = None
+    """The same, as a rate."""
+    failure_factor: float | None = None
+    """What the model's rates of failure were multiplied by, to match the owner's count."""
+    model_draws: int = 0
+    """How many bootstrap models the runs drew among. With none, bands show only chance."""
+    target: TargetOutcome | None = None
+    basis: str | None = None
+    """A digest of all but the budget and the target. A plan with the same one reuses the tuning."""
 
     table: pa.Table = Field(exclude=True, repr=False)
     agent: SharedNetwork | None = Field(default=None, exclude=True, repr=False)
+
+    @property
+    def outcome(self) -> PolicyOutcome:
+        """That of the chosen policy, which need not be the first of `results`."""
+        return next(row for row in self.results if row.policy == self.chosen)
 
     @property
     def policy(self) -> SharedNetwork:

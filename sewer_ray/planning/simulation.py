@@ -1,122 +1,123 @@
 """A network under a yearly budget. The pipe kernel does the physics; this adds the money."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
-from sewer_ray.degradation.model import FAILED, FAILED_GRADE
-from sewer_ray.errors import InputError
 from sewer_ray.pipe.batch import Pipes
 from sewer_ray.pipe.inspected import InspectedPipes
-from sewer_ray.pipe.interventions import COST_PARTS, SURVEY, Action
-from sewer_ray.pipe.scenario import Scenario
-from sewer_ray.pipe.streams import open_streams
+from sewer_ray.pipe.interventions import (
+    ACTION_OF,
+    EFFECTS,
+    SURVEY,
+    SURVEY_PART,
+    SURVEYS_IN,
+    WORK_OF,
+    Action,
+    surveys_billed,
+)
+from sewer_ray.pipe.prices import Prices, work_price
 from sewer_ray.planning import allocation
 from sewer_ray.planning.allocation import Bids
-from sewer_ray.planning.reaches import Reaches
+from sewer_ray.planning.options import PLANNED_COLUMNS, SPENDING
+from sewer_ray.planning.problem import NetworkProblem
+from sewer_ray.planning.today import Today
 from sewer_ray.planning.view import Assets, View
 
-SPENDING = ("survey", "repair", "replacement", "emergency")
-"""The first three draw on the budget. The last is each failure's damage and its replacement."""
+COMPARISON, TUNING, SELECTION = 50, 51, 52
+"""Families of random streams. No strategy is reported on the runs that tuned or chose it."""
 
-COMPARISON, TUNING = 50, 51
-"""Families of random streams, so that no strategy is judged on the runs that tuned it."""
-
-_REPLACEMENT, _SURVEY = COST_PARTS.index("replacement"), COST_PARTS.index("survey")
-
-PipesType = TypeVar("PipesType", bound=Pipes)
-
-
-@dataclass(frozen=True, eq=False)
-class NetworkProblem:
-    reaches: Reaches
-    scenario: Scenario
-    budget: float
-    """Euros a year for planned work; it may be infinite."""
-    years: int
-
-    def __post_init__(self) -> None:
-        if not math.isclose(self.steps_per_year * self.scenario.step_years, 1, rel_tol=1e-3):
-            raise InputError(
-                f"step_years is {self.scenario.step_years:g}, and a yearly budget needs a whole "
-                "number of steps in a year. Give 1, 0.5 or 0.25."
-            )
-
-    @property
-    def steps_per_year(self) -> int:
-        return round(1 / self.scenario.step_years)
-
-    @property
-    def steps(self) -> int:
-        return self.years * self.steps_per_year
-
-    def in_steps(self, years: np.ndarray) -> np.ndarray:
-        return np.rint(years / self.scenario.step_years).astype(np.int32)
-
-    def fully_observed(self) -> "NetworkProblem":
-        return replace(self, scenario=self.scenario.model_copy(update={"inspection": None}))
+_NEVER = np.iinfo(np.int32).max
+_LINES = EFFECTS.lines
+_SURVEYS_BILLED = np.array(
+    [surveys_billed(np.arange(len(WORK_OF)), seen) for seen in (False, True)]
+)
 
 
 @dataclass(frozen=True)
 class StepResult:
-    """What one decision came to."""
-
     actions: np.ndarray
     """The planned work that was funded, for each reach."""
     costs: np.ndarray
-    """Its euros for each reach, in the columns of `Pipes.step`."""
+    """Each reach's money, emergencies included, in the columns of `Pipes.step`."""
     spending: np.ndarray
-    """Euros by run and by each of `SPENDING`."""
+    """Money by run and by each of `SPENDING`."""
     failures: np.ndarray
-    """By run."""
+    """By run, the failed reaches that were replaced."""
+    chances: np.ndarray | None
+    """If asked for, the chance that each reach had of failing in this step."""
+
+
+class Jobs(NamedTuple):
+    """Work that is asked for and allowed, and the order in which to fund it."""
+
+    rows: np.ndarray
+    actions: np.ndarray
+    quotes: np.ndarray
+    held: np.ndarray
+    order: np.ndarray
 
 
 class NetworkSimulation:
     """Planned work stays within each year's budget, and what is not spent lapses.
 
-    A failed reach is replaced at once, outside the budget. Call `reset` before the first step.
+    A failed reach is replaced at once, outside the budget. Committed work is funded first, and its
+    reach gets nothing else until then. Excluded reaches get nothing. Where the owner wants a survey
+    first, a bid for work on an unsurveyed reach buys that survey.
 
     A step of a small network is mostly overhead, so several `runs` can go side by side. `problem`
-    then holds one copy of the reaches after another, and each copy has the whole budget.
+    then holds one copy of the reaches after another, and each copy has the whole budget. If the
+    problem has draws of the model, the copies take them in turn from `first_draw` on.
+
+    Call `reset` before the first step.
     """
 
-    def __init__(self, problem: NetworkProblem, runs: int = 1) -> None:
-        self._size = len(problem.reaches)
-        if runs > 1:
-            copies = problem.reaches.take(np.tile(np.arange(self._size), runs))
-            problem = replace(problem, reaches=copies)
-        self.problem = problem
-        self._today = known_today(problem)
-        hidden = problem.scenario.inspection is not None
-        self.pipes = _open(InspectedPipes if hidden else Pipes, problem)
-        self.assets = Assets.of(self.pipes, problem.budget)
+    def __init__(self, problem: NetworkProblem, runs: int = 1, first_draw: int = 0) -> None:
+        self._size, assumed = len(problem.reaches), problem.reaches
+        if draws := problem.draws:
+            problem = problem.under(draws[(first_draw + run) % len(draws)] for run in range(runs))
+        elif runs > 1:
+            problem = problem.take(np.tile(np.arange(self._size), runs))
+        self.problem, reaches = problem, problem.reaches
+        self._today = Today(problem)
+        self.pipes = problem.open(InspectedPipes if problem.hidden else Pipes)
+        self.assets = replace(
+            Assets.of(problem, self.pipes),
+            models=assumed.models,
+            model_index=np.tile(assumed.model_index, runs),
+        )
         self.clock = 0
-        self.money = np.full(runs, problem.budget, float)
-        self.last_work = np.zeros(len(self.pipes), np.int32)
-        """The decision at which each reach was last repaired or replaced; 0 if never."""
-        cheapest = [self.assets.replacement_costs.min(), problem.scenario.costs.maintenance_fixed]
-        self._cheapest_job = min(*cheapest, self.assets.survey_costs.min() if hidden else np.inf)
+        self.money = np.full(runs, problem.budget_in(0))
+        self.last_work = np.zeros(len(reaches), np.int32)
+        """The decision at which each reach last had work; 0 if never."""
+        self._unsurveyed = (reaches.grade == 0) & problem.survey_first & problem.hidden
+        self.needs_survey = self._unsurveyed.copy()
+        self.open_from = np.zeros(len(reaches), np.int32)
+        """The first decision at which a strategy may ask for anything on each reach."""
+        if reaches.committed is not None:
+            last = reaches.committed[:, :, 0].max(axis=1)
+            self.open_from[:] = (last * problem.steps_per_year + 1).clip(0) * (last >= 0)
+        if reaches.excluded is not None:
+            self.open_from[reaches.excluded] = _NEVER
+        prices = self.pipes.prices
+        self._cheapest_job = min(
+            prices.fixed[:, 1:].min(), prices.survey.min() if problem.hidden else np.inf
+        )
 
     def reset(self, seed: int, first_run: int = 0, family: int = COMPARISON) -> None:
         """Draw for each run one of the networks that the owner may have, and its future."""
-        today, members = self._today, np.arange(self._size)
-        for run, streams in enumerate(self.by_run(today.streams), first_run):
-            streams[:] = open_streams(seed, family, run, members=members)
-        today.redraw()
-        broken = np.flatnonzero(self.problem.reaches.found_failed)
-        today.counts[broken, today.counts[broken].argmax(axis=1)] -= 1
-        today.counts[broken, FAILED] += 1
-        self.pipes.set_state(today.get_state())
-        self.clock, self.money[:] = 0, self.problem.budget
-        self.last_work[:] = 0
+        self._today.draw(seed, family, range(first_run, first_run + len(self.money)))
+        self.pipes.set_state(vars(self._today.pipes))
+        self.clock, self.money[:] = 0, self.problem.budget_in(0)
+        self.last_work[:], self.needs_survey[:] = 0, self._unsurveyed
         self.__dict__.pop("view", None)
 
     @cached_property
     def view(self) -> View:
-        return View.of(self.pipes)
+        return View.of(self.pipes, self.needs_survey, poor=self.problem.target is not None)
 
     @property
     def can_spend(self) -> np.ndarray:
@@ -130,79 +131,151 @@ class NetworkSimulation:
         """What the owner expects `actions` on the reaches `rows` to cost."""
         return self.pipes.prices.quote(rows, actions, self.view.counts, self.view.in_view)
 
-    def programme(self, bids: Bids) -> tuple[np.ndarray, np.ndarray]:
+    def programme(self, bids: Bids | None) -> tuple[np.ndarray, np.ndarray]:
         """The reaches that would be funded if every job cost its quote, and their actions."""
-        rows, actions, quotes, held, order = self._queue(bids)
-        run = rows // self._size
-        outcomes = allocation.fund(order, quotes, held, quotes, quotes, run, self.money)
+        jobs = self._queue(bids)
+        if jobs is None:
+            return np.zeros(0, np.int64), np.zeros(0, np.int64)
+        rows, actions, quotes, held, order = jobs
+        outcomes = allocation.fund(
+            order, quotes, held, quotes, quotes, rows // self._size, self.money
+        )
         funded = order[outcomes[order] == allocation.FUNDED]
         return rows[funded], actions[funded]
 
-    def step(self, bids: Bids | None) -> StepResult:
+    def step(self, bids: Bids | None, with_chances: bool = False) -> StepResult:
         """Fund what the money allows, replace what has failed, and let a step pass."""
-        planned = np.zeros(len(self.pipes), np.int64)
-        if bids is not None:
-            rows, actions, quotes, held, order = self._queue(bids)
-            bills = self.pipes.prices.quote(rows, actions, self.pipes.counts, self.view.in_view)
-            surveys, run = self.assets.survey_costs[rows], rows // self._size
+        planned, prices = np.zeros(len(self.pipes), np.int64), self.pipes.prices
+        if (jobs := self._queue(bids)) is not None:
+            rows, actions, quotes, held, order = jobs
+            bills, found = quotes.copy(), np.flatnonzero(EFFECTS.reveals[WORK_OF[actions]])
+            if len(found) and self.problem.hidden:  # Only such work differs from its quote.
+                true = (self.pipes.counts, self.view.in_view)
+                bills[found] = prices.quote(rows[found], actions[found], *true)
+            surveys, run = prices.survey[rows], rows // self._size
             outcomes = allocation.fund(order, quotes, held, bills, surveys, run, self.money)
-            planned[rows] = np.choose(outcomes, [Action.WAIT, actions, SURVEY])
+            planned[rows] = actions * (outcomes == allocation.FUNDED)
+            planned[rows[outcomes == allocation.SURVEY_ONLY]] = SURVEY
 
         failed = np.flatnonzero(self.pipes.failed)
         taken = planned.copy()
         taken[failed] += Action.REPLACE
+        chances = Pipes.failure_chances(self.pipes, taken) if with_chances else None
         costs = self.pipes.step(taken)
-        run, runs = failed // self._size, len(self.money)
-        emergency = np.bincount(run, costs[failed, _REPLACEMENT:_SURVEY].sum(axis=1), runs)
-        costs[failed, _REPLACEMENT:_SURVEY] = 0
-        repair, replacement, _, *survey = np.einsum("rij->jr", self.by_run(costs))
-        spending = np.column_stack([sum(survey, np.zeros(runs)), repair, replacement, emergency])
-
-        self.last_work[(taken != Action.WAIT) & (taken != SURVEY)] = self.clock
-        self.clock += 1
-        self.money = (self.money - spending[:, :-1].sum(axis=1)).clip(0)
-        if self.clock % self.problem.steps_per_year == 0:
-            self.money[:] = self.problem.budget
-        self.__dict__.pop("view", None)
-        return StepResult(planned, costs, spending, np.bincount(run, minlength=runs))
-
-    def _queue(self, bids: Bids) -> tuple[np.ndarray, ...]:
-        """The jobs that could be paid for: reaches, actions, quotes, money held, and order."""
-        rows = np.flatnonzero(bids.actions)
-        actions = bids.actions[rows]
-        actions = actions - self.view.failed[rows] * (actions % SURVEY)
-        quotes = self.quotes(rows, actions)
-        run = rows // self._size
-        fits = (actions > 0) & (quotes <= self.money[run]) & self.can_spend[run]
-        rows, actions, quotes = rows[fits], actions[fits], quotes[fits]
-        # After the year's last decision, a follow-up is paid from the next budget.
-        last_of_year = (self.clock + 1) % self.problem.steps_per_year == 0
-        holds = bids.follow_up is not None and not last_of_year
-        held = bids.follow_up[rows] if holds else np.zeros(len(rows))  # type: ignore[index]
-        order = allocation.funding_order(
-            bids.priority[rows], quotes, held, run[fits], self.money, bids.per_euro
+        spending, failures = (
+            np.zeros((len(self.money), len(SPENDING))),
+            np.zeros(len(self.money), int),
         )
-        return rows, actions, quotes, held, order
+        _book(taken, planned, costs, self._size, spending, failures)
+
+        _note_history(taken, self.clock, self.last_work, self.needs_survey)
+        self.clock += 1
+        year, part = divmod(self.clock, self.problem.steps_per_year)
+        self.money = (self.money - spending[:, :-1].sum(axis=1)).clip(0)
+        if part == 0:
+            self.money[:] = self.problem.budget_in(year)
+        self.__dict__.pop("view", None)
+        return StepResult(planned, costs, spending, failures, chances)
+
+    def _queue(self, bids: Bids | None) -> Jobs | None:
+        committed = self._committed()
+        if bids is None:
+            return committed
+        if committed is None:
+            return self._ranked(bids, self.money)
+        promised = np.bincount(committed.rows // self._size, committed.quotes, len(self.money))
+        ranked = self._ranked(bids, self.money - promised)
+        ranked = ranked._replace(order=ranked.order + len(committed.rows))
+        return Jobs(*map(np.concatenate, zip(committed, ranked, strict=True)))
+
+    def _committed(self) -> Jobs | None:
+        year, part = divmod(self.clock, self.problem.steps_per_year)
+        committed = self.problem.reaches.committed
+        if part or committed is None or year not in dict(self.problem.committed_costs):
+            return None
+        rows, place = np.nonzero((committed[:, :, 0] == year) & ~self.view.failed[:, None])
+        actions = committed[rows, place, 1].astype(np.int64)
+        # Work that is paid as found goes last, so that a high bill starves no other commitment.
+        order = np.argsort(EFFECTS.reveals[WORK_OF[actions]], kind="stable")
+        return Jobs(rows, actions, self.quotes(rows, actions), np.zeros(len(rows)), order)
+
+    def _ranked(self, bids: Bids, money: np.ndarray) -> Jobs:
+        view = self.view
+        # After the year's last decision, a follow-up is paid from the next budget.
+        holds = (self.clock + 1) % self.problem.steps_per_year != 0
+        rows, actions, quotes, held = _allowed(
+            bids.actions * (self.open_from <= self.clock),
+            np.zeros(len(view.ages)) if bids.follow_up is None else bids.follow_up,
+            self.pipes.prices,
+            view.counts,
+            (view.in_view, view.failed, view.lined, view.needs_survey),
+            money,
+        )
+        held, run = held * holds, rows // self._size
+        order = allocation.funding_order(
+            bids.priority[rows], quotes, held, run, money, bids.per_euro
+        )
+        return Jobs(rows, actions, quotes, held, order)
 
 
-def known_today(problem: NetworkProblem) -> InspectedPipes:
-    """The owner's belief: each reach's age, its last inspection, and no failure since."""
-    reaches, pipes = problem.reaches, _open(InspectedPipes, problem)
-    pipes.reset(problem.in_steps(reaches.age))
-    seen = np.flatnonzero((reaches.grade > 0) & (reaches.grade < FAILED_GRADE))
-    seen_at = problem.in_steps(reaches.inspected_age[seen]).clip(0, pipes.ages[seen])
-    pipes.recall(seen, seen_at, reaches.grade[seen])
+@njit(cache=True)
+def _allowed(
+    asked: np.ndarray,
+    follow_ups: np.ndarray,
+    prices: Prices,
+    counts: np.ndarray,
+    flags: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    money: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The jobs that may be done and could be paid for: reaches, actions, quotes and money held."""
+    in_view, failed, lined, needs_survey = flags
+    fixed, per_defect, defect_scale, survey, _ = prices
+    rows, size, kept = np.flatnonzero(asked), len(asked) // len(money), 0
+    actions, quotes, held = np.empty_like(rows), np.empty(len(rows)), np.empty(len(rows))
+    for reach in rows:
+        action, follow_up, price = asked[reach], follow_ups[reach], 0.0
+        work = WORK_OF[action]
+        if work:
+            price = work_price(
+                fixed[reach, work], per_defect[work], defect_scale[reach], counts[reach]
+            )
+            if failed[reach] or (_LINES[work] and lined[reach]) or np.isinf(price):
+                action, price = ACTION_OF[0, SURVEYS_IN[action]], 0.0
+            elif needs_survey[reach]:
+                action, follow_up, price = SURVEY, price, 0.0
+        quote = _SURVEYS_BILLED[np.int64(in_view[reach]), action] * survey[reach] + price
+        if action and quote <= money[reach // size]:
+            rows[kept], actions[kept], quotes[kept], held[kept] = reach, action, quote, follow_up
+            kept += 1
+    return rows[:kept], actions[:kept], quotes[:kept], held[:kept]
 
-    # A long pipe's worst grade lies in one of its reaches, not in each. They share it: every
-    # segment gets its chance of being at that grade, given that one in the whole pipe was.
-    split = seen[(reaches.siblings[seen] > 1) & (pipes.at_grade[seen] < 1)]
-    chance, segments = pipes.at_grade[split], pipes.segments[split] * reaches.siblings[split]
-    chance = (chance / -np.expm1(segments * np.log1p(-chance)))[:, None]
-    pipes.rows[split, 0] = (1 - chance) * pipes.rows[split, 0] + chance * pipes.rows[split, 1]
-    pipes.at_grade[split] = 0
-    return pipes
+
+@njit(cache=True)
+def _note_history(
+    taken: np.ndarray, clock: int, last_work: np.ndarray, needs_survey: np.ndarray
+) -> None:
+    for reach in np.flatnonzero(taken):
+        if WORK_OF[taken[reach]]:
+            last_work[reach] = clock
+        if _SURVEYS_BILLED[0, taken[reach]]:
+            needs_survey[reach] = False
 
 
-def _open(kind: type[PipesType], problem: NetworkProblem) -> PipesType:
-    reaches = problem.reaches
-    return kind(problem.scenario, reaches.models, np.zeros(len(reaches)), **reaches.sizes)
+@njit(cache=True)
+def _book(
+    taken: np.ndarray,
+    planned: np.ndarray,
+    costs: np.ndarray,
+    size: int,
+    spending: np.ndarray,
+    failures: np.ndarray,
+) -> None:
+    """Add up a step's money by run and heading, and its failures by run."""
+    for reach in np.flatnonzero(taken):
+        run, failed = reach // size, taken[reach] != planned[reach]
+        failures[run] += failed
+        for heading, column in enumerate(PLANNED_COLUMNS):
+            if column < costs.shape[1] and (column == SURVEY_PART or not failed):
+                spending[run, heading] += costs[reach, column]
+        if failed:
+            spending[run, -1] += costs[reach, :SURVEY_PART].sum()

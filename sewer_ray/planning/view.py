@@ -1,6 +1,7 @@
 """All that a strategy is told: the fixed facts of each reach, and what is known of it today."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,29 +10,60 @@ from sewer_ray.degradation.model import FAILED, Model
 from sewer_ray.pipe import observation
 from sewer_ray.pipe.batch import Pipes
 from sewer_ray.pipe.inspected import InspectedPipes
+from sewer_ray.pipe.interventions import Action
+from sewer_ray.pipe.prices import Prices
 from sewer_ray.pipe.scenario import Scenario
+from sewer_ray.planning.options import OPTION_WORK, POOR, SURVEY_OPTION
+from sewer_ray.planning.problem import NetworkProblem
 from sewer_ray.planning.reaches import ByReach
+from sewer_ray.planning.today import poor_chances
 
 
 @dataclass(frozen=True, eq=False)
 class Assets(ByReach):
     scenario: Scenario
     models: tuple[Model, ...]
+    paces: tuple[float, ...]
+    """How fast the clock runs in a bare reach and, if there can be one, in a lined reach."""
     model_index: np.ndarray
     segments: np.ndarray
-    replacement_costs: np.ndarray
-    survey_costs: np.ndarray
-    """Zero when pipes are always in view."""
+    length_m: np.ndarray
+    prices: Prices
     budget: float
+    """The largest of any year."""
+    money_unit: float
+    target_step: int
+    """The decision from which poor condition counts against the target."""
 
     @classmethod
-    def of(cls, pipes: Pipes, budget: float) -> Self:
-        sizes = (pipes.model_index, pipes.segments, pipes.prices.fixed[:, 2], pipes.prices.survey)
-        return cls(pipes.scenario, pipes.models, *sizes, budget)
+    def of(cls, problem: NetworkProblem, pipes: Pipes) -> Self:
+        target_step = problem.target.year * problem.steps_per_year if problem.target else 0
+        sizes = (pipes.model_index, pipes.segments, pipes.length_m, pipes.prices)
+        money = (float(problem.budgets.max()), problem.money_unit)
+        return cls(pipes.scenario, pipes.models, tuple(pipes.paces), *sizes, *money, target_step)
+
+    def take(self, rows: np.ndarray) -> Self:
+        return replace(super().take(rows), prices=self.prices.take(rows))
 
     @property
     def hidden(self) -> bool:
         return self.scenario.inspection is not None
+
+    @property
+    def replacement_costs(self) -> np.ndarray:
+        return self.prices.fixed[:, Action.REPLACE]
+
+    @cached_property
+    def consequence(self) -> np.ndarray:
+        """Each reach's failure cost as a share of the highest."""
+        highest = self.prices.failure.max()
+        return self.prices.failure / highest if highest else np.ones(len(self.segments))
+
+    @property
+    def options(self) -> int:
+        """How many of `OPTIONS` there are here: up to the last that has a price."""
+        offered = np.flatnonzero(self.prices.offered[OPTION_WORK])
+        return int(max(offered.max(initial=0), SURVEY_OPTION)) + 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +71,7 @@ class View(ByReach):
     """It holds no reference to the simulator, so a strategy cannot read a hidden count."""
 
     ages: np.ndarray
-    """In steps, as is `since_seen`."""
+    """In steps since the reach was laid or lined."""
     counts: np.ndarray
     """Segments at severities 1 to 5; their expectation for a reach that is not in view."""
     risk: np.ndarray
@@ -47,23 +79,27 @@ class View(ByReach):
     failed: np.ndarray
     in_view: np.ndarray
     since_seen: np.ndarray
+    """In steps."""
+    lined: np.ndarray
+    needs_survey: np.ndarray
+    """Whether the owner allows no work on it until it has been surveyed."""
+    poor: np.ndarray | None
+    """The chance that it is poor. Only a plan with a target works this out."""
 
     @classmethod
-    def of(cls, pipes: Pipes) -> Self:
+    def of(cls, pipes: Pipes, needs_survey: np.ndarray | None = None, poor: bool = False) -> Self:
         ages, failed = pipes.ages.copy(), pipes.failed
+        barred = np.zeros(len(ages), bool) if needs_survey is None else needs_survey.copy()
         if isinstance(pipes, InspectedPipes):
             counts, risk = pipes.expected()
-            return cls(ages, counts, risk, failed, pipes.in_view.copy(), pipes.since_seen.copy())
-        counts = pipes.counts[:, :FAILED].astype(float)
-        risk = pipes.failure_chances(np.zeros_like(ages))
-        return cls(ages, counts, risk, failed, np.ones(len(ages), bool), np.zeros_like(ages))
-
-    def repair_costs(self, assets: Assets) -> np.ndarray:
-        """The expected price of a repair, without its survey."""
-        return (
-            assets.scenario.costs.maintenance_fixed
-            + self.counts[:, 2:] @ assets.scenario.costs.maintenance_per_segment
-        )
+            sight = (pipes.in_view.copy(), pipes.since_seen.copy())
+            chances = poor_chances(pipes) if poor else None
+        else:
+            counts = pipes.counts[:, :FAILED].astype(float)
+            risk = pipes.failure_chances(np.zeros_like(ages))
+            sight = (np.ones(len(ages), bool), np.zeros_like(ages))
+            chances = (counts[:, POOR] + counts[:, POOR + 1]).clip(max=1) if poor else None
+        return cls(ages, counts, risk, failed, *sight, pipes.lined.copy(), barred, chances)
 
     def observations(self, assets: Assets) -> np.ndarray:
         """The 9 numbers that `SewerInspectedPipe-v0` shows, a row for each reach."""

@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sewer_ray.pipe.inspected import InspectedPipes
-from sewer_ray.pipe.interventions import SURVEY, Action
+from sewer_ray.pipe.interventions import INTERVENTIONS, SURVEY, WORK_OF, Action
 from sewer_ray.planning.allocation import Bids
-from sewer_ray.planning.lookahead import OPTIONS, Lookahead
-from sewer_ray.planning.simulation import NetworkProblem, NetworkSimulation, known_today
+from sewer_ray.planning.lookahead import Lookahead
+from sewer_ray.planning.options import OPTION_OF, OPTIONS, SURVEY_OPTION
+from sewer_ray.planning.problem import NetworkProblem
+from sewer_ray.planning.simulation import NetworkSimulation
 from sewer_ray.planning.strategies import Strategy
+from sewer_ray.planning.today import known_today, leave, poor_chances, risks_if_left
 from sewer_ray.planning.view import View
 
 RISK_YEARS = (1, 10)
@@ -21,12 +23,18 @@ REASONS = {
     "too_dear": "No affordable work is due, and a replacement would cost more than a year's budget",
     "repair": "Repairing its likely defects now costs less than carrying their risk",
     "replace": "A new pipe costs less than its likely repairs and risk of failure",
+    "line": "Lining costs less over its life than repairs, a new pipe or the risk of failure",
     "survey": "It is likely enough to hide defects that are worth acting on",
+    "survey_first": "Work is likely to be worthwhile, and the reach must be surveyed first",
+    "target": "It is likely to be poor, and among the cheapest ways to meet the condition target",
     "early": "Brought forward, with money that would otherwise lapse",
     "rule": "Due under the plan's rule, and high enough on its list to be funded",
     "rule_not_due": "Not due under the plan's rule",
     "rule_no_money": "Due under the plan's rule, but the budget goes to reaches higher on its list",
     "failed": "Found failed: an emergency replacement, outside the budget",
+    "committed": "Committed by the owner for this year",
+    "committed_later": "Left until the work that the owner has committed for a later year",
+    "excluded": "Excluded from planned work by the owner",
 }
 
 
@@ -39,59 +47,84 @@ class Worklist:
     reason: np.ndarray
     """An index into `REASONS`."""
     priority: np.ndarray
-    """From 1: failed reaches, funded jobs in their order, jobs left waiting, then by risk."""
+    """From 1: failed reaches, funded jobs in order, jobs left waiting, then by expected damage."""
     cost: np.ndarray
     saving: np.ndarray
-    """Against leaving the reach alone for a year, in discounted euros."""
+    """Against leaving the reach alone for a year, with later spending at the shadow price."""
+    avoided: np.ndarray
+    """The expected emergency cost that the job spares within the last of `RISK_YEARS`."""
     risks: np.ndarray
     """The chance of failing if left alone, with a row for each of `RISK_YEARS`."""
+    poor: np.ndarray
+    """The chance that it is poor today."""
     failed: np.ndarray
     unaffordable: np.ndarray
     """Whether a replacement would cost more than a whole year's budget."""
 
 
 def worklist(problem: NetworkProblem, strategy: Strategy, price: float) -> Worklist:
-    """`price` is the shadow price of a planned euro, at which later work is counted."""
-    simulation, reaches = NetworkSimulation(problem), problem.reaches
-    assets, failed = simulation.assets, reaches.found_failed
-    believed = View.of(known_today(problem))
+    """`price` is the shadow price at which the strategy counts planned money."""
+    problem = replace(problem, draws=())
+    simulation, failed = NetworkSimulation(problem), problem.reaches.found_failed
+    assets, pipes = simulation.assets, known_today(problem)
+    believed, poor = View.of(pipes, simulation.needs_survey, poor=True), poor_chances(pipes)
     # If the plan may assume that pipes are seen, their expected state stands in for the sight.
-    simulation.view = replace(
-        believed, failed=failed, in_view=believed.in_view | (not assets.hidden)
-    )
-    bid = strategy.prepare(assets)
-    idle = np.zeros(len(reaches), np.int64)
+    in_view = believed.in_view | (not assets.hidden)
+    simulation.view = replace(believed, failed=failed, in_view=in_view)
+    bid, idle = strategy.prepare(assets), np.zeros(len(failed), np.int64)
     bids = bid(simulation.view, 0, simulation.last_work) if bid else Bids(idle, believed.risk)
     rows, actions = simulation.programme(bids)
+    rows, actions = rows[~failed[rows]], actions[~failed[rows]]
 
-    work, (cost, saving) = idle.copy(), np.zeros((2, len(reaches)))
-    work[rows] = np.where(actions == SURVEY, SURVEY, actions % SURVEY)
-    cost[rows] = simulation.quotes(rows, actions)
-    saving[rows] = _savings(simulation, rows, work[rows], price)
+    risks = np.maximum(risks_if_left(problem, RISK_YEARS), failed)
+    work, (cost, saving, avoided) = idle.copy(), np.zeros((3, len(failed)))
+    work[rows], cost[rows] = OPTION_OF[actions], simulation.quotes(rows, actions)
+    if len(rows):
+        # A target's price of poor condition is not money, so no saving rests on it.
+        saving[rows] = _savings(simulation, rows, work[rows], 1.0 if problem.target else price)
+        spared = risks[-1, rows] - _risks_after(problem.take(rows), WORK_OF[actions])
+        avoided[rows] = spared * (assets.prices.failure + assets.replacement_costs)[rows]
+    # A survey changes nothing by itself, and obliges no one to act on it.
+    surveyed = work == SURVEY_OPTION
+    saving[surveyed], avoided[surveyed] = np.maximum(saving, -cost)[surveyed], 0
     work[failed], cost[failed] = Action.REPLACE, assets.replacement_costs[failed]
 
-    unaffordable = assets.replacement_costs > problem.budget
-    due = (bids.actions > 0) & ((bids.priority >= price) | (not bids.per_euro))
-    standing = np.lexsort([-believed.risk, -np.where(due, bids.priority, 0), ~due])
-    first = np.concatenate([np.flatnonzero(failed), rows[~failed[rows]]])
-    priority = np.empty(len(reaches), np.int64)
-    priority[np.concatenate([first, standing[work[standing] == 0]])] = 1 + np.arange(len(reaches))
+    closed = simulation.open_from > 0
+    due = (bids.actions > 0) & ((bids.priority >= price) | (not bids.per_euro)) & ~closed
+    damage = believed.risk * assets.consequence
+    standing = np.lexsort([-damage, -np.where(due, bids.priority, 0), ~due])
+    order = np.concatenate([np.flatnonzero(failed), rows, standing[work[standing] == 0]])
+    priority = np.empty(len(failed), np.int64)
+    priority[order] = 1 + np.arange(len(failed))
 
-    too_dear = unaffordable & (~due | (bids.actions % SURVEY == Action.REPLACE))
-    reason = _reasons(work, bids, due, failed, too_dear)
-    risks = np.maximum(_risks(problem), failed)
-    return Worklist(work, reason, priority, cost, saving, risks, failed, unaffordable)
+    unaffordable = assets.replacement_costs > assets.budget
+    too_dear = unaffordable & (~due | (WORK_OF[bids.actions] == Action.REPLACE))
+    reason = _reasons(simulation, work, bids, due, too_dear)
+    poor = np.maximum(poor, failed)
+    return Worklist(
+        work, reason, priority, cost, saving, avoided, risks, poor, failed, unaffordable
+    )
 
 
 def _reasons(
-    work: np.ndarray, bids: Bids, due: np.ndarray, failed: np.ndarray, too_dear: np.ndarray
+    simulation: NetworkSimulation,
+    work: np.ndarray,
+    bids: Bids,
+    due: np.ndarray,
+    too_dear: np.ndarray,
 ) -> np.ndarray:
-    valued = bids.per_euro
-    by_rule = "" if valued else "rule_"
+    problem, valued, listed = simulation.problem, bids.per_euro, work > 0
+    closed, excluded = simulation.open_from > 0, problem.reaches.excluded
+    by_rule, surveyed = "" if valued else "rule_", work == SURVEY_OPTION
     cases = {  # The first that holds is given.
-        "failed": failed,
-        "rule": (work > 0) & (not valued),
-        "early": (work > 0) & ~due,
+        "failed": simulation.view.failed,
+        "excluded": np.zeros_like(closed) if excluded is None else excluded,
+        "committed": closed & listed,
+        "committed_later": closed,
+        "survey_first": surveyed & simulation.needs_survey,
+        "rule": listed & (not valued),
+        "target": listed & ~surveyed & (problem.target is not None),
+        "early": listed & ~due,
         **{name: work == index for index, name in enumerate(OPTIONS) if index},
         "too_dear": too_dear,
         "survey_waits": due & (bids.actions == SURVEY) & valued,
@@ -101,37 +134,31 @@ def _reasons(
     return np.select(list(cases.values()), list(map(index, cases)), index(f"{by_rule}not_due"))
 
 
-def _risks(problem: NetworkProblem) -> np.ndarray:
-    pipes, standing, risks = known_today(problem), np.ones(1), []
-    for years in np.diff([0, *RISK_YEARS]):
-        standing = standing * _leave(pipes, years * problem.steps_per_year, 1.0)[0]
-        risks.append(1 - standing)
-    return np.array(risks)
-
-
-def _leave(pipes: InspectedPipes, steps: int, discount: float) -> tuple[np.ndarray, np.ndarray]:
-    """Carry beliefs on. Returns the discounted chances of standing after that, and of failing."""
-    standing, failing = np.ones(len(pipes)), np.zeros(len(pipes))
-    for _ in range(steps):
-        risk = pipes.expected()[1]
-        standing, failing = discount * standing * (1 - risk), failing + discount * standing * risk
-        pipes.step(np.zeros(len(pipes), np.int64))
-    return standing, failing
+def _risks_after(problem: NetworkProblem, work: np.ndarray) -> np.ndarray:
+    """The chance of failing within the last of `RISK_YEARS`, once each reach's work is done."""
+    pipes = known_today(problem)
+    restarts = np.array([each.restarts for each in INTERVENTIONS])[work]
+    for kind in np.unique(work[~restarts]):  # What it will find is not known yet.
+        pipes.rows[work == kind] = INTERVENTIONS[kind].apply(pipes.rows[work == kind])
+    first_step = pipes.expected()[1] * ~restarts
+    pipes.step(work * restarts)
+    return 1 - (1 - first_step) * leave(pipes, RISK_YEARS[-1] * problem.steps_per_year - 1)[0]
 
 
 def _savings(
     simulation: NetworkSimulation, rows: np.ndarray, work: np.ndarray, price: float
 ) -> np.ndarray:
-    if len(rows) == 0:
-        return np.zeros(0)
-    problem = replace(simulation.problem, reaches=simulation.problem.reaches.take(rows))
-    lookahead, view = Lookahead(simulation.assets.take(rows), price), simulation.view.take(rows)
+    problem, view = simulation.problem.take(rows), simulation.view.take(rows)
+    view = replace(view, needs_survey=view.needs_survey & (work == SURVEY_OPTION))
+    lookahead = Lookahead(simulation.assets.take(rows), price)
     appraisal, jobs = lookahead.appraise(view), (work, np.arange(len(rows)))
-    # Today's euros count at face value. A job that the lookahead rules out is counted as idle.
+    # Today's money counts at face value. A job that the lookahead rules out is counted as idle.
     gains = appraisal.gains[jobs].clip(-price)
     with_job = appraisal.left - (gains + price - 1) * appraisal.outlays[jobs]
 
     pipes = known_today(problem)
-    standing, failing = _leave(pipes, problem.steps_per_year, problem.scenario.discount)
-    later = lookahead.appraise(replace(View.of(pipes), in_view=view.in_view)).values
-    return failing * lookahead.failed_values + standing * later - with_job
+    standing, failing = leave(pipes, problem.steps_per_year, problem.scenario.discount)
+    later = replace(View.of(pipes, view.needs_survey), in_view=view.in_view)
+    return (
+        failing * lookahead.failed_values + standing * lookahead.appraise(later).values - with_job
+    )

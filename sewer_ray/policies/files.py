@@ -37,8 +37,9 @@ Policies = PolicySource | Sequence[PolicySource] | Mapping[str, PolicySource]
 
 
 def dump_policy(policy: Policy) -> bytes:
+    """In format version 1, which every release reads, unless its header needs a later one."""
     header, arrays = policy.to_parts()
-    return archives.pack("policy", {"kind": policy.kind, **header}, arrays)
+    return archives.pack("policy", {"version": 1, "kind": policy.kind, **header}, arrays)
 
 
 def digest_of(policy: Policy) -> str:

@@ -1,8 +1,9 @@
 """One network for every reach of a plan, at any price of money.
 
 It reads the 9 numbers of a pipe that must be surveyed, then the reach's segments, its replacement
-cost, the price, and the lookahead's estimate of what a repair, a replacement and a survey would
-gain per euro against waiting. Its actions are wait, maintain, replace and survey.
+cost, the shadow price, and the lookahead's estimate of what each job would gain per euro against
+waiting. Its options are to wait, repair, replace and survey. A network that was trained with lining
+on offer has that option too, and last of all reads whether the reach is lined.
 """
 
 from collections.abc import Mapping
@@ -19,24 +20,28 @@ from sewer_ray.policies.agent import network_inputs
 from sewer_ray.policies.base import Policy
 from sewer_ray.policies.network import Network
 
-SEGMENTS, REPLACEMENT_COST, PRICE = 9, 10, 11
-GAINS = slice(12, 15)
-SIZE = 15
-ACTIONS = 4
+SEGMENTS, REPLACEMENT_COST, PRICE, GAINS = range(9, 13)
+BASIC_OPTIONS = 4
 
 # A job that the lookahead thinks loses more than this share of its priced cost is not considered.
-_PLAUSIBLE_LOSS = np.array([0.5, 0.1, 0.5], np.float32)
+_PLAUSIBLE_LOSS = np.array([0.5, 0.1, 0.5, 0.1], np.float32)
+
+
+def size_for(options: int) -> int:
+    """How many numbers a network with this many options reads."""
+    return GAINS + options - 1 + (options > BASIC_OPTIONS)
 
 
 def plausible(gains: np.ndarray, price: Any) -> np.ndarray:
-    """Which of the three jobs the network may choose; `gains` has a column for each."""
-    return gains > -_PLAUSIBLE_LOSS * price
+    """Which jobs the network may choose; `gains` has a column for each."""
+    return gains > -_PLAUSIBLE_LOSS[: gains.shape[1]] * price
 
 
-def shared_inputs(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def shared_inputs(observations: np.ndarray, options: int) -> tuple[np.ndarray, np.ndarray]:
     """What the first layer reads, and the allowed actions. Stored networks depend on both."""
     segments, price = observations[:, [SEGMENTS]], observations[:, [PRICE]]
-    gains, failed = observations[:, GAINS], observations[:, observation.FAILED_SHARE] > 0
+    gains, lined = np.split(observations[:, GAINS:], [options - 1], axis=1)
+    failed = observations[:, observation.FAILED_SHARE] > 0
     inputs = np.hstack(
         [
             network_inputs(observations[:, :SEGMENTS], "scaled", segments),  # type: ignore[arg-type]
@@ -44,6 +49,7 @@ def shared_inputs(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             np.log1p(observations[:, [REPLACEMENT_COST]] / segments) - 6.5,
             np.log(price) - 1,
             np.arcsinh((gains / price).clip(-1, 1) * 100) * 0.5,
+            lined,
         ]
     )
     allowed = np.column_stack([~failed, plausible(gains, price) & ~failed[:, None]])
@@ -60,23 +66,30 @@ class SharedNetwork(Policy):
     """Whether it was trained on pipes that must be surveyed."""
 
     def __post_init__(self) -> None:
-        if (self.network.inputs, self.network.outputs) != (SIZE, ACTIONS):
+        known = BASIC_OPTIONS <= self.options <= len(_PLAUSIBLE_LOSS) + 1
+        if not known or self.network.inputs != size_for(self.options):
             raise ValueError("its network does not fit a reach's observations and actions")
 
     @property
+    def options(self) -> int:
+        return self.network.outputs
+
+    @property
     def observation_sizes(self) -> tuple[int, ...]:
-        return (SIZE,)
+        return (self.network.inputs,)
 
     def check(self, scenario: Scenario) -> None:
         raise InputError("it was made for a network under a budget. Give it to `plan --policy`.")
 
     def _choose(self, observations: np.ndarray, step: int) -> np.ndarray:
         # Inputs are worked out by column, which is twice as fast when columns are contiguous.
-        inputs, allowed = shared_inputs(np.asfortranarray(observations))
+        inputs, allowed = shared_inputs(np.asfortranarray(observations), self.options)
         return np.where(allowed, self.network(inputs), -np.inf).argmax(axis=1)
 
     def to_parts(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        header = {"activation": self.network.activation, "hidden": self.hidden}
+        header: dict[str, Any] = {"activation": self.network.activation, "hidden": self.hidden}
+        if self.options > BASIC_OPTIONS:
+            header["version"] = 2
         return header, self.network.to_arrays("actor")
 
     @classmethod

@@ -5,7 +5,8 @@ from pathlib import PurePath
 
 import pyarrow as pa
 
-from sewer_ray.planning.results import Plan, PolicyOutcome, RunMean, read_plan
+from sewer_ray.evaluation.scores import Interval
+from sewer_ray.planning.results import Plan, PolicyOutcome, read_plan
 from sewer_ray.records.cells import counted
 from sewer_ray.records.layers import read_map
 from sewer_ray.report import plan_charts
@@ -107,11 +108,11 @@ def _outcomes(
     rows: Sequence[PolicyOutcome],
     with_cost: bool = False,
 ) -> Table:
-    unit, unit_name = plan_charts.money_unit(results.results[0].mean)
-    digits = max(0, 4 - len(f"{results.results[0].mean / unit:.0f}"))
+    unit, unit_name = plan_charts.money_unit(results.outcome.mean)
+    digits = max(0, 4 - len(f"{results.outcome.mean / unit:.0f}"))
     total, yearly = f",.{digits}f", f",.{digits + 1}f"
 
-    def spread(figure: RunMean, unit: float = 1.0, style: str = ",.2f") -> str:
+    def spread(figure: Interval, unit: float = 1.0, style: str = ",.2f") -> str:
         half = (figure.ci_high - figure.mean) / unit
         return f"{figure.mean / unit:{style}} ± {half:{style.lstrip('+')}}"
 

@@ -67,7 +67,7 @@ def policies_chart(results: Plan) -> Chart:
 
 
 def budget_chart(results: Plan) -> Chart:
-    rows, base = results.budgets, results.results[0].mean
+    rows, base = results.budgets, results.outcome.mean
     (across, across_name), (up, up_name) = money_unit(rows[-1].budget), money_unit(base)
     axes = new_axes(f"Budget ({across_name} a year)", f"Discounted cost ({up_name})")
     budgets = [row.budget / across for row in rows]

@@ -1,7 +1,8 @@
 """The sentences of a plan's report."""
 
+from sewer_ray.evaluation.scores import Interval
 from sewer_ray.pipe.interventions import INTERVENTIONS
-from sewer_ray.planning.results import Plan, PolicyOutcome, RunMean
+from sewer_ray.planning.results import Plan, PolicyOutcome
 from sewer_ray.records.cells import counted
 
 _JOBS = ("survey", *(each.verb for each in INTERVENTIONS[1:]))
@@ -27,7 +28,7 @@ def euros(amount: float) -> str:
     return f"€{amount / 1e6:,.2f} million" if abs(amount) >= 1e6 else f"€{amount:,.0f}"
 
 
-def _estimate(figure: RunMean) -> str:
+def _estimate(figure: Interval) -> str:
     mean, half = abs(figure.mean), figure.ci_high - figure.mean
     if mean >= 1e6:
         return f"€{mean / 1e6:,.2f} ± {half / 1e6:,.2f} million"
@@ -38,7 +39,7 @@ def answer(results: Plan) -> str:
     totals = {row.work: row for row in results.this_year}
     jobs = [name for name in _JOBS if name in totals and totals[name].reaches]
     work = _series([f"{name} {totals[name].reaches:,}" for name in jobs], "and")
-    cost, best = sum(totals[name].cost for name in jobs), results.results[0]
+    cost, best = sum(totals[name].cost for name in jobs), results.outcome
     now = (
         f"In {results.first_year}, {work} of the {_reaches(results.reaches)}, for {euros(cost)}"
         if jobs
@@ -49,14 +50,15 @@ def answer(results: Plan) -> str:
         f"{_estimate(best)} over "
         f"{counted(results.years, 'year')}, discounted and with failures included."
     )
-    reactive = next((row for row in results.results[1:] if row.policy == "rm"), None)
+    reactive = next((row for row in results.results if row.policy == "rm" != results.chosen), None)
     if reactive:
         text += f" That is {_estimate(reactive.excess)} less than waiting for pipes to fail."
     return text
 
 
 def verdicts(results: Plan) -> list[str]:
-    (best, *others), found = results.results, []
+    best, found = results.outcome, []
+    others = [row for row in results.results if row is not best]
     name = best.policy
     if any(row.policy == "agent" for row in others):
         found.append(
@@ -148,7 +150,7 @@ def describe(row: PolicyOutcome, results: Plan) -> str:
         return _FIXED[name] + " Surveys every ten years." * surveys
     parts = [f"surveys every {chosen['survey_years']} years"] if chosen.get("survey_years") else []
     parts += [f"replaces at {chosen['replace_age']} years"] if chosen["replace_age"] else []
-    shares = {severity: chosen[f"share{severity}"] for severity in (3, 4, 5)}
+    shares = {severity: chosen.get(f"share{severity}") for severity in (3, 4, 5)}
     if limits := [f"{100 * share:g}% of severity {at}" for at, share in shares.items() if share]:
         parts.append(f"repairs at {' or '.join(limits)}")
     return f"The best thresholds found, worst first: {'; '.join(parts) or 'no planned work'}."

@@ -7,11 +7,12 @@ from sewer_ray.errors import InputError
 
 VERSIONS = {
     "model": 2,
-    "policy": 1,
+    "policy": 2,
     "experiment": 1,
     "manifest": 1,
     "checkpoint": 1,
     "trial": 1,
+    "owner": 1,
     "results": 1,
 }
 

@@ -2,37 +2,42 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from sewer_ray.pipe import kernel
-from sewer_ray.pipe.inspected import make_pipes
-from sewer_ray.pipe.scenario import Scenario
+from sewer_ray.pipe.batch import Pipes
+from sewer_ray.pipe.inspected import InspectedPipes
 from sewer_ray.pipe.streams import uniforms
+from sewer_ray.planning.families import POOR_PRICES, PRICES
 from sewer_ray.planning.learned import observe
 from sewer_ray.planning.lookahead import Lookahead
-from sewer_ray.planning.reaches import Reaches
-from sewer_ray.planning.simulation import NetworkProblem
-from sewer_ray.planning.tuning import PRICES
+from sewer_ray.planning.options import OPTION_ACTIONS, OPTION_WORK
+from sewer_ray.planning.problem import NetworkProblem
 from sewer_ray.planning.view import Assets, View
 from sewer_ray.policies import shared
 
 _SAMPLE = 10_000
-_REACH_SLOT, _PRICE_SLOT, _AGE_SLOT = (kernel.FREE_SLOT + slot for slot in (10, 11, 12))
+_REACH_SLOT, _PRICE_SLOT, _AGE_SLOT, _POOR_SLOT = range(
+    kernel.FREE_SLOT + 10, kernel.FREE_SLOT + 14
+)
+_INITIAL_LOGITS = (0.0, -1.0, -2.0, -1.0)
+_FURTHER_LOGIT = -2.0
 
 
 @dataclass(frozen=True)
 class ReachTask:
-    """Each environment keeps one reach's size and model, and one of `PRICES`."""
+    """Each environment keeps one reach's size and model, and one of `PRICES`.
 
-    scenario: Scenario
-    reaches: Reaches
+    Under a target it also keeps one of `POOR_PRICES`, so the agent serves any other target too.
+    """
+
+    problem: NetworkProblem
     oldest: float
+    options: int
 
-    inputs = (shared.SIZE, shared.SIZE)
-    initial_logits = (0.0, -1.0, -2.0, -1.0)
     variants = 1
     cost_unit = 0.05
     """Costs are counted in replacements at the shadow price, so that small reaches matter too."""
@@ -42,15 +47,24 @@ class ReachTask:
         reaches = problem.reaches
         rows = np.linspace(0, len(reaches) - 1, min(len(reaches), _SAMPLE)).astype(int)
         oldest = max(reaches.age.max(), problem.scenario.max_start_age)
-        return cls(problem.scenario, reaches.take(rows), oldest)
+        sample = replace(problem.take(rows).with_budget(math.inf), draws=())
+        return cls(sample, oldest, Assets.of(sample, sample.open(Pipes)).options)
+
+    @property
+    def inputs(self) -> tuple[int, int]:
+        return shared.size_for(self.options), shared.size_for(self.options)
+
+    @property
+    def initial_logits(self) -> tuple[float, ...]:
+        return _INITIAL_LOGITS + (_FURTHER_LOGIT,) * (self.options - len(_INITIAL_LOGITS))
 
     @property
     def decisions(self) -> int:
-        return self.scenario.decisions
+        return self.problem.scenario.decisions
 
     @property
     def discount(self) -> float:
-        return self.scenario.discount
+        return self.problem.scenario.discount
 
     def open(self, streams: np.ndarray) -> "ReachEpisodes":
         return ReachEpisodes(self, streams)
@@ -64,30 +78,37 @@ class ReachEpisodes:
 
     def __init__(self, task: ReachTask, streams: np.ndarray) -> None:
         self.task = task
-        reaches = task.reaches.take(_pick(streams, _REACH_SLOT, len(task.reaches)))
+        problem = task.problem.take(_pick(streams, _REACH_SLOT, len(task.problem.reaches)))
         self.prices = np.array(PRICES)[_pick(streams, _PRICE_SLOT, len(PRICES))]
-        self.pipes = make_pipes(task.scenario, reaches.models, streams, **reaches.sizes)
-        self._assets = Assets.of(self.pipes, math.inf)
-        self._lookahead = Lookahead(self._assets, self.prices)
+        poor_prices = np.array(POOR_PRICES if problem.target else [0.0])
+        poor_prices = poor_prices[_pick(streams, _POOR_SLOT, len(poor_prices))]
+        self.pipes = problem.open(InspectedPipes if problem.hidden else Pipes, streams)
+        self._assets = Assets.of(problem, self.pipes)
+        self._lookahead = Lookahead(self._assets, self.prices, poor_prices)
         self._failed_values = self._lookahead.failed_values
         rebuilding = self.prices * self._assets.replacement_costs
-        self._scale = np.minimum(rebuilding, self._failed_values) + 1
+        self._scale = np.minimum(rebuilding, self._failed_values) + problem.money_unit
 
     def observe(self) -> tuple[np.ndarray, np.ndarray]:
-        return shared.shared_inputs(observe(self._view, self._assets, self._gains, self.prices))
+        seen = observe(self._view, self._assets, self._gains, self.prices, self.task.options)
+        return shared.shared_inputs(np.ascontiguousarray(seen), self.task.options)
 
     def step(self, actions: np.ndarray) -> np.ndarray:
-        before, was_failed = self._values, self._view.failed
-        chances = self.pipes.failure_chances(actions)
-        costs = self.pipes.step(actions).sum(axis=1)
+        before, view = self._values, self._view
+        chances = self.pipes.failure_chances(OPTION_ACTIONS[actions])
+        costs = self.pipes.step(OPTION_ACTIONS[actions]).sum(axis=1)
         self._look()
         # The sampling error of a failure has mean zero, so taking it out only lowers the variance.
         noise = (self._view.failed - chances) * (self._failed_values - before)
-        paid = np.where(was_failed, costs, self.prices * costs)
+        paid = np.where(view.failed, costs, self.prices * costs)
+        if view.poor is not None and self._view.poor is not None:
+            poor = (view.poor * (OPTION_WORK[actions] == 0) + self._view.poor) / 2
+            paid += self._lookahead.poor_costs * poor
         return (paid + self.task.discount * (self._values - noise) - before) / self._scale
 
     def restart(self, rows: np.ndarray, mixture: np.ndarray) -> None:
-        ages = round(self.task.oldest / self.task.scenario.step_years) + 1
+        ages = round(self.task.oldest / self.task.problem.scenario.step_years) + 1
+        self.pipes.lined[rows] = False
         self.pipes.reset(_pick(self.pipes.streams[rows], _AGE_SLOT, ages), rows)
         self._look()
 
@@ -99,7 +120,10 @@ class ReachEpisodes:
         self._look()
 
     def _look(self) -> None:
-        self._view = View.of(self.pipes)
+        self._view = View.of(self.pipes, poor=self._lookahead.targeted)
+        if self.task.problem.survey_first:
+            never_seen = (self._view.since_seen == self._view.ages) & ~self._view.in_view
+            self._view = replace(self._view, needs_survey=never_seen)
         appraisal = self._lookahead.appraise(self._view)
         self._gains = appraisal.gains
         self._values = np.where(self._view.failed, self._failed_values, appraisal.values)

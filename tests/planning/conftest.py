@@ -3,8 +3,8 @@ import pytest
 
 from sewer_ray.degradation.files import load_model
 from sewer_ray.pipe.scenario import PLANNING, Scenario
+from sewer_ray.planning.problem import NetworkProblem
 from sewer_ray.planning.reaches import whole_pipes
-from sewer_ray.planning.simulation import NetworkProblem
 
 
 @pytest.fixture(scope="session")

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from sewer_ray.degradation.files import dump_model, load_model
+from sewer_ray.planning.network import model_network
 from sewer_ray.records.inventory import read_inventory
-from sewer_ray.workflows.plan.network import assemble
 from sewer_ray.workflows.plan.settings import plan_settings
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -18,7 +18,7 @@ def test_materials_get_their_cohorts_model_and_the_rest_are_counted(tmp_path):
     inventory = read_inventory(str(pipes))
 
     def families(source):
-        network = assemble(inventory, source, plan_settings(), 50)
+        network = model_network(inventory, source, plan_settings(), 50)
         reaches = network.reaches
         return [reaches.models[at].family for at in reaches.model_index], network.cautions[0]
 
@@ -37,10 +37,10 @@ def test_a_fitted_models_limits_reach_the_plan(tmp_path):
 
     def cautions(years):
         return " ".join(
-            assemble(read_inventory(str(pipes)), str(model), plan_settings(), years).cautions
+            model_network(read_inventory(str(pipes)), str(model), plan_settings(), years).cautions
         )
 
-    for text in ("reach 85 years", "borrowed from the model weibull", "pipe.segment_m=2"):
+    for text in ("reach 85 years", "borrowed from the model weibull", "segments of 2 m"):
         assert text in cautions(25)
     assert "extrapolation" not in cautions(5)
 

@@ -8,7 +8,7 @@ from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.pipe.streams import open_streams
 from sewer_ray.planning.forecast import Batch, simulate
 from sewer_ray.planning.learned import Learned
-from sewer_ray.planning.strategies import baselines
+from sewer_ray.planning.strategies import Valued, baselines
 from sewer_ray.policies.files import load_policy
 from sewer_ray.policies.shared import SharedNetwork
 from sewer_ray.training.ppo.architecture import ACTOR
@@ -34,7 +34,7 @@ def test_the_network_learns_to_beat_the_papers_rule(town):
 
     def agent():
         actor = sampler.architecture.network(optimiser.parameters.copy(), ACTOR)
-        return Learned(SharedNetwork(actor, hidden=True), 1, 1)
+        return Learned(SharedNetwork(actor, hidden=True), Valued(1, 1))
 
     before = cost(problem, agent())
     for update in range(training.updates):
@@ -58,7 +58,7 @@ def test_episodes_go_on_alike_from_a_saved_state(town):
 def test_a_stored_network_still_plans_well(town):
     problem = town(np.inf, pipes=150, years=30)
     rule = cost(problem, baselines(problem.scenario)["cbm"])
-    assert cost(problem, Learned(load_policy(SAMPLE), 1, 1)) < rule
+    assert cost(problem, Learned(load_policy(SAMPLE), Valued(1, 1))) < rule
 
 
 def test_it_is_refused_for_a_single_pipe():

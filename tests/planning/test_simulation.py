@@ -13,8 +13,9 @@ from sewer_ray.pipe.inspected import make_pipes
 from sewer_ray.planning.allocation import Bids
 from sewer_ray.planning.forecast import Batch, Forecast, simulate
 from sewer_ray.planning.reaches import whole_pipes
-from sewer_ray.planning.simulation import TUNING, NetworkSimulation, known_today
+from sewer_ray.planning.simulation import TUNING, NetworkSimulation
 from sewer_ray.planning.strategies import OldestFirst, Valued, baselines
+from sewer_ray.planning.today import known_today
 from sewer_ray.planning.view import View
 
 seeds = st.integers(0, 1000)
@@ -34,7 +35,7 @@ def test_pipes_are_split_into_the_fewest_equal_reaches(lengths, reach_m):
 
 def test_too_many_reaches_are_refused_before_they_are_made():
     with pytest.raises(InputError, match="past the limit"):
-        whole_pipes((), [1], 1e15, 200).split(100)
+        whole_pipes((), [1], 1e9, 200).split(100)
 
 
 def test_steps_must_divide_the_year(uniform):
@@ -54,7 +55,7 @@ def test_the_budget_holds_whatever_is_asked_for(town, budget, hidden, seed):
         spent = 0.0
         for _ in range(2):
             bids = Bids(random.integers(6 if hidden else 3, size=count), random.random(count))
-            spent += simulation.step(bids).spending[0, :3].sum()
+            spent += simulation.step(bids).spending[0, :-1].sum()
         assert spent <= budget * (1 + 1e-12)
 
 
@@ -64,15 +65,17 @@ def test_the_budget_holds_under_every_strategy(town, budget, hidden, seed):
     problem = town(budget, hidden=hidden, years=12, seed=seed)
     for strategy in [*baselines(problem.scenario).values(), Valued(2, 1)]:
         forecast = simulate(problem, Batch(strategy, seed, range(1)))
-        assert forecast.spending[..., :3].sum(axis=-1).max() <= budget * (1 + 1e-12)
+        assert forecast.spending[..., :-1].sum(axis=-1).max() <= budget * (1 + 1e-12)
 
 
 def test_unspent_money_lapses_and_failures_are_paid_apart(uniform):
     problem = uniform([80] * 20, 24_000)  # One replacement costs 24,560.
     forecast = simulate(problem, Batch(OldestFirst(), 0, range(2)))
-    assert forecast.spending[..., :3].sum() == 0
+    assert forecast.spending[..., :-1].sum() == 0
     assert forecast.failures.sum() > 20
-    assert forecast.spending[..., 3] == pytest.approx(forecast.failures * 124_560)
+    # What fails in the last step is counted, and would be paid for after the plan has ended.
+    unpaid = forecast.failures.sum() - forecast.spending[..., -1].sum() / 124_560
+    assert unpaid == pytest.approx(forecast.condition[:, -1, -1].sum() * 20 * 40)
 
 
 @given(st.sampled_from(["rm", "cbm", "schm"]), st.booleans(), st.integers(0, 100), seeds)
@@ -114,7 +117,7 @@ def test_no_strategy_can_read_the_hidden_counts(town):
     assert (one.pipes.counts != other.pipes.counts).any()
     for name, seen in vars(one.view).items():
         assert np.array_equal(seen, getattr(other.view, name))
-        assert not np.shares_memory(seen, one.pipes.counts)
+        assert seen is None or not np.shares_memory(seen, one.pipes.counts)
 
 
 def test_every_strategy_meets_the_same_networks_and_tuning_meets_others(town):
@@ -156,4 +159,4 @@ def test_a_pipe_found_failed_is_one_emergency(uniform):
     pipe = whole_pipes((load_model("gompertz"),), [5], 300, 200, inspected_age=5, grade=6)
     simulation = NetworkSimulation(replace(uniform([5], 0), reaches=pipe.split(100)))
     simulation.reset(0)
-    assert simulation.step(None).spending[0].tolist() == [0, 0, 0, 100_000 + 61_400]
+    assert simulation.step(None).spending[0].tolist() == [0, 0, 0, 0, 100_000 + 61_400]

@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 
+from sewer_ray.planning.families import family_of
 from sewer_ray.planning.forecast import Batch, simulate
-from sewer_ray.planning.lookahead import OPTIONS, Lookahead
+from sewer_ray.planning.lookahead import Lookahead
+from sewer_ray.planning.options import OPTIONS
 from sewer_ray.planning.simulation import NetworkSimulation
 from sewer_ray.planning.strategies import Valued, baselines
-from sewer_ray.planning.tuning import priced_family, rule_family, tune
+from sewer_ray.planning.tuning import tune
 from sewer_ray.planning.worklist import REASONS, worklist
 
 
@@ -41,7 +43,7 @@ def test_a_reach_too_dear_to_replace_is_repaired_instead(uniform):
 @pytest.mark.parametrize("hidden", [True, False])
 def test_the_tuned_lookahead_is_cheaper_than_every_baseline(town, hidden):
     problem = town(1.2e5, pipes=100, hidden=hidden, years=50)
-    family = priced_family()
+    family = family_of("lookahead", problem)
     ours = simulate(problem, Batch(family.build(**tune(family, problem, 0, 100)), 0, range(6)))
     for name, strategy in baselines(problem.scenario).items():
         excess = simulate(problem, Batch(strategy, 0, range(6))).cost - ours.cost
@@ -50,7 +52,7 @@ def test_the_tuned_lookahead_is_cheaper_than_every_baseline(town, hidden):
 
 def test_tuning_a_rule_stops_work_that_buys_nothing(uniform):
     problem = uniform(np.arange(60, 90), years=5, costs={"failure": 0})
-    choice = tune(rule_family(problem.scenario), problem, 0, 30)
+    choice = tune(family_of("tuned-rule", problem), problem, 0, 30)
     assert choice["replace_age"] in (100, None)
     assert choice["share5"] is None
 

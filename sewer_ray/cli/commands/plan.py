@@ -21,14 +21,25 @@ from sewer_ray.records.options import Reading
 def plan(
     inventory: Annotated[str, typer.Argument(help="The list of pipes, as `inventory` reads it.")],
     budget: Annotated[
-        str, typer.Option(metavar="EUR", help="Euros a year for surveys and planned work.")
-    ],
+        str | None,
+        typer.Option(
+            metavar="AMOUNT",
+            help="Money a year for surveys and planned work, in euros or the owner's currency.",
+        ),
+    ] = None,
+    owner: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE", help="Your prices, collapses, budgets, target and committed work."
+        ),
+    ] = None,
     out: Out = "runs/plan",
     model: ModelOption = "weibull",
     inspections: Inspections = None,
     years: Annotated[int, typer.Option(min=1, max=1000, help="How far to plan ahead.")] = 50,
     policy: Annotated[
-        str | None, typer.Option(metavar="DIR", help="Use an earlier plan's trained network.")
+        str | None,
+        typer.Option(metavar="DIR", help="An earlier plan, whose training and tuning are reused."),
     ] = None,
     overrides: Overrides = None,
     seed: Seed = 0,
@@ -42,7 +53,8 @@ def plan(
 
     result = workflow.plan(
         inventory,
-        budget=parse_budget(budget),
+        budget=None if budget is None else parse_budget(budget),
+        owner=owner,
         model=model,
         inspections=inspections,
         years=years,

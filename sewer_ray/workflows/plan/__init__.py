@@ -1,17 +1,20 @@
 """`plan`: surveys and work for a whole network under a yearly budget."""
 
+import os
 from typing import Unpack
 
 from sewer_ray.degradation.files import ModelSource
 from sewer_ray.errors import InputError
-from sewer_ray.planning.results import Plan
-from sewer_ray.planning.simulation import NetworkProblem
+from sewer_ray.planning.network import model_network
+from sewer_ray.planning.owner import OwnerSource, load_owner
+from sewer_ray.planning.results import Plan, read_plan
 from sewer_ray.policies.files import load_policy
 from sewer_ray.policies.shared import SharedNetwork
 from sewer_ray.records.formats import Source
 from sewer_ray.records.options import Reading
+from sewer_ray.storage.folder import Folder
+from sewer_ray.storage.runs import MANIFEST, RESULTS, read_manifest
 from sewer_ray.workflows.inventory import Pipes, open_inventory
-from sewer_ray.workflows.plan.network import assemble
 from sewer_ray.workflows.plan.run import Request, make_plan
 from sewer_ray.workflows.plan.settings import PlanSettings, check_arguments, plan_settings
 from sewer_ray.workflows.public import Location, Overrides, public
@@ -21,7 +24,8 @@ from sewer_ray.workflows.public import Location, Overrides, public
 def plan(
     inventory: Pipes,
     *,
-    budget: float,
+    budget: float | None = None,
+    owner: OwnerSource | None = None,
     model: ModelSource = "weibull",
     inspections: Source | None = None,
     years: int = 50,
@@ -34,24 +38,40 @@ def plan(
 ) -> Plan:
     """Plan surveys, repairs and replacements for a network, with `budget` to spend each year.
 
-    Several policies are tuned and simulated for `years`, and the plan follows the cheapest.
-    `policy` is an earlier plan, whose trained agent is then used again. With `out`, the list, the
-    report and all finished stages are kept there, and the same call resumes an interrupted one.
-    The other keywords say how to read the inventory, as for `read_inventory`.
+    `owner` is an owner's file, or its keys as a mapping: prices, budgets, a target and the like.
+    Several policies are tuned and simulated for `years`, and the plan follows the cheapest that
+    meets any target. `policy` is an earlier plan: its trained agent is used again, and so is its
+    tuning if only the budget or the target has changed. With `out`, the list, the report and all
+    finished stages are kept there, and the same call resumes an interrupted one. The other
+    keywords say how to read the inventory, as for `read_inventory`.
     """
     checked, given = plan_settings(settings), check_arguments(budget, years, seed)
-    network = assemble(open_inventory(inventory, inspections, reading), model, checked, given.years)
-    problem = NetworkProblem(network.reaches, checked.scenario, given.budget, given.years)
-    agent = None if policy is None else _earlier_agent(policy, checked)
-    return make_plan(Request(network, problem, checked, given.seed, agent), out, address)
+    terms = None if owner is None else load_owner(owner)
+    if given.budget is None and not (terms and (terms.budget or terms.target)):
+        raise InputError(
+            "There is no budget. Give --budget or an --owner file with a budget or a target."
+        )
+    pipes = open_inventory(inventory, inspections, reading)
+    network = model_network(pipes, model, checked, given.years, terms, given.budget)
+    earlier = _earlier_plan(policy)
+    needs_agent = earlier is None or "agent" in checked.compared
+    agent = _earlier_agent(policy, checked) if policy is not None and needs_agent else None
+    request = Request(network, model, given.budget, checked, given.seed, agent, earlier)
+    return make_plan(request, out, address)
+
+
+def _earlier_plan(source: Location | Plan | SharedNetwork | None) -> Plan | None:
+    if not isinstance(source, str | os.PathLike):
+        return source if isinstance(source, Plan) else None
+    folder = Folder(source)
+    is_finished = ".npz" not in str(source) and folder.exists(RESULTS) and folder.exists(MANIFEST)
+    return read_plan(folder) if is_finished and read_manifest(folder)["command"] == "plan" else None
 
 
 def _earlier_agent(
     source: Location | Plan | SharedNetwork, settings: PlanSettings
 ) -> SharedNetwork:
-    if isinstance(source, Plan):
-        source = source.policy
-    agent = source if isinstance(source, SharedNetwork) else load_policy(source)
+    agent = load_policy(source)
     if not isinstance(agent, SharedNetwork):
         raise InputError("The --policy was not made by `plan`. Give an earlier plan's folder.")
     if agent.hidden != (settings.inspection is not None):

@@ -1,46 +1,60 @@
-"""What decides whether a folder holds the same plan."""
+"""What tells whether a folder holds the same plan, and whether two plans share a basis."""
 
 import hashlib
+import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
+from sewer_ray.degradation.files import ModelSource, load_model_file
 from sewer_ray.degradation.model import Model
-from sewer_ray.workflows.plan.network import ModelledNetwork
+from sewer_ray.planning.network import ModelledNetwork
 
 DERIVED = ("columns", "pipes_as_read")
 """What we made of the user's files. A later release may read the same files better."""
 
 
-def network_entries(network: ModelledNetwork, stored: Mapping[str, Any] | None) -> dict[str, Any]:
+def network_entries(
+    network: ModelledNetwork, source: ModelSource, stored: Mapping[str, Any] | None
+) -> dict[str, Any]:
     """Files go by their content, so that moving one does not stop a resume."""
     models = {
         name: model.model_dump(mode="json", exclude_defaults=True)
-        for name, model in zip(network.model_names, network.reaches.models, strict=True)
+        for name, model in zip(network.assignment.names, network.assignment.models, strict=True)
     }
     # Which of the given models are used, and how one is written down, may change with a release.
-    earlier = (stored or {}).get("models")
-    if earlier and all(Model(**model) in network.offered for model in earlier.values()):
+    file, earlier = load_model_file(source), (stored or {}).get("models")
+    given = (file.pooled, *file.cohorts.values())
+    if earlier and all(Model(**model) in given for model in earlier.values()):
         models = earlier
     return {
         "inventory": network.inventory.digest,
         "as_of": network.inventory.as_of,
         "models": models,
         "columns": network.inventory.columns,
-        "pipes_as_read": network_digest(network),
+        "pipes_as_read": _pipes_digest(network),
+        "owner": network.owner and network.owner.model_dump(mode="json", exclude_defaults=True),
     }
 
 
-def network_digest(network: ModelledNetwork) -> str:
+def basis(network: ModelledNetwork, settings: Mapping[str, Any]) -> str:
+    """A digest of the problem and `settings`, without the budget and the target."""
+    problem = network.problem
+    terms = [problem.scenario.model_dump(), problem.price_list.model_dump(), problem.years]
+    rules = [problem.lined_pace, problem.survey_first, network.first_year, network.failure_factor]
+    return digest([json.dumps([_pipes_digest(network), *terms, *rules, settings])])
+
+
+def _pipes_digest(network: ModelledNetwork) -> str:
     arrays = [each for each in vars(network.reaches).values() if isinstance(each, np.ndarray)]
-    return digest(
-        [*arrays, np.array([model.model_dump_json() for model in network.reaches.models])]
-    )
+    assigned = network.assignment
+    models = [*assigned.models, *(model for draw in assigned.draws for model in draw.models)]
+    return digest([*arrays, *(model.model_dump_json() for model in models)])
 
 
-def digest(arrays: Iterable[np.ndarray]) -> str:
+def digest(parts: Iterable[np.ndarray | str]) -> str:
     found = hashlib.sha256()
-    for array in arrays:
-        found.update(array.tobytes())
+    for part in parts:
+        found.update(part.encode() if isinstance(part, str) else part.tobytes())
     return found.hexdigest()

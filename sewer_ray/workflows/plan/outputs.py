@@ -2,11 +2,11 @@
 
 import pyarrow as pa
 
+from sewer_ray.planning.network import ModelledNetwork
 from sewer_ray.records.layers import write_layers
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.tables import write_csv
 from sewer_ray.workflows.plan.lines import reach_lines
-from sewer_ray.workflows.plan.network import ModelledNetwork
 
 
 def write_set_aside(folder: Folder, network: ModelledNetwork) -> None:

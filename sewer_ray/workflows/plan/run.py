@@ -1,12 +1,21 @@
-"""A checked request from start to end: train, compare, and write."""
+"""A checked request from start to end: train, decide, compare, and write."""
 
+import contextlib
+import logging
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from sewer_ray.cluster.connection import check_address, connect
+from sewer_ray.degradation.files import ModelSource
+from sewer_ray.errors import InputError
+from sewer_ray.evaluation.spreading import Map, in_this_process
+from sewer_ray.pipe.interventions import Action
+from sewer_ray.planning.bound import Bound
+from sewer_ray.planning.network import ModelledNetwork
 from sewer_ray.planning.results import BudgetOutcome, Plan, read_plan
-from sewer_ray.planning.simulation import NetworkProblem
 from sewer_ray.planning.worklist import worklist
 from sewer_ray.policies.files import POLICY_FILE, dump_policy, load_policy
 from sewer_ray.policies.shared import SharedNetwork
@@ -15,129 +24,188 @@ from sewer_ray.settings import defaults_of
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.runs import RESULTS, open_run, stored_settings, write_results
 from sewer_ray.workflows.plan import manifest, outputs, summary
-from sewer_ray.workflows.plan.network import ModelledNetwork
-from sewer_ray.workflows.plan.settings import PlanSettings
+from sewer_ray.workflows.plan.settings import Effort, PlanSettings
 from sewer_ray.workflows.plan.stages import Outcome, PlanStages, train_network
 from sewer_ray.workflows.plan.table import plan_table
 from sewer_ray.workflows.public import Location
 
-_CURVE_SHARE_OF_RUNS = 0.2
+_STEPS_WORTH_A_POOL = 2_000_000
+"""Reach-steps for each policy. Below this, starting Ray takes longer than it saves."""
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Request:
     network: ModelledNetwork
-    problem: NetworkProblem
+    model: ModelSource
+    budget: float | None
+    """As the user gave it, apart from the owner's file."""
     settings: PlanSettings
     seed: int
     agent: SharedNetwork | None
     """An earlier plan's, to use instead of training one."""
+    earlier: Plan | None
+
+    @cached_property
+    def basis(self) -> str:
+        return manifest.basis(self.network, {"seed": self.seed, "policies": self.settings.compared})
+
+    @property
+    def reused(self) -> Plan | None:
+        """The earlier plan, if only the budget or the target has changed since."""
+        return self.earlier if self.earlier and self.earlier.basis == self.basis else None
+
+    @property
+    def effort(self) -> Effort:
+        problem = self.network.problem
+        return self.settings.effort(
+            len(problem.reaches), problem.target is not None, bool(self.reused)
+        )
 
 
 def make_plan(request: Request, out: Location | None, address: str | None) -> Plan:
     """Make the plan in `out`, or finish the one that was begun there."""
-    check_address(address)
+    cluster = check_address(address)
     given, defaults = _manifest(request, out), defaults_of(request.settings)
     with open_run(out, "plan", given, defaults=defaults, derived=manifest.DERIVED) as folder:
         if folder.exists(RESULTS):
-            plan = read_plan(folder)
+            plan = _finished(request, folder)
         else:
             outputs.write_set_aside(folder, request.network)
-            with connect(address):
-                plan = _compute(request, folder)
+            with _workers(request, address, cluster is not None) as spread:
+                plan = _compute(request, folder, spread)
             write_results(folder, plan.to_dict())
-        agent = load_policy(folder.location) if folder.exists(POLICY_FILE) else None
+        agent = _stored_agent(folder) if "agent" in request.settings.compared else None
         files = [*map(folder.locate, plan.files), write_report(folder)] if folder.kept else []
     return plan.model_copy(update={"files": files, "agent": agent})
 
 
-def _compute(request: Request, folder: Folder) -> Plan:
-    from sewer_ray.cluster.pool import EvaluatorPool
+def _finished(request: Request, folder: Folder) -> Plan:
+    plan, inventory = read_plan(folder), request.network.inventory
+    if plan.pipes != len(inventory) or not math.isclose(
+        plan.total_length_m, inventory.total_length_m
+    ):
+        log.warning(
+            "%s holds a finished plan for %d pipes of %.0f m in all, and the file now reads as %d "
+            "of %.0f m. The plan is left as it was; give another --out to plan again.",
+            *(folder, plan.pipes, plan.total_length_m, len(inventory), inventory.total_length_m),
+        )
+    return plan
 
-    network, problem, settings = request.network, request.problem, request.settings
-    with EvaluatorPool(settings.resources.evaluators) as pool:  # It starts no actor until asked.
-        agent = request.agent
-        if "agent" in settings.compared:
-            agent = agent or train_network(problem, settings, request.seed, folder)
-            folder.write(POLICY_FILE, dump_policy(agent))
-        pipes = manifest.network_digest(network)
-        stages = PlanStages(folder, problem, settings, request.seed, pool.map, agent, pipes)
-        outcomes = stages.compare()
-        name = min(outcomes, key=lambda each: outcomes[each].forecast.cost.mean())
-        chosen = outcomes[name]
-        priced = chosen if "price" in chosen.choice else outcomes.get("lookahead")
-        shown = {"plan": chosen}
-        if "rm" in outcomes and name != "rm":
-            shown["rm"] = outcomes["rm"]
-        if settings.inspection is not None:
-            shown["best_case"] = stages.best_case(priced.choice if priced else None)
-        curve = _budget_curve(stages, name, chosen)
 
-    bound = stages.bound()
-    listed = worklist(problem, chosen.strategy, priced.choice["price"] if priced else 1.0)
+def _stored_agent(folder: Folder) -> SharedNetwork:
+    try:
+        agent = load_policy(folder.locate(POLICY_FILE))
+    except InputError as error:
+        raise InputError(
+            f"{error} To have it written again, delete {folder.locate(RESULTS)} and repeat "
+            "this command."
+        ) from None
+    assert isinstance(agent, SharedNetwork)
+    return agent
+
+
+@contextlib.contextmanager
+def _workers(request: Request, address: str | None, on_cluster: bool) -> Iterator[Map]:
+    """The evaluator pool, unless the work is small. The results are the same either way."""
+    settings, problem = request.settings, request.network.problem
+    trains = "agent" in settings.compared and request.agent is None
+    is_large = len(problem.reaches) * problem.steps * request.effort.runs > _STEPS_WORTH_A_POOL
+    if not (trains or is_large or on_cluster or settings.resources.evaluators):
+        yield in_this_process
+        return
+    with connect(address):
+        from sewer_ray.cluster.pool import EvaluatorPool
+
+        with EvaluatorPool(
+            settings.resources.evaluators
+        ) as pool:  # It starts no actor until asked.
+            yield pool.map
+
+
+def _compute(request: Request, folder: Folder, spread: Map) -> Plan:
+    network, settings, problem = request.network, request.settings, request.network.problem
+    agent = request.agent
+    if "agent" in settings.compared:
+        agent = agent or train_network(problem, settings, request.seed, folder)
+        folder.write(POLICY_FILE, dump_policy(agent))
+    stages = PlanStages(
+        folder,
+        problem,
+        settings.compared,
+        request.effort,
+        request.seed,
+        spread,
+        agent,
+        request.basis,
+        request.reused,
+    )
+    needs = stages.needs() if problem.target else []
+    if math.isinf(problem.budget):  # The target sets it. If none will do, the plan shows that.
+        needed, everything = needs[0].budget_needed, problem.prices.fixed[:, Action.REPLACE].sum()
+        problem = problem.with_budget(round(everything) if needed is None else needed)
+        stages = replace(stages, problem=problem)
+
+    decision = stages.decide()
+    outcomes = stages.compare(decision)
+    name, chosen = decision.chosen, outcomes[decision.chosen]
+    priced = chosen if "price" in chosen.setting.choice else outcomes.get("lookahead")
+    shown = {"plan": chosen, "rm": outcomes.get("rm") or stages.left_alone()}
+    if problem.hidden:
+        shown["best_case"] = stages.best_case(priced.setting if priced else None)
+    curve = _budget_curve(stages, settings, name, chosen)
+    bound = stages.bound() if settings.bound and not problem.target else Bound(None)
+
+    listed = worklist(
+        chosen.problem, chosen.strategy, priced.setting.choice["price"] if priced else 1.0
+    )
+    listed = replace(
+        listed, unaffordable=problem.prices.fixed[:, Action.REPLACE] > problem.budgets.max()
+    )
     table = plan_table(network, listed, chosen.forecast)
-    rows = [summary.policy_outcome(each, outcomes[each], chosen.forecast) for each in outcomes]
+    rows = {each: summary.policy_outcome(each, outcomes[each], chosen) for each in outcomes}
     seen = shown.get("best_case")
     return Plan(
-        **_facts(request),
-        runs=stages.runs,
+        **summary.facts(network, problem, settings.reach_m),
+        runs=request.effort.runs,
         policy=name,
-        results=sorted(rows, key=lambda row: row.mean),
-        best_case=summary.policy_outcome("best-case", seen, chosen.forecast) if seen else None,
+        results=sorted(rows.values(), key=lambda row: row.mean),
+        best_case=summary.policy_outcome("best-case", seen, chosen) if seen else None,
         lower_bound=bound.value,
         no_bound=bound.reason,
         budgets=curve,
-        this_year=summary.this_year(listed, network.reaches.length_m),
+        this_year=summary.this_year(listed, problem),
         unaffordable=int(listed.unaffordable.sum()),
         by_year={key: summary.by_year(each.forecast) for key, each in shown.items()},
+        **summary.target(network, rows[name], needs),
+        basis=request.basis,
         files=outputs.write_plan(folder, network, table) if folder.kept else [],
         table=table,
     )
 
 
-def _budget_curve(stages: PlanStages, name: str, chosen: Outcome) -> list[BudgetOutcome]:
+def _budget_curve(
+    stages: PlanStages, settings: PlanSettings, name: str, chosen: Outcome
+) -> list[BudgetOutcome]:
     """Each point is the plan's cost plus a paired difference, which few runs pin down well."""
-    runs = min(stages.runs, max(5, math.ceil(stages.runs * _CURVE_SHARE_OF_RUNS)))
-    factors = {*stages.settings.budget_factors, 1} if stages.problem.budget else {1}
-    rows = []
-    for factor in sorted(factors):
-        outcome = chosen if factor == 1 else stages.at_budget(factor, name, chosen.choice, runs)
-        row = summary.policy_outcome(name, outcome, chosen.forecast)
-        rows.append(BudgetOutcome(budget=factor * stages.problem.budget, **dict(row)))
+    budget, rows = stages.problem.budget, []
+    for factor in sorted({*settings.budget_factors, 1} if stages.problem.budgets.any() else {1}):
+        outcome = chosen if factor == 1 else stages.at_budget(factor, name, chosen.setting.choice)
+        row = summary.policy_outcome(name, outcome, chosen)
+        rows.append(BudgetOutcome(budget=factor * budget, **dict(row)))
     return rows
 
 
 def _manifest(request: Request, out: Location | None) -> dict[str, Any]:
-    layers = request.agent.network.layers if request.agent else ()
+    layers, reused = request.agent.network.layers if request.agent else (), request.reused
     return {
-        **manifest.network_entries(request.network, stored_settings(out)),
-        "budget": request.problem.budget,
-        "years": request.problem.years,
+        **manifest.network_entries(request.network, request.model, stored_settings(out)),
+        "budget": request.budget,
+        "years": request.network.problem.years,
         "seed": request.seed,
         **request.settings.model_dump(mode="json", exclude={"resources"}),
         "policy": manifest.digest(part for layer in layers for part in layer) if layers else None,
-    }
-
-
-def _facts(request: Request) -> dict[str, Any]:
-    network, settings = request.network, request.settings
-    inventory = network.inventory
-    return {
-        "source": inventory.source,
-        "pipes": len(inventory),
-        "reaches": len(network.reaches),
-        "total_length_m": inventory.total_length_m,
-        "set_aside": len(inventory.set_aside),
-        "inspected": int((inventory.inspected_grade > 0).sum()),
-        "budget": request.problem.budget,
-        "first_year": int(inventory.as_of),
-        "years": request.problem.years,
-        "reach_m": settings.reach_m,
-        "scenario": settings.scenario.model_dump(
-            mode="json", include={"costs", "inspection", "discount", "step_years"}
-        ),
-        "columns": inventory.columns,
-        "materials": network.materials,
-        "notes": list(inventory.notes),
-        "cautions": network.cautions,
+        "reused": reused
+        and manifest.digest([reused.model_dump_json(include={"results", "target"})]),
     }

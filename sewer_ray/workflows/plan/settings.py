@@ -1,11 +1,12 @@
 """What `plan --set` can change: the scenario, and how much is trained and simulated."""
 
 import math
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal, NamedTuple, get_args
 
 from pydantic import Field
 
 from sewer_ray.errors import InputError
+from sewer_ray.planning.owner import MAX_BUDGET
 from sewer_ray.planning.settings import NetworkScenario
 from sewer_ray.settings import Settings, given_settings, overlay, validate
 from sewer_ray.training.settings import Resources, Training
@@ -42,6 +43,17 @@ _NOT_FOR_PLANS = {
     ),
 }
 _REACH_RUNS = 200_000
+_BRIEF_RUNS, _BRIEF_TUNING_REACHES = 24, 1500
+
+
+class Effort(NamedTuple):
+    runs: int
+    """That are reported, for each policy."""
+    trial_runs: int
+    """That choose between close policies, or confirm that a budget meets the target."""
+    few_runs: int
+    """For each of the other budgets."""
+    tuning_reaches: int
 
 
 class PlanSettings(NetworkScenario):
@@ -65,17 +77,23 @@ class PlanSettings(NetworkScenario):
         skipped = "survey-cycle" if self.inspection is None else None
         return [name for name in POLICIES if name in self.policies and name != skipped] or ["rm"]
 
-    def runs_for(self, reaches: int) -> int:
-        return self.runs or min(100, max(10, math.ceil(_REACH_RUNS / reaches)))
+    def effort(self, reaches: int, has_target: bool = False, reuses: bool = False) -> Effort:
+        """Less is simulated by default for a target, whose share of poor length varies little from
+        run to run, and when an earlier plan's tuning is reused."""
+        most = _BRIEF_RUNS if has_target or reuses else 100
+        runs = self.runs or min(most, max(10, math.ceil(_REACH_RUNS / reaches)))
+        is_brief = (has_target or reuses) and "tuning_reaches" not in self.model_fields_set
+        tuning = _BRIEF_TUNING_REACHES if is_brief else self.tuning_reaches
+        return Effort(runs, min(runs, max(4, runs // 2)), min(runs, max(5, runs // 5)), tuning)
 
 
 class Arguments(Settings):
-    budget: float = Field(alias="--budget", ge=0, le=1e15)
+    budget: float | None = Field(alias="--budget", ge=0, le=MAX_BUDGET)
     years: int = Field(alias="--years", ge=1, le=1000)
     seed: int = Field(alias="--seed", ge=0, lt=2**32)
 
 
-def check_arguments(budget: float, years: int, seed: int) -> Arguments:
+def check_arguments(budget: float | None, years: int, seed: int) -> Arguments:
     return validate(Arguments, {"--budget": budget, "--years": years, "--seed": seed}, "plan")
 
 

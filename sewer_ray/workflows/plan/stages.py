@@ -1,24 +1,32 @@
-"""Tuning and simulating each policy on the evaluator pool. A finished stage is never redone."""
+"""Tuning, choosing among and simulating the policies. A finished stage is never redone."""
 
+import functools
 import logging
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass
+from typing import Any, TypeVar
+
+from pydantic import TypeAdapter
 
 from sewer_ray.evaluation.descent import Choice
 from sewer_ray.evaluation.spreading import Map
 from sewer_ray.planning.bound import Bound, lower_bound
+from sewer_ray.planning.families import Setting, StrategyFamily, family_of
 from sewer_ray.planning.forecast import Batch, Forecast, simulate, split_runs
-from sewer_ray.planning.simulation import NetworkProblem
-from sewer_ray.planning.strategies import Strategy, baselines
-from sewer_ray.planning.tuning import StrategyFamily, priced_family, rule_family, tune
+from sewer_ray.planning.problem import NetworkProblem
+from sewer_ray.planning.results import BudgetNeed, Plan
+from sewer_ray.planning.selection import Candidate, select
+from sewer_ray.planning.strategies import Strategy
+from sewer_ray.planning.target import TargetSearch
+from sewer_ray.planning.tuning import tune
 from sewer_ray.policies.shared import SharedNetwork
 from sewer_ray.progress import progress
 from sewer_ray.storage import archives
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.formats import stamp, unstamp
-from sewer_ray.workflows.plan.settings import PlanSettings
+from sewer_ray.workflows.plan.settings import Effort, PlanSettings
 
-_BOUND = "stages/bound.json"
+Stored = TypeVar("Stored")
 
 log = logging.getLogger(__name__)
 
@@ -26,77 +34,176 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Outcome:
     strategy: Strategy
-    choice: Choice
-    """The tuned parameters; none for a fixed rule."""
+    setting: Setting
+    problem: NetworkProblem
+    """With the budget that the strategy allows itself."""
     forecast: Forecast
+
+
+@dataclass(frozen=True)
+class Decision:
+    """Each policy as it was tuned, and the one that the plan follows."""
+
+    settings: dict[str, Setting]
+    chosen: str
 
 
 @dataclass(frozen=True)
 class PlanStages:
     folder: Folder
     problem: NetworkProblem
-    settings: PlanSettings
+    policies: list[str]
+    effort: Effort
     seed: int
     spread: Map
-    network: SharedNetwork | None
-    pipes_as_read: str = ""
+    agent: SharedNetwork | None
+    basis: str = ""
     """A stage that another release made from other arrays is done again."""
+    earlier: Plan | None = None
+    """A plan on the same basis, whose tuning is taken as the start."""
 
-    @property
-    def runs(self) -> int:
-        return self.settings.runs_for(len(self.problem.reaches))
+    def needs(self) -> list[BudgetNeed]:
+        """The budget that each policy needs for the target. It is the same under any budget."""
+        return self._kept("needs", list[BudgetNeed], self._find_needs)
 
-    def compare(self) -> dict[str, Outcome]:
-        outcomes: dict[str, Outcome] = {}
-        for name in self.settings.compared:
-            # The agent's best price is close to the lookahead's.
-            start = outcomes["lookahead"].choice if "lookahead" in outcomes else None
-            outcomes[name] = self._stage(name, name, self.problem, self.runs, start)
-        return outcomes
+    def decide(self) -> Decision:
+        return self._kept("decision", Decision, self._decide)
 
-    def best_case(self, start: Choice | None) -> Outcome:
+    def compare(self, decision: Decision) -> dict[str, Outcome]:
+        """All policies on fresh runs, which had no part in tuning or choosing among them."""
+        return {
+            name: self._outcome(name, name, self.problem, setting, name == decision.chosen)
+            for name, setting in decision.settings.items()
+        }
+
+    def left_alone(self) -> Outcome:
+        return self._outcome("rm", "rm", self.problem, Setting())
+
+    def best_case(self, like: Setting | None) -> Outcome:
         """The lookahead with every pipe always in view, for nothing."""
         problem = self.problem.fully_observed()
-        return self._stage("best-case", "lookahead", problem, self.runs, start)
 
-    def at_budget(self, factor: float, name: str, start: Choice, runs: int) -> Outcome:
-        """The policy tuned anew for a multiple of the budget, on the comparison's first runs."""
-        problem = replace(self.problem, budget=factor * self.problem.budget)
-        return self._stage(f"budget-x{factor:g}", name if factor else "rm", problem, runs, start)
+        def setting() -> Setting:
+            if like and problem.target:
+                return like
+            return Setting(self._tuned("lookahead", problem, like.choice if like else None))
 
-    def bound(self) -> Bound:
-        if not self.settings.bound:
-            return Bound(None)
-        if not self.folder.exists(_BOUND):
-            found = lower_bound(self.problem)
-            self.folder.write_json(_BOUND, stamp("results", asdict(found)))
-        return Bound(
-            **unstamp("results", self.folder.read_json(_BOUND), self.folder.locate(_BOUND))
+        return self._outcome("best-case", "lookahead", problem, setting)
+
+    def at_budget(self, factor: float, name: str, start: Choice) -> Outcome:
+        """The policy with a multiple of the budget, on the comparison's first runs.
+
+        Under a target it spends all of that on condition. Otherwise it is tuned anew for its cost.
+        """
+        problem, name = self.problem.scaled(factor), name if factor else "rm"
+
+        def setting() -> Setting:
+            needs = (
+                {need.policy: need.parameters for need in self.needs()} if problem.target else {}
+            )
+            known = needs.get(name, needs.get("lookahead") if name == "agent" else None)
+            return Setting(self._tuned(name, problem, start) if known is None else dict(known))
+
+        return self._outcome(
+            f"budget-x{factor:g}", name, problem, setting, runs=self.effort.few_runs
         )
 
-    def _family(self, name: str, problem: NetworkProblem, start: Choice | None) -> StrategyFamily:
-        if name == "tuned-rule":
-            return rule_family(problem.scenario, start)
-        if name in ("lookahead", "agent"):
-            return priced_family(self.network if name == "agent" else None, start)
-        fixed = baselines(problem.scenario)[name]
-        return StrategyFamily(lambda: fixed, {}, (), 0)
+    def bound(self) -> Bound:
+        return self._kept("bound", Bound, lambda: lower_bound(self.problem))
 
-    def _stage(
-        self, stage: str, name: str, problem: NetworkProblem, runs: int, start: Choice | None
+    def _find_needs(self) -> list[BudgetNeed]:
+        known = self.earlier.target if self.earlier else None
+        first_year = self.earlier.first_year if self.earlier else 0
+        if known and self.problem.target == (known.poor_reaches, known.by - first_year):
+            return known.needs
+        log.info("Searching for the least budget that meets the target.")
+        starts = {need.policy: need for need in known.needs} if known else {}
+        # The agent takes the lookahead's parameters, and doing nothing needs no budget.
+        skipped = {"rm", "agent"} if "lookahead" in self.policies else {"rm"}
+        names = [name for name in reversed(self.policies) if name not in skipped] or ["rm"]
+        searches = [self._search(name, starts.get(name)) for name in names]
+        needs = self.spread(_least_budget, self.problem, searches)
+        return sorted(needs, key=lambda need: (need.budget_needed is None, need.budget_needed))
+
+    def _search(self, name: str, known: BudgetNeed | None = None) -> TargetSearch:
+        sizes = (self.effort.tuning_reaches, self.effort.trial_runs, self.effort.runs)
+        return TargetSearch(name, self._family(name, self.problem), self.seed, *sizes, known)
+
+    def _decide(self) -> Decision:
+        settings = self._toward_target() if self.problem.target else self._for_least_cost()
+        candidates = [
+            Candidate(name, setting, self._family(name, self.problem).build(**setting.choice))
+            for name in self.policies
+            for setting in settings[name]
+        ]
+        log.info("Choosing a policy.")
+        effort = self.effort
+        sizes = (effort.tuning_reaches, effort.trial_runs, effort.runs)
+        ranked = select(candidates, self.problem, self.seed, *sizes, self.spread)
+        best = {each.name: each.setting for each in reversed(ranked)}
+        return Decision({name: best[name] for name in self.policies}, ranked[0].name)
+
+    def _for_least_cost(self) -> dict[str, list[Setting]]:
+        starts = (
+            {row.policy: row.parameters for row in self.earlier.results} if self.earlier else {}
+        )
+        tuned: dict[str, Choice] = {}
+        for name in self.policies:
+            # The agent's best price is close to the lookahead's.
+            start = tuned.get("lookahead") if name == "agent" else None
+            find = functools.partial(self._tuned, name, self.problem, start or starts.get(name))
+            tuned[name] = self._kept(f"tuning-{name}", dict[str, Any], find)
+        return {name: [Setting(choice)] for name, choice in tuned.items()}
+
+    def _toward_target(self) -> dict[str, list[Setting]]:
+        jobs = [(self._search(need.policy), need) for need in self.needs()]
+        found = self.spread(_within_budget, self.problem, jobs)
+        settings = {need.policy: each for (_, need), each in zip(jobs, found, strict=True)}
+        return {"rm": [Setting()], "agent": settings.get("lookahead", []), **settings}
+
+    def _family(self, name: str, problem: NetworkProblem) -> StrategyFamily:
+        return family_of(name, problem, self.agent)
+
+    def _tuned(self, name: str, problem: NetworkProblem, start: Choice | None) -> Choice:
+        family = self._family(name, problem).near(start)
+        if family.axes:
+            log.info("Tuning %s.", name)
+        return tune(family, problem, self.seed, self.effort.tuning_reaches, self.spread)
+
+    def _kept(self, stage: str, kind: type[Stored], compute: Callable[[], Stored]) -> Stored:
+        file, adapter = f"stages/{stage}.json", TypeAdapter(kind)
+        if self.folder.exists(file):
+            stored = unstamp("results", self.folder.read_json(file), self.folder.locate(file))
+            if stored.get("basis") == self.basis:
+                return adapter.validate_python(stored["found"])
+        found = compute()
+        stored = {"basis": self.basis, "found": adapter.dump_python(found, mode="json")}
+        self.folder.write_json(file, stamp("results", stored))
+        return found
+
+    def _outcome(
+        self,
+        stage: str,
+        name: str,
+        problem: NetworkProblem,
+        given: Setting | Callable[[], Setting],
+        by_reach: bool = False,
+        runs: int | None = None,
     ) -> Outcome:
-        family, file = self._family(name, problem, start), f"stages/{stage}.npz"
+        file, runs = f"stages/{stage}.npz", runs or self.effort.runs
+        header, arrays = dict[str, Any](), dict[str, Any]()
         if self.folder.exists(file):
             header, arrays = archives.unpack("results", self.folder.locate(file))
-            if header.get("pipes_as_read") == self.pipes_as_read:
-                choice = header["choice"]
-                return Outcome(family.build(**choice), choice, Forecast(**arrays))
-        if family.axes:
-            log.info("Tuning %s.", stage)
-        choice = tune(family, problem, self.seed, self.settings.tuning_reaches, self.spread)
-        strategy = family.build(**choice)
+        is_done = header.get("basis") == self.basis
+        if is_done:
+            given = Setting(**header["setting"])
+        setting = given() if callable(given) else given
+        strategy = self._family(name, problem).build(**setting.choice)
+        problem = problem.scaled(setting.budget_share)
+        if is_done:
+            return Outcome(strategy, setting, problem, Forecast(**arrays))
         batches = [
-            Batch(strategy, self.seed, part, by_reach=stage == name)
+            Batch(strategy, self.seed, part, by_reach=by_reach)
             for part in split_runs(problem, runs)
         ]
         with progress(f"Simulating {stage}", runs) as advance:
@@ -108,9 +215,17 @@ class PlanStages:
                     yield part
 
             forecast = Forecast.join(parts())
-        header = {"choice": choice, "pipes_as_read": self.pipes_as_read}
+        header = {"setting": asdict(setting), "basis": self.basis}
         self.folder.write(file, archives.pack("results", header, vars(forecast)))
-        return Outcome(strategy, choice, forecast)
+        return Outcome(strategy, setting, problem, forecast)
+
+
+def _least_budget(problem: NetworkProblem, search: TargetSearch) -> BudgetNeed:
+    return search.least_budget(problem)
+
+
+def _within_budget(problem: NetworkProblem, job: tuple[TargetSearch, BudgetNeed]) -> list[Setting]:
+    return job[0].within_budget(problem, job[1])
 
 
 def train_network(
@@ -127,4 +242,4 @@ def train_network(
         resources=settings.resources,
         label="Training the shared network",
     )
-    return SharedNetwork(trained.actor, hidden=settings.inspection is not None)
+    return SharedNetwork(trained.actor, hidden=problem.hidden)

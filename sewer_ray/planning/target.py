@@ -1,0 +1,169 @@
+"""Meeting a condition target: the least budget that will do, and the cheapest way within one."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sewer_ray.evaluation.descent import Choice
+from sewer_ray.pipe.interventions import Action
+from sewer_ray.planning.families import POOR_PRICES, Setting, StrategyFamily
+from sewer_ray.planning.forecast import Batch, Forecast, simulate
+from sewer_ray.planning.problem import NetworkProblem
+from sewer_ray.planning.results import BudgetNeed
+from sewer_ray.planning.simulation import SELECTION, TUNING
+from sewer_ray.planning.tuning import trial_size, tune
+
+_STANDARD_ERRORS = 2.5
+_USUAL_RENEWAL = 0.015
+"""Of the network's replacement cost a year: where the search for a budget starts."""
+_ROUNDS, _TRIES = 3, 12
+_ROUGHLY, _CLOSELY = 0.1, 0.03
+_RETUNE_BEYOND, _REUSE_WITHIN = 1.15, 1.5
+_LONGEST_STRIDE = math.log(4)
+
+
+def worst_poor(problem: NetworkProblem, forecast: Forecast) -> float:
+    """The highest mean share of poor length, from the target's year on."""
+    assert problem.target is not None
+    return float(forecast.poor[:, problem.target.year :].mean(axis=0).max())
+
+
+@dataclass(frozen=True)
+class TargetSearch:
+    """Searches one family. Small trials find the way, and a larger one confirms the answer."""
+
+    name: str
+    family: StrategyFamily
+    seed: int
+    effort: int
+    """How many reaches, over all its runs, a small trial has."""
+    runs: int
+    """Of a confirming trial."""
+    reported_runs: int
+    earlier: BudgetNeed | None = None
+    """For another target. Its parameters are kept unless the budget turns out far from its own."""
+
+    def least_budget(self, problem: NetworkProblem) -> BudgetNeed:
+        """Tune for the best condition and find the budget that it needs, each in turn."""
+        whole = float(problem.prices.fixed[:, Action.REPLACE].sum()) or problem.money_unit
+        family, budget, tuned_at, drift = self.family, _USUAL_RENEWAL * whole, 0.0, _RETUNE_BEYOND
+        if self.earlier is not None and self.earlier.budget_needed != 0:
+            family, drift = family.near(self.earlier.parameters), _REUSE_WITHIN
+            budget = tuned_at = self.earlier.budget_needed or whole
+        choice = family.starts[0]
+
+        def need(excess: Callable, tolerance: float) -> float | None:
+            def at(amount: float) -> float:
+                return excess(problem.with_budget(amount), choice)
+
+            return least(at, budget, whole, tolerance)
+
+        found = need(self._rough_excess, _ROUGHLY)
+        for _ in range(_ROUNDS if family.axes else 0):
+            budget = whole if found is None else found
+            if budget == 0 or tuned_at / drift <= budget <= tuned_at * drift:
+                break
+            short = problem.with_budget(budget / (1 + _ROUGHLY))
+            choice, tuned_at = tune(family, short, self.seed, self.effort, loss=worst_poor), budget
+            family, found = family.near(choice), need(self._rough_excess, _ROUGHLY)
+        if found is not None:
+            budget = found or _USUAL_RENEWAL * whole
+            found = need(self.excess, _CLOSELY)
+        if found is not None:
+            found = max(found, _rounded_up(max(dict(problem.committed_costs).values(), default=0)))
+        return BudgetNeed(policy=self.name, budget_needed=found, parameters=choice)
+
+    def within_budget(self, problem: NetworkProblem, need: BudgetNeed) -> list[Setting]:
+        """Ways to meet the target that spend no more than they must, or else to come closest."""
+        choice, budgets = dict(need.parameters), problem.budgets
+        if need.budget_needed is None or need.budget_needed > budgets.max() or not budgets.any():
+            return [Setting(choice)]
+        share: float | None = need.budget_needed / problem.budget if problem.budget else 1.0
+        if problem.later_budgets:
+            start = min(1.0, need.budget_needed / budgets.mean())
+            share = least(
+                lambda part: self.excess(problem.scaled(part), choice), start, 1, _CLOSELY
+            )
+        found = [Setting(choice, 1.0 if share is None else min(1.0, share))]
+        if "poor_price" in choice and found[0].budget_share < 1:
+            found += self._priced_to_fit(problem, found[0])
+        return found
+
+    def _priced_to_fit(self, problem: NetworkProblem, level: Setting) -> list[Setting]:
+        """With money to spare, do only work that is due at face value, and raise the price of poor
+        condition until the target is met. It has that price from today: a plan that does nothing
+        for years and then everything at once costs less on paper, but no owner could deliver it."""
+        assert problem.target is not None
+        unhurried = level.choice | {"price": 1.0, "thrift": 1.0, "lead_years": problem.target.year}
+        price: float | None = level.choice["poor_price"]
+        for excess, tolerance in ((self._rough_excess, _ROUGHLY), (self.excess, _CLOSELY)):
+            if price is not None:
+                price = least(
+                    lambda each, excess=excess: excess(problem, unhurried | {"poor_price": each}),  # type: ignore[misc]
+                    price or POOR_PRICES[0],
+                    POOR_PRICES[-1],
+                    tolerance,
+                )
+        return [] if price is None else [Setting(unhurried | {"poor_price": price})]
+
+    def excess(self, problem: NetworkProblem, choice: Choice) -> float:
+        batch = Batch(self.family.build(**choice), self.seed, range(self.runs), SELECTION)
+        return excess_over_target(problem, simulate(problem, batch), self.reported_runs)
+
+    def _rough_excess(self, problem: NetworkProblem, choice: Choice) -> float:
+        trial, runs = trial_size(problem, self.effort)
+        batch = Batch(self.family.build(**choice), self.seed, runs, TUNING)
+        return _log_ratio(worst_poor(trial, simulate(trial, batch)), problem)
+
+
+def excess_over_target(problem: NetworkProblem, forecast: Forecast, fresh_runs: int) -> float:
+    """The log of the poor share over the target, with a margin so that `fresh_runs` meet it too."""
+    assert problem.target is not None
+    variance = forecast.poor[:, problem.target.year :].var(axis=0, ddof=1).mean()
+    margin = _STANDARD_ERRORS * np.sqrt(variance * (1 / len(forecast.poor) + 1 / fresh_runs))
+    return _log_ratio(worst_poor(problem, forecast) + margin, problem)
+
+
+def _log_ratio(share: float, problem: NetworkProblem) -> float:
+    assert problem.target is not None
+    return math.log(max(share, 1e-6) / problem.target.share)
+
+
+def least(
+    excess: Callable[[float], float], start: float, most: float, tolerance: float
+) -> float | None:
+    """The least amount, to within `tolerance`, whose `excess` is not above zero; None if even
+    `most` will not do. The answer was itself tried, and has three significant digits.
+
+    The excess falls about linearly with the log of the amount, so this is a guarded secant search.
+    """
+    tried: list[tuple[float, float]] = []
+    short, enough, amount, slope = 0.0, math.inf, start, -1.5
+    for _ in range(_TRIES):
+        amount = _rounded_up(min(amount, most))
+        over = excess(amount)
+        short, enough = (amount, enough) if over > 0 else (short, amount)
+        if tried and tried[-1][0] != amount:
+            slope = min(-1e-3, (over - tried[-1][1]) / math.log(amount / tried[-1][0]))
+        tried.append((amount, over))
+        stride = min(_LONGEST_STRIDE, max(-_LONGEST_STRIDE, -over / slope))
+        root = amount * math.exp(stride)
+        if short >= most or (enough <= max(root, short) * (1 + tolerance) and root <= enough):
+            break
+        if short == 0 and stride == -_LONGEST_STRIDE and len(tried) == 2 and excess(0.0) <= 0:
+            return 0.0
+        amount = root * (1 + tolerance / 2)
+        if not short < amount < enough:
+            if enough <= short * (1 + tolerance):
+                break
+            amount = math.sqrt(short * enough)
+    return enough if math.isfinite(enough) else None
+
+
+def _rounded_up(amount: float) -> float:
+    if amount <= 0:
+        return 0.0
+    unit = math.floor(math.log10(amount)) - 2
+    return float(f"{math.ceil(amount / 10.0**unit - 1e-9)}e{unit}")
