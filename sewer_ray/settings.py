@@ -40,8 +40,11 @@ def validate(kind: type[SettingsType], values: Any, source: str) -> SettingsType
         raise InputError(f"{source}: " + "\n  ".join(dict.fromkeys(problems))) from None
 
 
-def read_yaml(location: str) -> dict[str, Any]:
-    """Read a file of keys and values, in UTF-8, UTF-16 or Windows-1252."""
+def read_yaml(location: str, as_text: bool = False) -> dict[str, Any]:
+    """Read a file of keys and values, in UTF-8, UTF-16 or Windows-1252.
+
+    With `as_text`, each value stays as it was typed, for the caller to interpret.
+    """
     data = read_file(location, MAX_YAML_BYTES)
     try:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
@@ -53,16 +56,16 @@ def read_yaml(location: str) -> dict[str, Any]:
             "save it as UTF-8.",
             location,
         )
-    values = parse_yaml(text.replace("\N{NO-BREAK SPACE}", " "), location)
+    values = parse_yaml(_as_plain_yaml(text), location, as_text)
     if not isinstance(values, dict):
         raise InputError(f"{location} holds no settings. Write it as YAML lines of `key: value`.")
     return values
 
 
-def parse_yaml(text: str, source: str) -> Any:
+def parse_yaml(text: str, source: str, as_text: bool = False) -> Any:
     try:
         _check_size(text, source)
-        return yaml.load(text, _Loader)
+        return yaml.load(text, _TextLoader if as_text else _Loader)
     except (yaml.YAMLError, ValueError) as error:
         if isinstance(error, InputError):
             raise
@@ -141,6 +144,14 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     return f" Did you mean {close[0]}?" if close else ""
 
 
+def _as_plain_yaml(text: str) -> str:
+    """Undo what copying from a web page and the tab key do, keeping the numbers of the lines."""
+    text = re.sub(r"(?m)^```\w*", "", text.replace("\N{NO-BREAK SPACE}", " "))
+    if re.search(r"(?m)^ +[^\s#]", text):  # Beside spaces, a tab's width is anyone's guess.
+        return text
+    return re.sub(r"(?m)^\t+", lambda tabs: "  " * len(tabs[0]), text)
+
+
 class _Loader(yaml.SafeLoader):
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         # PyYAML would keep the last of two equal keys without a word.
@@ -159,6 +170,28 @@ class _Loader(yaml.SafeLoader):
 _Loader.add_implicit_resolver(
     "tag:yaml.org,2002:float", re.compile(r"^[-+]?\d+\.?\d*[eE][-+]?\d+$"), list("-+0123456789")
 )
+
+
+class _TextLoader(_Loader):
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> str:
+        tag = super().resolve(kind, value, implicit)
+        is_guess = kind is yaml.ScalarNode and not tag.endswith((":null", ":merge"))
+        return self.DEFAULT_SCALAR_TAG if is_guess else tag
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        # Between braces, YAML splits `per_m: 4,50` into `per_m: 4` and a key 50 with no value.
+        pairs = node.value[:1]
+        for key, value in node.value[1:]:
+            before = pairs[-1][1]
+            touches = (
+                isinstance(before.value, str) and key.start_mark.index == before.end_mark.index + 1
+            )
+            if node.flow_style and touches and value.value == "" and str(key.value)[:1].isdigit():
+                before.value, before.end_mark = f"{before.value},{key.value}", key.end_mark
+            else:
+                pairs.append((key, value))
+        node.value = pairs
+        return super().construct_mapping(node, deep)
 
 
 def _check_size(text: str, source: str) -> None:
@@ -195,7 +228,7 @@ def _explain(kind: type[BaseModel], problem: Mapping[str, Any]) -> str:
         return f"{path} is missing. Add it."
     message = problem["msg"].removeprefix("Value error, ").rstrip(".")
     value = problem["input"]
-    if isinstance(value, str) and re.fullmatch(r"-?\d+,\d+", value):
+    if problem["type"].endswith("_parsing") and re.fullmatch(r"-?\d+,\d+", str(value)):
         message += "; write a decimal point and no thousands separator"
     if value is None:
         return f"{path} is empty. Give it a value, or leave it out."

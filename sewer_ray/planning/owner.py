@@ -1,6 +1,7 @@
 """The owner's file: what only the owner of a network knows. Every key is optional."""
 
 import os
+import unicodedata
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
@@ -19,17 +20,19 @@ from sewer_ray.pipe.interventions import INTERVENTIONS, Action
 from sewer_ray.pipe.prices import Prices
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.planning.options import OPTIONS
+from sewer_ray.planning.typed_in import ONE_OR_MORE, Label, Number, Share, TypedIn
+from sewer_ray.records.numbers import readings
 from sewer_ray.records.options import EARLIEST_YEAR, LATEST_YEAR
-from sewer_ray.settings import Settings, read_yaml, validate
+from sewer_ray.settings import read_yaml, validate
 from sewer_ray.storage.formats import unstamp
 
 EUROS = "EUR"
 MAX_BUDGET = 1e15
+USUAL_FAILURES_PER_1000_KM = 7
+"""A year. Wessex Water reports 251 collapses on over 35,000 km."""
 
-Money = Annotated[float, Field(ge=0, le=1e12)]
+Money = Annotated[Number, Field(ge=0, le=1e12)]
 Year = Annotated[int, Field(ge=EARLIEST_YEAR, le=LATEST_YEAR + 1000)]
-Label = Annotated[str, BeforeValidator(lambda given: str(given).strip())]
-"""Text, although YAML may have read it as a number."""
 
 
 def _one_for_all(key: int) -> tuple[BeforeValidator, PlainSerializer]:
@@ -47,20 +50,21 @@ def _known_work(work: str) -> str:
 
 
 def _currency_code(given: str) -> str:
+    given = unicodedata.normalize("NFKC", given).rstrip(".") or given
     return EUROS if given.lower() in ("€", "eur", "euro", "euros") else given.upper()
 
 
 ByDiameter = Annotated[
-    dict[Annotated[float, Field(ge=0)], Money], Field(min_length=1), *_one_for_all(0)
+    dict[Annotated[Number, Field(ge=0)], Money], Field(min_length=1), *_one_for_all(0)
 ]
 ByYear = Annotated[
-    dict[Year, Annotated[float, Field(ge=0, le=MAX_BUDGET)]],
+    dict[Year, Annotated[Number, Field(ge=0, le=MAX_BUDGET)]],
     Field(min_length=1),
     *_one_for_all(EARLIEST_YEAR),
 ]
 
 
-class LengthPrice(Settings):
+class LengthPrice(TypedIn):
     fixed: Money = 0.0
     """To set up a job on one reach."""
     per_m: ByDiameter | None = None
@@ -74,13 +78,13 @@ class LengthPrice(Settings):
         return self.fixed + np.interp(diameter_mm, diameters, prices) * length_m
 
 
-class RepairPrice(Settings):
+class RepairPrice(TypedIn):
     fixed: Money = 0.0
     per_defect: tuple[Money, Money, Money] | None = None
     """For each segment at severity 3, 4 and 5."""
 
 
-class PriceList(Settings):
+class PriceList(TypedIn):
     """A job without a price here has the scenario's. Lining has none there."""
 
     survey: LengthPrice | None = None
@@ -118,7 +122,7 @@ class PriceList(Settings):
         return prices
 
 
-class FailureCost(Settings):
+class FailureCost(TypedIn):
     """The damage that a collapse does, apart from the new pipe."""
 
     default: Money | None = None
@@ -133,7 +137,7 @@ class FailureCost(Settings):
     def _may_be_a_number_or_a_column(cls, given: Any) -> Any:
         if isinstance(given, Mapping | FailureCost):
             return given
-        is_name = isinstance(given, str) and any(map(str.isalpha, given))
+        is_name = isinstance(given, str) and any(map(str.isalpha, given)) and not readings(given)
         return {"column" if is_name else "default": given}
 
     @model_validator(mode="after")
@@ -143,38 +147,38 @@ class FailureCost(Settings):
         return self
 
 
-class Target(Settings):
-    poor_reaches: float = Field(gt=0, lt=1)
+class Target(TypedIn):
+    poor_reaches: Share = Field(gt=0, lt=1)
     """The greatest share of the network's length in poor reaches, in the mean of the runs."""
     by: Year
     """It holds from the start of this year to the end of the plan."""
 
 
-class Commitment(Settings):
+class Commitment(TypedIn):
     id: Label
     work: Annotated[Label, AfterValidator(_known_work)]
     year: Year
 
 
-class Owner(Settings):
+class Owner(TypedIn):
     currency: Annotated[
         Label, Field(min_length=1, max_length=12), AfterValidator(_currency_code)
     ] = EUROS
-    discount_rate: float | None = Field(default=None, gt=0, le=1)
+    discount_rate: Share | None = Field(default=None, gt=0, le=1)
     budget: ByYear | None = None
     """For planned work in each year, from the year given on."""
-    failures_per_year: float | None = Field(default=None, ge=0, le=1e9)
+    failures_per_year: Number | None = Field(default=None, ge=0, le=1e9)
     """Collapses on these pipes in a usual recent year."""
     failure_cost: FailureCost | None = None
     prices: PriceList = PriceList()
-    lined_pace: float = Field(default=LINED_PACE, ge=0.1, le=10)
+    lined_pace: Number = Field(default=LINED_PACE, ge=0.1, le=10)
     """How many times as fast as a new pipe a lined one ages."""
     survey_first: bool = True
     """Whether work needs a survey of the reach at some earlier time."""
     target: Target | None = None
-    committed: tuple[Commitment, ...] = ()
+    committed: Annotated[tuple[Commitment, ...], ONE_OR_MORE] = ()
     """Work that is done in its year, whether or not the pipe was surveyed."""
-    excluded: tuple[Label, ...] = ()
+    excluded: Annotated[tuple[Label, ...], ONE_OR_MORE] = ()
     """The ids of pipes that get no planned work. They can still fail."""
 
     _source: str = PrivateAttr("The owner's file")
@@ -229,7 +233,7 @@ def load_owner(source: OwnerSource) -> Owner:
     if isinstance(source, Owner):
         return source
     name = "The --owner" if isinstance(source, Mapping) else os.fspath(source)
-    content = source if isinstance(source, Mapping) else read_yaml(name)
+    content = source if isinstance(source, Mapping) else read_yaml(name, as_text=True)
     given = unstamp("owner", content, name, optional=True)
     # A key with nothing after it is left by commenting out the lines below it.
     owner = validate(Owner, {key: each for key, each in given.items() if each is not None}, name)

@@ -81,6 +81,12 @@ def read_quantity(
     return values, bare[column.index] & values.known
 
 
+def readings(text: str) -> set[float]:
+    """What a lone number may mean: two things for 1.234, one for 1.234,5, and none for a word."""
+    digits = " ".join(text.split()).replace("_", "")
+    return {number for mark in _WRITTEN if (number := _read(digits, mark)) is not None}
+
+
 def _split(text: str, role: str) -> tuple[str, str | None, str]:
     """The digits, the unit, and a note for the user. No digits if the text is no quantity."""
     text = text.replace("−", "-")

@@ -62,7 +62,7 @@ def test_a_bad_flag(cli, tmp_path, command, message):
     ("text", "message"),
     [
         ("", "holds no settings"),
-        ("pipe:\n\tlength_m: 3", "line 2"),
+        ("pipe:\n\tlength_m: 3\n  segment_m: 1", "line 2"),
         ("seed: 1\nseed: 2", "line 2: the key seed appears twice"),
         ("seed: !!python/object/apply:os.getpid []", "line 1"),
         ("version: 7", "Upgrade"),

@@ -18,7 +18,8 @@ def example(
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Write a synthetic network like Breda's, its inspections, and the bundled experiments."""
+    """Write a synthetic network like Breda's, its inspections, an owner's file and experiments."""
+    from sewer_ray.planning.example_owner import example_owner
     from sewer_ray.records import export, synthetic
     from sewer_ray.workflows.experiment.files import bundled_experiments
 
@@ -30,6 +31,7 @@ def example(
         files = export.csv_files({"pipes.csv": table, "inspections.csv": inspections})
         if network.lines:
             files["pipes.geojson"] = export.geojson_file(table, network.lines)
+        files["owner.yaml"] = example_owner(network)
         files |= {f"experiments/{p.name}": p.read_bytes() for p in bundled_experiments().values()}
         written = export.write_new(out, files)
     document = {
