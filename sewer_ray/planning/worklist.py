@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sewer_ray.pipe.interventions import INTERVENTIONS, SURVEY, WORK_OF, Action
+from sewer_ray.pipe.interventions import ACTION_OF, INTERVENTIONS, SURVEY, WORK_OF, Action
 from sewer_ray.planning.allocation import Bids
 from sewer_ray.planning.lookahead import Lookahead
 from sewer_ray.planning.options import OPTION_OF, OPTIONS, SURVEY_OPTION
@@ -141,7 +141,7 @@ def _risks_after(problem: NetworkProblem, work: np.ndarray) -> np.ndarray:
     for kind in np.unique(work[~restarts]):  # What it will find is not known yet.
         pipes.rows[work == kind] = INTERVENTIONS[kind].apply(pipes.rows[work == kind])
     first_step = pipes.expected()[1] * ~restarts
-    pipes.step(work * restarts)
+    pipes.step(ACTION_OF[work * restarts, 0])
     return 1 - (1 - first_step) * leave(pipes, RISK_YEARS[-1] * problem.steps_per_year - 1)[0]
 
 
