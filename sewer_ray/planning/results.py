@@ -156,6 +156,8 @@ class Plan(Result):
     by_year: dict[str, YearlyForecast]
     """For `plan`, and where they were simulated for `rm` and `best_case`."""
     files: list[str]
+    alerts: list[str] = Field(default_factory=list)
+    """The notes that a reader must not miss, such as that much of the file was set aside."""
     currency: str = EUROS
     owner: Owner | None = None
     """The owner's file, less anything that a flag overrode. `scenario` has the other prices."""

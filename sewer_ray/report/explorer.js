@@ -4,7 +4,8 @@
 const PAGE_ROWS = 15, MOST_PRINTED = 500;
 const data = JSON.parse(document.getElementById("pipes").textContent);
 const find = selector => document.querySelector(`.explorer ${selector}`);
-const listed = data.fields.filter(field => field.listed);
+const isBlank = field => field.values.every(value => value === null || field.words?.[value] === "");
+const listed = data.fields.filter(field => field.listed && !isBlank(field));
 const coloured = data.groupings.filter(grouping => grouping.colours.length);
 const allRows = [...Array(data.rows).keys()];
 const state = { order: allRows, shown: allRows, first: 0, sortedBy: null, descending: false, row: null };
@@ -132,6 +133,8 @@ for (const field of listed) {
 }
 if (map) {
   find(".colouring").append(...coloured.map(({ label }, at) => element("option", { value: at }, label)));
+  const telling = coloured.findIndex(({ index }) => index.some(at => at !== index[0]));
+  find(".colouring").value = Math.max(telling, 0);
   find(".colouring").onchange = colourMap;
 }
 find("input").oninput = filter;

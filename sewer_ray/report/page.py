@@ -2,12 +2,14 @@
 
 import base64
 import hashlib
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import resources
 from typing import Any
 
 import jinja2
+from markupsafe import Markup, escape
 
 from sewer_ray.version import __version__
 
@@ -19,6 +21,8 @@ class Table:
     rows: Sequence[Sequence[str]]
     labels: int = 1
     """How many leading columns are text; the others are figures."""
+    stressed: Collection[str] = ()
+    """The first cells of rows to set in bold."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class Gallery:
     """Charts side by side, as many as the screen has room for."""
 
     charts: Sequence[Chart]
+    columns: int = 3
+    """At most."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +90,7 @@ def render(page: Page) -> bytes:
         lstrip_blocks=True,
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    templates.filters["commands"] = _with_commands
     explores = any(isinstance(block, Explorer) for each in page.sections for block in each.blocks)
     files = resources.files("sewer_ray.report")
     script = "".join((files / name).read_text("utf-8") for name in ("map.js", "explorer.js"))
@@ -93,3 +100,8 @@ def render(page: Page) -> bytes:
         page=page, version=__version__, script=script, script_digest=explores and digest
     )
     return html.encode()
+
+
+def _with_commands(text: str) -> Markup:
+    """Messages also go to the terminal, where our commands stand between backticks."""
+    return Markup(re.sub(r"`(sewer-ray [a-z]+)`", r"<code>\1</code>", escape(text)))

@@ -97,7 +97,7 @@ def test_a_plan_from_start_to_end_and_resumed(plan, tmp_path):
 
     reused = plan("b", "--policy", out, *sets(policies=["agent"]))
     assert "Training" not in reused.stderr
-    assert "The plan uses agent" in reused.stdout
+    assert "The plan follows agent" in reused.stdout
 
 
 def test_the_number_of_workers_changes_nothing(plan, tmp_path):

@@ -49,7 +49,7 @@ def test_the_report_of_a_stored_plan_can_be_rebuilt(cli, tmp_path):
     folder = shutil.copytree(SAMPLES / "plan-v1", tmp_path / "plan")
     cli("report", folder)
     page = (folder / "report.html").read_text()
-    for heading in ("The list for", "Total cost against the budget", "favours putting"):
+    for heading in ("The programme for", "Total cost against the budget", "favours putting"):
         assert heading in page
 
 

@@ -8,7 +8,9 @@ from sewer_ray.planning.results import Plan
 from sewer_ray.records.geometry import Lines
 from sewer_ray.report.explorer import QUIET, RAMP, Field, Grouping, explorer
 from sewer_ray.report.page import Explorer
-from sewer_ray.report.plan_charts import WORK_COLOURS
+from sewer_ray.report.plan.charts import WORK_COLOURS
+from sewer_ray.report.plan.programme import last_year
+from sewer_ray.report.plan.wording import sign
 
 _GRADES = ("not surveyed", *(f"severity {grade}" for grade in range(1, 6)), "failed")
 _GRADE_COLOURS = (QUIET, "#0072b2", *RAMP[1:], "#000000")
@@ -22,7 +24,7 @@ def reach_explorer(plan: Plan, lines: Lines | None) -> Explorer:
 
 
 def _fields(plan: Plan) -> list[Field]:
-    table, money = plan.table, "EUR"
+    table, money = plan.table, sign(plan)
     # A plan from an earlier release lacks some columns, and shows the rest.
     column = dict(zip(table.column_names, table.columns, strict=True)).get
     idle = pc.equal(table["this_year"], "leave")
@@ -37,21 +39,23 @@ def _fields(plan: Plan) -> list[Field]:
         Field(f"Work in {plan.first_year}", table["this_year"]),
         Field("Reason", table["reason"], listed=False),
         Field(f"Cost ({money})", cost),
-        Field(f"Expected to save ({money})", saving, listed=False),
+        Field(f"Emergency cost avoided in ten years ({money})", saving, listed=False),
         Field("Length (m)", table["length_m"]),
         Field("Diameter (mm)", table["diameter_mm"]),
         Field("Material", table["material"], listed=False),
         Field("Age (years)", table["age"]),
+        Field("Lined in", column("lined"), "ordinal", listed=False),
         Field("Last survey", table["inspected"], "ordinal", listed=False),
         Field("Worst found", pa.array(_GRADES).take(_grades(table))),
-        Field("Chance of being poor", column("poor_chance"), "percent"),
+        Field("Chance of being poor", _chances(table, "poor_chance", 4), "percent"),
         Field("Chance of collapse in a year", table["risk_1y"], "percent", listed=False),
-        Field("Chance of collapse in ten years", table["risk_10y"], "percent"),
+        Field("Chance of collapse in ten years", _chances(table, "risk_10y", 6), "percent"),
         Field(f"Cost of a collapse ({money})", column("failure_cost"), listed=False),
         Field("Likeliest next work", table["advised_work"], listed=False),
         Field("Chance of that work", table["work_chance"], "percent", listed=False),
         Field("Its average year", table["expected_year"], "ordinal", listed=False),
         Field(f"Its average cost ({money})", table["expected_cost"], listed=False),
+        Field("Doubts about its model", column("model_remarks"), listed=False),
         Field("Gaps filled in", column("filled"), listed=False),
     ]
     return [field for field in fields if field.values is not None]
@@ -59,15 +63,23 @@ def _fields(plan: Plan) -> list[Field]:
 
 def _groupings(plan: Plan) -> list[Grouping]:
     table = plan.table
+    soon = pc.and_(
+        pc.less_equal(table["expected_year"], last_year(plan)),
+        pc.greater_equal(table["work_chance"], 0.5),
+    )
+    likely = pc.if_else(soon.fill_null(False), table["advised_work"], "none")
     groupings = [
         Grouping.of(
             f"Work in {plan.first_year}", table["this_year"], {"leave": QUIET} | WORK_COLOURS
         ),
+        Grouping.of(f"Likely work by {last_year(plan)}", likely, {"none": QUIET} | WORK_COLOURS),
         Grouping.bands("Chance of collapse in ten years", table["risk_10y"]),
     ]
     if "failure_cost" in table.column_names and len(pc.unique(table["failure_cost"])) > 1:
         risk = table["risk_10y"].to_numpy() * table["failure_cost"].to_numpy()
-        groupings.append(Grouping.bands("Risk: that chance × its cost", risk, unit=" EUR"))
+        groupings.append(
+            Grouping.bands("Risk: chance × cost of collapse", risk, unit=f" {sign(plan)}")
+        )
     if "poor_chance" in table.column_names:
         groupings.append(
             Grouping.bands("Condition: chance of being poor", table["poor_chance"], _CHANCES)
@@ -77,6 +89,15 @@ def _groupings(plan: Plan) -> list[Grouping]:
         Grouping("Condition at the last survey", _GRADES, _grades(table), _GRADE_COLOURS),
         Grouping.of("Material", table["material"]),
     ]
+
+
+def _chances(table: pa.Table, name: str, certain_from_grade: int) -> np.ndarray | None:
+    """The table rounds them, and only what a survey has seen may be shown as 100%."""
+    if name not in table.column_names:
+        return None
+    return np.minimum(
+        table[name].to_numpy(), np.where(_grades(table) < certain_from_grade, 0.999, 1)
+    )
 
 
 def _grades(table: pa.Table) -> np.ndarray:

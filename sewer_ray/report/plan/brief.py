@@ -1,0 +1,126 @@
+"""The half page that opens a plan: what to do, what it costs, what it buys, what it rests on."""
+
+import math
+
+from sewer_ray.planning.results import Plan, TargetOutcome
+from sewer_ray.records.cells import counted
+from sewer_ray.report.plan import wording as words
+from sewer_ray.report.plan.alternatives import best_simple_need
+from sewer_ray.report.plan.assumptions import assumptions
+from sewer_ray.report.plan.programme import already_failed, listed_jobs
+from sewer_ray.report.plan.wording import about, money, reaches, rough, series
+
+_LOOK_AHEAD_YEARS = 20
+
+
+def answer(plan: Plan) -> str:
+    jobs, network = listed_jobs(plan), reaches(plan.reaches)
+    if jobs:
+        work = series([f"{job.work} {job.reaches:,}" for job in jobs])
+        cost = money(plan, round(sum(job.cost for job in jobs)))
+        text = f"In {plan.first_year}, {work} of the network's {network}, for {cost}."
+    else:
+        text = f"For {plan.first_year}, the plan lists no work on the network's {network}."
+        spending = plan.by_year["plan"].planned.mean
+        if start := next((year for year, amount in enumerate(spending) if amount), 0):
+            text += f" The first is expected in {plan.first_year + start}."
+    if failed := already_failed(plan):
+        text += (
+            f" {reaches(failed.reaches)} had already failed when last inspected, and must be "
+            f"replaced at once for {money(plan, round(failed.cost))}, outside the budget."
+        )
+    return text + (f" {_target(plan, plan.target)}" if plan.target else "")
+
+
+def points(plan: Plan) -> dict[str, str]:
+    listed = assumptions(plan)
+    own, borrowed = ([each.name for each in listed if each.own == own] for own in (True, False))
+    return {
+        "What it costs": _costs(plan),
+        "What it buys": " ".join([_condition(plan), *_against_waiting(plan)]),
+        "From you": _sentence(["the list of pipes", *own]),
+        "Borrowed": f"{_sentence(borrowed)} Check these before you rely on the plan."
+        if borrowed
+        else "Nothing.",
+        "Words": f"A reach is a pipe, or a part of one longer than {plan.reach_m:g} m. "
+        f"{words.poor_meaning(plan)} A ± gives the 95% interval of a simulated average.",
+    }
+
+
+def _sentence(names: list[str]) -> str:
+    text = series(names)
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def _target(plan: Plan, target: TargetOutcome) -> str:
+    goal = (
+        f"at most {100 * target.poor_reaches:g}% of the network in poor condition from {target.by}"
+    )
+    needed, worst = target.budget_needed, plan.outcome.worst_poor_reaches
+    if target.met:
+        text = f"The plan meets the target of {goal}."
+    else:
+        cannot = needed is None or needed > plan.budget
+        text = (
+            f"{'This budget cannot meet' if cannot else 'The plan misses'} the target of {goal}: "
+            f"up to {worst:.1%} is poor."
+        )
+    if needed is None:
+        return text if target.met else f"{text} No budget was found that would meet it."
+    text += f" The least budget found to meet it is {money(plan, math.ceil(needed))} a year"
+    rule = best_simple_need(plan)
+    if rule and rule.budget_needed and rule.budget_needed > needed:
+        text += f"; the best simple rule needs {money(plan, math.ceil(rule.budget_needed))}"
+    return f"{text}."
+
+
+def _costs(plan: Plan) -> str:
+    years, outcome = plan.by_year["plan"], plan.outcome
+    planned, emergency = years.planned.mean[0], years.emergency.mean[0]
+    return (
+        f"{plan.first_year} is expected to cost {about(plan, planned + emergency)} in all: "
+        f"{about(plan, planned)} from the budget of {money(plan, round(plan.budget))}, and "
+        f"{about(plan, emergency)} for emergencies, which the budget does not cover. Over "
+        f"{counted(plan.years, 'year')}, planned work averages "
+        f"{words.estimate(plan, outcome.planned_per_year)} a year, and emergencies "
+        f"{words.estimate(plan, outcome.emergency_per_year)}."
+    )
+
+
+def _condition(plan: Plan) -> str:
+    ahead = plan.target.by - plan.first_year if plan.target else min(_LOOK_AHEAD_YEARS, plan.years)
+    shares = words.poor(plan).mean
+    text = (
+        f"An estimated {rough(100 * shares[0])}% of the network is in poor condition today. In "
+        f"{plan.first_year + ahead} it will be about {rough(100 * shares[ahead])}%"
+    )
+    if "rm" in plan.by_year and plan.chosen != "rm":
+        text += f", against {rough(100 * words.poor(plan, 'rm').mean[ahead])}% with no planned work"
+    return f"{text}."
+
+
+def _against_waiting(plan: Plan) -> list[str]:
+    def collapses(forecast: str) -> str:
+        count = sum(plan.by_year[forecast].failures.mean)
+        return rough(round(count) if count >= 2 else count)
+
+    compared = "rm" in plan.by_year and plan.chosen != "rm"
+    found = [
+        f"Expect about {collapses('plan')} collapses in {counted(plan.years, 'year')}"
+        + (f", against {collapses('rm')}." if compared else ".")
+    ]
+    total = words.estimate(plan, plan.outcome)
+    cost = f"Discounted to today, the plan and its emergencies cost {total}"
+    waiting = next((row.excess for row in plan.results if row.policy == "rm"), None)
+    if waiting is None or not compared:
+        return [*found, f"{cost}."]
+    difference = words.estimate(plan, waiting)
+    if waiting.ci_low > 0:
+        return [*found, f"{cost}, which is {difference} less than waiting for pipes to fail."]
+    if waiting.ci_high < 0:
+        reason = ": that is the price of the better condition" if plan.target else ""
+        return [
+            *found,
+            f"{cost}, which is {difference} more than waiting for pipes to fail{reason}.",
+        ]
+    return [*found, f"{cost}, which is about the same as waiting for pipes to fail."]

@@ -1,0 +1,90 @@
+"""What could make a plan wrong, and what to do about each."""
+
+from collections.abc import Iterator
+
+from sewer_ray.planning.owner import USUAL_FAILURES_PER_1000_KM
+from sewer_ray.planning.results import Plan
+from sewer_ray.records.cells import counted
+from sewer_ray.report.plan import wording as words
+from sewer_ray.report.plan.assumptions import collapse_rate, has_own_collapses
+from sewer_ray.report.plan.wording import reaches, rough
+
+_TIMES_USUAL_TO_DOUBT = 10
+_SHORT_YEARS = 30
+_FEW_FAILURES = 30
+_DECAY_TO_MENTION = 0.05
+
+
+def first_cautions(plan: Plan) -> list[str]:
+    """Those that belong in the first lines, since they can change every figure."""
+    count, rate = collapse_rate(plan)
+    is_own, is_high = (
+        has_own_collapses(plan),
+        rate > _TIMES_USUAL_TO_DOUBT * USUAL_FAILURES_PER_1000_KM,
+    )
+    if is_own and not is_high:
+        return plan.alerts
+    text = (
+        f"This plan assumes {rough(count)} collapses a year if nothing is done, or {rough(rate)} "
+        f"for each 1,000 km. One large utility reports about {USUAL_FAILURES_PER_1000_KM}."
+    )
+    if is_own:
+        return [
+            f"{text} Check that failures_per_year counts only collapses, on these pipes.",
+            *plan.alerts,
+        ]
+    if is_high:
+        text += " If you see far fewer, the plan overstates both the emergencies and its savings."
+    fix = "Give your own count as failures_per_year in an owner's file"
+    fix += "." if plan.owner else " (--owner); `sewer-ray example` writes one to start from."
+    return [f"{text} {fix}", *plan.alerts]
+
+
+def cautions(plan: Plan) -> list[str]:
+    return [*_on_the_pipes(plan), *plan.cautions, *_on_the_forecast(plan)]
+
+
+def _on_the_pipes(plan: Plan) -> Iterator[str]:
+    if plan.inspected == 0:
+        yield "No inspections were read, so every pipe's condition is inferred from its age alone."
+    elif plan.inspected < plan.pipes:
+        yield (
+            f"The last inspection is known for {plan.inspected:,} of {plan.pipes:,} pipes. The "
+            f"condition of the other {plan.pipes - plan.inspected:,} is inferred from age alone."
+        )
+    if plan.set_aside:
+        yield (
+            f"The plan leaves out {counted(plan.set_aside, 'row')} that could not be used; "
+            "set-aside.csv says why."
+        )
+    if plan.unaffordable:
+        yield (
+            f"For {reaches(plan.unaffordable)}, a replacement costs more than a year's "
+            "budget and can never be planned. plan.csv marks them as unaffordable."
+        )
+
+
+def _on_the_forecast(plan: Plan) -> Iterator[str]:
+    shares = words.poor(plan).mean
+    if not plan.target and shares[-1] > shares[0] + _DECAY_TO_MENTION:
+        yield (
+            f"The plan lets the poor share rise from {shares[0]:.0%} to {shares[-1]:.0%}. It seeks "
+            "the lowest cost, in which condition has no value of its own. To hold the condition, "
+            "give a target in an owner's file."
+        )
+    if plan.scenario.inspection is None:
+        yield (
+            "This forecast assumes that every pipe is always in view for nothing, so it is a best "
+            "case. This year's list takes each pipe's expected condition for its true one."
+        )
+    if plan.years < _SHORT_YEARS:
+        yield (
+            f"Nothing after {counted(plan.years, 'year')} is counted, which favours putting "
+            f"work off. Compare with --years {_SHORT_YEARS} or more."
+        )
+    failures = max(row.failures_per_year.mean for row in plan.results) * plan.years * plan.runs
+    if failures < _FEW_FAILURES and collapse_rate(plan)[0]:
+        yield (
+            "So few collapses were simulated that the cost of emergencies and its interval are "
+            f"unreliable. Simulate more, as with --set runs={10 * plan.runs}."
+        )

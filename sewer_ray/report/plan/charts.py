@@ -1,0 +1,147 @@
+"""The figures of a plan."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from sewer_ray.planning.results import Band, Plan
+from sewer_ray.report.charts import COLOURS, finish, new_axes, series_style
+from sewer_ray.report.page import Block, Chart, Gallery
+from sewer_ray.report.plan import wording as words
+from sewer_ray.report.plan.wording import JOBS, money_unit
+
+WORK_COLOURS = dict(zip(JOBS, ("#009e73", "#0072b2", "#b05fc9", "#d55e00"), strict=True))
+
+_FORECASTS = {"plan": "This plan", "rm": "No planned work"}
+_POOR_AXIS = "% of the network"
+
+
+def forecast(plan: Plan) -> list[Block]:
+    shown = {label: plan.by_year[key] for key, label in _FORECASTS.items() if key in plan.by_year}
+    unit, name = money_unit(plan, max(max(each.emergency.high) for each in shown.values()))
+    emergencies = {label: each.emergency for label, each in shown.items()}
+    collapses = {label: each.failures for label, each in shown.items()}
+    doubt = (
+        "They show chance, and the doubt that your records leave about the model."
+        if plan.model_draws
+        else "They show chance alone: if the model is wrong, the future may lie outside them."
+    )
+    return [
+        f"Lines and bars are averages of {plan.runs:,} simulated futures. Shaded bands hold nine "
+        f"in ten of them. {doubt}",
+        Gallery(
+            [
+                _condition(plan),
+                _spending(plan),
+                finish(_bands(plan, collapses, 1, "Reaches a year"), "Collapses"),
+                finish(_bands(plan, emergencies, unit, f"{name} a year"), "Cost of emergencies"),
+            ],
+            columns=2,
+        ),
+    ]
+
+
+def budget_charts(plan: Plan) -> list[Chart]:
+    unit, name = money_unit(plan, plan.outcome.mean)
+    costs = [(plan.outcome.mean + row.excess.mean) / unit for row in plan.budgets]
+    shares = [100 * (row.worst_poor_reaches or words.final_poor(row).mean) for row in plan.budgets]
+    condition, when = _by_budget(plan, shares, _POOR_AXIS), f"in {plan.first_year + plan.years}"
+    if plan.target:
+        when = f"from {plan.target.by}"
+        condition.axhline(100 * plan.target.poor_reaches, color="black", ls=":", label="Target")
+    return [
+        finish(condition, f"Poor condition {when} against the budget"),
+        finish(
+            _by_budget(plan, costs, f"Discounted cost ({name})"), "Total cost against the budget"
+        ),
+    ]
+
+
+def policies_chart(plan: Plan) -> Chart:
+    rows = words.compared(plan)
+    unit, name = money_unit(plan, plan.results[-1].mean)
+    axes = new_axes(f"Discounted cost over {plan.years} years ({name})", "")
+    colours = [COLOURS[0 if row.policy == plan.chosen else -1] for row in rows]
+    errors = [(row.ci_high - row.mean) / unit for row in rows]
+    bars = axes.barh(
+        [row.policy for row in rows], [row.mean / unit for row in rows], xerr=errors, color=colours
+    )
+    missed = ""
+    for bar, row in zip(bars, rows, strict=True):
+        if words.misses(plan, row):
+            bar.set(fill=False, edgecolor=bar.get_facecolor())
+            missed = ". Hollow bars miss the target."
+    if plan.lower_bound:
+        axes.axvline(plan.lower_bound / unit, color="black", linestyle="--", label="Lower bound")
+    axes.invert_yaxis()
+    return finish(axes, f"Cost of each policy, with its 95% interval{missed}")
+
+
+def _condition(plan: Plan) -> Chart:
+    shares = {
+        label: words.poor(plan, key) for key, label in _FORECASTS.items() if key in plan.by_year
+    }
+    axes = _bands(plan, shares, 0.01, _POOR_AXIS)
+    if plan.target:
+        years, level = (
+            (plan.target.by, plan.first_year + plan.years),
+            100 * plan.target.poor_reaches,
+        )
+        axes.plot(years, (level, level), "k:|", label="Target")
+    return finish(axes, "Poor condition")
+
+
+def _spending(plan: Plan) -> Chart:
+    spent = plan.by_year["plan"]
+    most = max(spent.planned.mean)
+    unit, name = money_unit(plan, most)
+    axes, years = _yearly_axes(plan, f"{name} a year", plan.years)
+    below = np.zeros(plan.years)
+    for job, heading in JOBS.items():
+        if (band := getattr(spent, heading)) and any(band.mean):
+            amounts = np.array(band.mean) / unit
+            axes.bar(years, amounts, 1, below, color=WORK_COLOURS[job], label=heading.capitalize())
+            below = below + amounts
+    budgets = np.array(plan.budget_by_year or [plan.budget] * plan.years)
+    if budgets.max() <= 3 * most or not most:  # One far above the spending would flatten it.
+        edges = np.append(years, years[-1] + 1) - 0.5
+        axes.stairs(budgets / unit, edges, baseline=None, color="black", ls="--", label="Budget")
+    axes.set_ylim(0, 1.08 * max(axes.get_ylim()[1], 1e-3))
+    return finish(axes, "Planned spending")
+
+
+def _by_budget(plan: Plan, values: Sequence[float], ylabel: str) -> Axes:
+    heading, amounts = words.yearly_budgets(plan)
+    unit, name = money_unit(plan, amounts[-1])
+    axes, points = (
+        new_axes(f"{heading} ({name})", ylabel),
+        np.array([np.divide(amounts, unit), values]),
+    )
+    chosen = np.array([row.budget == plan.budget for row in plan.budgets])
+    # A plan that has met its target holds money back, so it lies off the others' line.
+    axes.plot(
+        *points[:, ~(chosen & bool(plan.target and plan.target.met))], marker=".", color=COLOURS[0]
+    )
+    axes.plot(*points[:, chosen], "o", color=COLOURS[1], label="This plan")
+    axes.set_ylim(0, 1.08 * max(*values, 1e-3))
+    return axes
+
+
+def _yearly_axes(plan: Plan, ylabel: str, count: int) -> tuple[Axes, np.ndarray]:
+    axes = new_axes("Year", ylabel)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    axes.ticklabel_format(axis="x", useOffset=False)
+    return axes, plan.first_year + np.arange(count)
+
+
+def _bands(plan: Plan, bands: Mapping[str, Band], unit: float, ylabel: str) -> Axes:
+    axes, years = _yearly_axes(plan, ylabel, len(bands["This plan"].mean))
+    for index, (label, band) in enumerate(bands.items()):
+        mean, low, high = np.array([band.mean, band.low, band.high]) / unit
+        style = series_style(index)
+        axes.plot(years, mean, label=label, marker="o" if len(years) == 1 else "", **style)
+        axes.fill_between(years, low, high, color=style["color"], alpha=0.18, linewidth=0)
+    axes.set_ylim(bottom=0)
+    return axes

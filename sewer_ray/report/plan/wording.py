@@ -1,0 +1,98 @@
+"""How a plan's money, counts and condition are put into words."""
+
+import math
+from collections.abc import Sequence
+
+from sewer_ray.evaluation.scores import Interval
+from sewer_ray.planning.owner import EUROS
+from sewer_ray.planning.results import Band, Plan, PolicyOutcome
+
+JOBS = {"survey": "survey", "repair": "repair", "line": "lining", "replace": "replacement"}
+"""Each job in the order of its price, with the heading of `by_year` under which it is paid."""
+
+
+def sign(plan: Plan) -> str:
+    return "€" if plan.currency == EUROS else plan.currency
+
+
+def money(plan: Plan, amount: float) -> str:
+    """An amount that is known: a budget, a price or a listed job."""
+    return _with_sign(plan, f"{amount:,.{2 * (amount < 100 and amount % 1 > 0)}f}")
+
+
+def about(plan: Plan, amount: float, half_width: float = 0.0) -> str:
+    """A forecast amount, to three figures, with its interval if it has one."""
+    unit, word = (1e6, " million") if amount >= 999_500 else (1, "")
+    digits = max(0, decimals(round(amount / unit, 2))) if word else min(0, decimals(amount))
+    mean, half = (written(each / unit, digits) for each in (amount, half_width))
+    return _with_sign(plan, mean + f" ± {half}" * bool(half.strip("0.")) + word)
+
+
+def estimate(plan: Plan, figure: Interval) -> str:
+    return about(plan, abs(figure.mean), figure.ci_high - figure.mean)
+
+
+def money_unit(plan: Plan, amount: float) -> tuple[float, str]:
+    """A unit in which amounts of about this size are short, and its name."""
+    unit, word = (1e6, "million") if amount >= 2e6 else (1e3, "thousand")
+    return unit, f"{sign(plan)} {word}"
+
+
+def decimals(number: float, figures: int = 3) -> int:
+    """How many decimals show so many figures of a number. It is negative for a long one."""
+    return min(4, figures - 1 - math.floor(math.log10(abs(number)))) if number else 0
+
+
+def written(number: float, digits: int) -> str:
+    return f"{round(number, digits) + 0.0:,.{max(digits, 0)}f}"
+
+
+def rough(number: float) -> str:
+    """To two figures, without idle zeros."""
+    return f"{round(number, decimals(number, 2)):,.10g}"
+
+
+def reaches(count: int) -> str:
+    return f"{count:,} reach{'es' * (count != 1)}"
+
+
+def series(items: Sequence[str], word: str = "and") -> str:
+    return f" {word} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def poor(plan: Plan, forecast: str = "plan") -> Band:
+    """The poor share in each year. Plans from release 0.1 have it only for segments."""
+    years = plan.by_year[forecast]
+    return years.poor_reaches or years.poor_share
+
+
+def final_poor(outcome: PolicyOutcome) -> Interval:
+    return outcome.final_poor_reaches or outcome.final_poor_share
+
+
+def misses(plan: Plan, outcome: PolicyOutcome) -> bool:
+    return plan.target is not None and (outcome.worst_poor_reaches or 0) > plan.target.poor_reaches
+
+
+def compared(plan: Plan) -> list[PolicyOutcome]:
+    """The best case is not tuned to a target, and beside one it would be no best case."""
+    return [*plan.results, *([plan.best_case] if plan.best_case and not plan.target else [])]
+
+
+def yearly_budgets(plan: Plan) -> tuple[str, list[float]]:
+    """What to call the other budgets, and each as an amount a year."""
+    yearly, amounts = plan.budget_by_year, [row.budget for row in plan.budgets]
+    if len(set(yearly)) <= 1 or not plan.budget:
+        return "Yearly budget", amounts
+    return "Average yearly budget", [
+        each / plan.budget * sum(yearly) / len(yearly) for each in amounts
+    ]
+
+
+def poor_meaning(plan: Plan) -> str:
+    subject = "a reach with a defect" if plan.by_year["plan"].poor_reaches else "a segment"
+    return f"Poor means {subject} at severity 4 or 5, on a scale from 1 (sound) to 5."
+
+
+def _with_sign(plan: Plan, figures: str) -> str:
+    return f"€{figures}" if plan.currency == EUROS else f"{plan.currency} {figures}"
