@@ -27,6 +27,7 @@ _HOMES = {
     "tune": "workflows.tune",
     "read_inventory": "workflows.inventory",
     "fit": "workflows.fit",
+    "predict": "workflows.predict",
     "plan": "workflows.plan",
     "load_model": "degradation.files",
 }

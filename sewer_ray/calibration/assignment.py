@@ -125,11 +125,7 @@ class _Columns:
             if (values := self._column(name, effect)) is not None:
                 found[name] = values[rows]
                 if isinstance(effect, CategoryEffect):
-                    levels = [effect.typical, *effect.factors]
-                    spelled = {
-                        each: _match(each, levels, name) or each for each in set(found[name])
-                    }
-                    found[name] = np.array([spelled[each] for each in found[name]], object)
+                    found[name] = _spelled(found[name], [effect.typical, *effect.factors], name)
         return found
 
     def remarks(self, model: Model, rows: np.ndarray) -> Iterator[Remark]:
@@ -168,6 +164,12 @@ def _cohort_labels(inventory: Inventory, by: str) -> tuple[Sequence[str], np.nda
         return inventory.materials, inventory.material_index
     encoded = pa.array(values, pa.string()).dictionary_encode()
     return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+
+
+def _spelled(labels: np.ndarray, levels: Sequence[str], column: str) -> np.ndarray:
+    encoded = pa.array(labels, pa.string()).dictionary_encode()
+    distinct = [_match(each, levels, column) or each for each in encoded.dictionary.to_pylist()]
+    return np.array(distinct, object)[encoded.indices.to_numpy()]
 
 
 def _match(label: str, known: Sequence[str], column: str) -> str | None:

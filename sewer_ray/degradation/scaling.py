@@ -78,8 +78,8 @@ class CategoryEffect(Settings):
     """The factor for a pipe that lacks the value."""
 
     def log_factors(self, values: np.ndarray) -> np.ndarray:
-        factors = {"": self.unknown, **self.factors}
-        return np.log([factors.get(label, 1.0) for label in values])
+        factors = dict.fromkeys(values, 1.0) | {"": self.unknown} | self.factors
+        return np.log(np.fromiter(map(factors.__getitem__, values), float, len(values)))
 
     def read(self, value: float | str) -> np.ndarray:
         levels = {level.casefold(): level for level in (self.typical, *self.factors)}

@@ -17,6 +17,7 @@ _PAGES = {
     "train": "agent",
     "tune": "search",
     "fit": "fit",
+    "predict": "predict",
     "plan": "plan",
 }
 

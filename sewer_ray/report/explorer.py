@@ -1,5 +1,6 @@
 """Pipes as a map and a list to explore. This prepares the data, and `explorer.js` shows it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -81,12 +82,13 @@ def explorer(
     lines: Lines | None,
     order: np.ndarray,
     printed: int = 0,
+    most: int = MAX_ROWS,
 ) -> Explorer:
-    """The list of all rows in `order`, under a map if there are `lines`.
+    """The list of the first `most` rows in `order`, under a map if there are `lines`.
 
     `nouns` is what one row and several are called. The first `printed` rows appear on paper.
     """
-    rows = order[:MAX_ROWS]
+    rows = order[:most]
     return Explorer(
         {
             "nouns": nouns,
@@ -120,7 +122,7 @@ def _field(field: Field, rows: np.ndarray) -> dict[str, Any]:
 
 
 def _short(number: float) -> float | None:
-    if not np.isfinite(number):
+    if not math.isfinite(number):
         return None
     return int(number) if number.is_integer() else number
 
