@@ -3,6 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
+from sewer_ray.degradation.model import SEVERITIES
 from sewer_ray.records.cells import counted
 from sewer_ray.records.inventory import Inventory
 from sewer_ray.report.page import Table
@@ -21,7 +22,8 @@ def blocks(pipes: Inventory, written: list[str]) -> list[str | Table]:
         caption = "Set aside" if aside <= _SHOWN else f"The first {_SHOWN} rows set aside"
         advice = "" if written else " (--out DIR writes them all; --fill fills gaps)"
         shown.append(Table(caption + advice, ("Row", "Reason"), _reasons(pipes.set_aside), 2))
-    return [*shown, *(f"Note: {note}" for note in pipes.notes), *(f"Wrote {n}" for n in written)]
+    notes = pipes.notes[len(pipes.alerts) :]  # The alerts were logged before all else.
+    return [*shown, *(f"Note: {note}" for note in notes), *(f"Wrote {name}" for name in written)]
 
 
 def _roles(pipes: Inventory) -> list[tuple[str, str, str]]:
@@ -40,7 +42,12 @@ def _roles(pipes: Inventory) -> list[tuple[str, str, str]]:
         "material": ", ".join(materials) + ", …" * (len(counts) > _SHOWN),
         "grade": f"known for {counted(np.count_nonzero(pipes.inspected_grade), 'pipe')}",
     }
-    values["inspections.grade"] = values["grade"]
+    values["inspections.grade"] = values["inspections.code"] = values["grade"]
+    if pipes.defects:
+        metres = ", ".join(
+            f"{count:,}" for count in pipes.defects.counts().sum(axis=0)[:SEVERITIES]
+        )
+        values["inspections.distance"] = f"metres at severities 1 to 5: {metres}"
     return [(role, name, values.get(role, "")) for role, name in pipes.columns.items()]
 
 

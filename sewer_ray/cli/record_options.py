@@ -2,12 +2,12 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
 
-from sewer_ray.records.options import ROLES, Reading, ReadOptions
+from sewer_ray.records.options import ROLES
 
 
 def _option(flag: str, metavar: str, text: str) -> Any:
@@ -16,26 +16,37 @@ def _option(flag: str, metavar: str, text: str) -> Any:
 
 Columns = Annotated[
     list[str] | None,
-    _option("--column", "ROLE=NAME", f"Name a column. Roles: {', '.join(ROLES)}."),
+    _option("--column", "ROLE=NAME", f"Say which column plays a role: {', '.join(ROLES)}."),
 ]
 Units = Annotated[
-    list[str] | None, _option("--unit", "ROLE=UNIT", "A column's unit: m, mm, ft, in, years, …")
+    list[str] | None,
+    _option("--unit", "ROLE=UNIT", "The unit of a role's bare numbers, as in length=ft."),
 ]
 AsOf = Annotated[
     float | None, _option("--as-of", "YEAR", "The year to count ages at. Default: this year.")
 ]
 Grades = Annotated[
-    str | None, _option("--grades", "BEST,…,WORST", "The grades in order; 6+5 merges two.")
+    str | None,
+    _option(
+        "--grades",
+        "BEST,…,WORST",
+        "The grades in order, where 6+5 merges two; or pacp, isybau or dwa.",
+    ),
 ]
 Failed = Annotated[str | None, _option("--failed", "GRADE", "The grade of a failed pipe.")]
+Codes = Annotated[
+    str | None, _option("--codes", "FILE", "Your own table of the severity of each defect code.")
+]
 Fill = Annotated[
     list[str] | None,
-    _option("--fill", "ROLE=WITH", "Fill gaps, and mark them: median, a value or a column."),
+    _option("--fill", "ROLE=WITH", "Fill a role's gaps with the median, a value or a column."),
 ]
 Missing = Annotated[
     list[str] | None, _option("--missing", "VALUE", "One more value that stands for unknown.")
 ]
-Sheet = Annotated[str | None, _option("--sheet", "NAME", "The sheet or layer to read.")]
+Sheet = Annotated[
+    str | None, _option("--sheet", "NAME", "The sheet, layer or file of a folder to read.")
+]
 Encoding = Annotated[str | None, _option("--encoding", "NAME", "A text encoding, such as cp1250.")]
 Decimal = Annotated[str | None, _option("--decimal", "point|comma", "The file's decimal mark.")]
 DateOrder = Annotated[
@@ -47,7 +58,12 @@ CenturyFrom = Annotated[
 
 
 Inspections = Annotated[
-    str | None, _option("--inspections", "RECORDS", "Inspections to join by the pipes' ids.")
+    str | None,
+    _option(
+        "--inspections",
+        "RECORDS",
+        "A file, folder or zip of inspections, joined by the pipes' ids.",
+    ),
 ]
 
 _FLAGS = {
@@ -58,6 +74,7 @@ _FLAGS = {
     "missing": Missing,
     "grades": Grades,
     "failed": Failed,
+    "codes": Codes,
     "sheet": Sheet,
     "encoding": Encoding,
     "decimal": Decimal,
@@ -82,7 +99,3 @@ def reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     with_flags.__signature__ = signature.replace(parameters=[*own, *flags])  # type: ignore[attr-defined]
     with_flags.__annotations__ = {each.name: each.annotation for each in (*own, *flags)}
     return with_flags
-
-
-def read_options(flags: Mapping[str, Any]) -> ReadOptions:
-    return ReadOptions.of(Reading(**{name: flags[name] for name in _FLAGS.keys() & flags.keys()}))  # type: ignore[typeddict-item]

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 _NOTHING = (
     "|-|--|---|–|—|.|?|??|null|<null>|(null)|\\n|none|nil|na|n/a|n.a.|#n/a|#nv|#n/b|nan|nat|unknown"
     "|unk|unkn|not known|tbd|onbekend|onb|nvt|n.v.t.|unbekannt|k.a.|k. a.|keine angabe"
+    "|inconnu|inconnue|non renseigné"
 )
 _PADDING = " \t\r\n\x00\xa0\u2009\u200b\u202f\u3000\ufeff"
 _COLOURS = re.compile(r"\x1b\[[0-9;]*m")
@@ -41,6 +42,10 @@ class Column:
     def index(self) -> np.ndarray:
         """Each row's place in `distinct`."""
         return self._encoded.indices.to_numpy()
+
+    def take(self, rows: np.ndarray) -> "Column":
+        numeric = None if self.numeric is None else self.numeric[rows]
+        return Column(self.name, self.cells.take(rows), numeric, self.unit)
 
     def text(self, row: int) -> str:
         return self.distinct[self.index[row]].as_py()

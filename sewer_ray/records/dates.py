@@ -14,22 +14,23 @@ from sewer_ray.records.sheet import Sheet
 from sewer_ray.records.units import unit_named
 
 _MONTH_NAMES = (
-    "jan january januari januar janner",
-    "feb february februari februar",
-    "mar march mrt maart marz maerz mrz",
-    "apr april",
+    "jan january januari januar janner janv janvier",
+    "feb february februari februar fevr fevrier",
+    "mar march mrt maart marz maerz mrz mars",
+    "apr april avr avril",
     "may mei mai",
-    "jun june juni",
-    "jul july juli",
-    "aug august augustus",
-    "sep sept september",
-    "oct october okt oktober",
-    "nov november",
-    "dec december dez dezember",
+    "jun june juni juin",
+    "jul july juli juil juillet",
+    "aug august augustus aout",
+    "sep sept september septembre",
+    "oct october okt oktober octobre",
+    "nov november novembre",
+    "dec december dez dezember decembre",
 )
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _TIME = re.compile(r"(?i)(?:[T ]|, )\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?[-+\w:]*$")
 _NUMBER = re.compile(r"(?:/Date\()?([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d{1,2})?)(?:\)/)?", re.ASCII)
+_WITH_CLOCK = re.compile(r"((?:1[789]|20)\d{6})[T ]?\d{6}(?:\.\d+)?Z?", re.ASCII)
 _GROUPED_YEAR = re.compile(r"([12])[., ](\d{3})(?:[.,]0+)?")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. ](\d{1,2})(?:[-/. ](\d{1,2}))?")
 _YEAR_LAST = re.compile(r"(?:(\d{1,2})([-/. ]) ?)?(\d{1,2})[-/. ] ?(\d{4})")
@@ -103,6 +104,8 @@ def _is_year(numbers: np.ndarray) -> np.ndarray:
 def _number(text: str) -> float:
     if match := _GROUPED_YEAR.fullmatch(text):
         return float(match[1] + match[2])
+    if match := _WITH_CLOCK.fullmatch(text):
+        return float(match[1])
     match = _NUMBER.fullmatch(text)
     if not match or re.fullmatch(r"\d\d?\.\d{4}", text):  # 05.1975 is a month.
         return np.nan

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import shapely
 
+from sewer_ray.degradation.model import SEVERITIES
 from sewer_ray.errors import InputError
 from sewer_ray.records.geometry import Lines
 from sewer_ray.records.inventory import Inventory
@@ -27,6 +28,13 @@ def pipe_table(pipes: Inventory) -> pa.Table:
         never = pipes.inspected_grade == 0
         table["inspected_age"] = pa.array(pipes.inspected_age.round(3), mask=never)
         table["inspected_grade"] = pa.array(pipes.inspected_grade, mask=never)
+    if pipes.defects:
+        counts = pipes.defects.counts()[:, :SEVERITIES]
+        starts = np.arange(len(pipes) + 1, dtype=np.int32) * SEVERITIES
+        unknown = pa.array(~pipes.defects.located)
+        table["counts"] = pa.ListArray.from_arrays(starts, counts.ravel(), mask=unknown)
+    if pipes.lined_age is not None and not np.isnan(pipes.lined_age).all():
+        table["lined_age"] = pa.array(pipes.lined_age.round(3), mask=np.isnan(pipes.lined_age))
     if pipes.filled:
         marks = [np.where(rows, role, "") for role, rows in pipes.filled.items()]
         table["filled"] = [" ".join(filter(None, roles)) for roles in zip(*marks, strict=True)]

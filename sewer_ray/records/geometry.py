@@ -68,6 +68,7 @@ class Lines:
     def parts(self, pipe: int) -> list[np.ndarray]:
         return [shapely.get_coordinates(part) for part in shapely.get_parts(self.shapes[pipe])]
 
+    @cached_property
     def lengths_m(self) -> np.ndarray:
         """Each pipe's true length, which a map's projection may distort. NaN where unknown."""
         if self._converted is None:

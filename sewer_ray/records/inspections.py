@@ -8,17 +8,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sewer_ray.errors import InputError
+from sewer_ray.records.ages import own_ages
 from sewer_ray.records.attributes import Attributes, read_labels
-from sewer_ray.records.cells import Values, counted
+from sewer_ray.records.cells import counted, listed
 from sewer_ray.records.choice import choose_column, require_column
 from sewer_ray.records.defects import Defects
-from sewer_ray.records.formats import Source, read_sheet
-from sewer_ray.records.grades import GradeScale, read_grades
-from sewer_ray.records.names import is_last_resort
+from sewer_ray.records.delivery import Delivery
+from sewer_ray.records.formats import Source, read_source
+from sewer_ray.records.grades import GradeScale
+from sewer_ray.records.inventory import RECORD_ROLES, WANTED, digest_of, read_pipes
+from sewer_ray.records.joining import index_in, join, records_reader
 from sewer_ray.records.options import ReadOptions
 from sewer_ray.records.reader import Reader
-
-WANTED = ("grade", "age", "inspected")
+from sewer_ray.records.sheet import Sheet
+from sewer_ray.records.surveys import Findings, Surveys
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +38,14 @@ class Inspections:
     """From 0, the best. `len(scale.labels)` is a failure."""
     scale: GradeScale
     length_m: np.ndarray | None
+    """Of the pipe, or of the part of it that the survey saw."""
     cohorts: tuple[str, ...]
     cohort: np.ndarray
     set_aside: pa.Table
     columns: dict[str, str]
     notes: tuple[str, ...]
+    alerts: tuple[str, ...] = ()
+    """The first of the notes, which a reader must not miss."""
     attributes: Attributes = field(default_factory=Attributes)
     defects: Defects | None = None
     """What each record saw where, if any has positions. Its "pipes" are the records."""
@@ -57,107 +63,135 @@ class Inspections:
 
 
 def read_inspections(
-    source: Source, options: ReadOptions | None = None, by: str | None = None
+    source: Source,
+    options: ReadOptions | None = None,
+    by: str | None = None,
+    inventory: Source | None = None,
 ) -> Inspections:
-    """`by` is `material`, or the name of any column whose values divide the pipes into cohorts."""
-    options = options or ReadOptions()
-    reader = Reader(read_sheet(source, options, WANTED), options)
-    ids, unnamed = reader.ids(unique=False)
-    scale, grades = grades_of(reader)
-    reader.reject_totals(~grades.known)
-    age = _ages(reader)
-    reader.require(grades, "grade")
-    roles = _roles(reader)  # First, since diameters in inches put a bare length in doubt.
-    length = _lengths(reader)
-    cohorts, cohort = _cohorts(reader, by)
-    set_aside = reader.set_aside()
+    """`by` is `material`, or the name of any column whose values divide the pipes into cohorts.
 
-    keys = {"named": ~unnamed, "id": pc.if_else(unnamed, "", ids), "age": age}
-    keys |= {"grade": grades.numbers, "length": length, "cohort": cohort}
+    With an `inventory`, or with one in the same folder or file, the pipes' ages, lengths and
+    other columns come from there.
+    """
+    options = options or ReadOptions()
+    own = options if inventory is None else options.for_joined_records()
+    delivery = read_source(source, own, RECORD_ROLES)
+    if inventory is not None:
+        rows = _beside(delivery, read_source(inventory, options, WANTED), options, by)
+    elif delivery.pipes is not delivery.records and not _stands_alone(delivery.records, options):
+        rows = _beside(delivery, delivery, options, by)
+    else:
+        rows = _alone(delivery, options, by)
+    reader, found, unnamed = rows.reader, rows.findings, rows.unnamed
+    set_aside = reader.set_aside()
+    length = rows.length_m
+    if found.seen_m is not None:
+        length = np.where(np.isnan(found.seen_m), length, found.seen_m)
+
+    keys = {"named": ~unnamed, "id": pc.if_else(unnamed, "", rows.ids), "age": rows.age}
+    keys |= {"grade": found.severity, "length": length, "cohort": rows.cohort}
     order = pc.sort_indices(pa.table(keys), [(key, "ascending") for key in keys]).to_numpy()
-    order = order[reader.usable[order]]
+    order = order[(reader.usable & found.stands)[order]].astype(int)
     # A record without an id is a pipe of its own, named by its place in the sorted order.
     stand_ins = pa.array([f"record {place + 1}" for place in range(unnamed[order].sum())], "string")
-    pipes = pa.concat_arrays([stand_ins, ids.take(order[len(stand_ins) :])]).dictionary_encode()
+    named = rows.ids.take(order[len(stand_ins) :])
+    pipes = pa.concat_arrays([stand_ins, named]).dictionary_encode()
     if len(stand_ins):
         reader.notes.append(
             f"Without an id, each of {counted(len(stand_ins), 'record')} counts as a pipe of its "
             "own; --column id=NAME names the pipes."
         )
-    used, cohort = np.unique(cohort[order], return_inverse=True)
+    used, cohort = np.unique(rows.cohort[order], return_inverse=True)
+    defects = found.defects and found.defects.take(order)
     return Inspections(
         source=reader.sheet.source,
-        digest=reader.sheet.digest,
+        digest=digest_of(rows.digest, rows.surveys.digest),
         pipe=pipes.indices.to_numpy(),
         ids=pipes.dictionary,
-        age=age[order],
-        grade=grades.numbers[order].astype(np.int8),
-        scale=scale,
+        age=rows.age[order],
+        grade=(found.severity[order] - 1).astype(np.int8),
+        scale=rows.surveys.scale,
         length_m=None if np.isnan(length).all() else length[order],
-        cohorts=tuple(cohorts[place] for place in used) if by else (),
+        cohorts=tuple(rows.cohorts[place] for place in used) if by else (),
         cohort=cohort.astype(np.int32),
         set_aside=set_aside,
         columns=reader.columns,
-        notes=(*reader.notes, *reader.fill_notes()),
-        attributes=Attributes(reader.sheet, np.arange(len(ids)), options, roles).take(order),
+        notes=(*reader.alerts, *reader.notes, *reader.fill_notes()),
+        alerts=tuple(reader.alerts),
+        attributes=rows.attributes.take(order),
+        defects=defects if defects and defects.located.any() else None,
     )
 
 
-def grades_of(reader: Reader) -> tuple[GradeScale, Values]:
-    column = reader.find("grade")
-    if column is None:
-        raise reader.lacking("grade", "a condition grade")
-    scale, grades = read_grades(reader.sheet, column, reader.options)
-    reader.columns["grade"] = column.name
-    reader.notes += grades.notes
-    return scale, grades
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """An entry for each row of the records, usable or not."""
+
+    reader: Reader
+    digest: str
+    surveys: Surveys
+    findings: Findings
+    ids: pa.Array
+    unnamed: np.ndarray
+    age: np.ndarray
+    length_m: np.ndarray
+    cohorts: tuple[str, ...]
+    cohort: np.ndarray
+    attributes: Attributes
 
 
-def has_inspection_dates(reader: Reader) -> bool:
-    column = reader.find("inspected")
-    if column and is_last_resort(column.name, "inspected") and column is reader.find("installed"):
-        return False  # One column called "year" is not both dates.
-    return column is not None or "inspected" in reader.options.fill
+def _stands_alone(records: Sheet, options: ReadOptions) -> bool:
+    reader = Reader(records, options)
+    return not records.roles and all(reader.find(role) for role in ("installed", "length"))
 
 
-def stated_age_role(reader: Reader) -> str | None:
-    """The role that gives the age at inspection outright, if it is to be trusted over dates."""
-    asked = reader.options.columns
-    if "age" in asked:
-        return "age"
-    if not asked.keys() & {"installed", "inspected"} and reader.find("inspected_age"):
-        return "inspected_age"
-    return None
+def _alone(delivery: Delivery, options: ReadOptions, by: str | None) -> _Rows:
+    reader = Reader(delivery.records, options)
+    ids, unnamed = reader.ids(unique=False)
+    surveys = Surveys(reader)
+    reader.reject_totals(~surveys.grades.known)
+    age = own_ages(reader)
+    reader.require(surveys.grades, "grade")
+    roles = _roles(reader)  # First, since diameters in inches put a bare length in doubt.
+    length = _lengths(reader)
+    cohorts = _cohorts(reader, by)
+    found = surveys.findings(index_in(ids, ids), age, length, reader.units.get("length") == "ft")
+    attributes = Attributes(reader.sheet, np.arange(len(ids)), options, roles)
+    return _Rows(
+        reader, delivery.digest, surveys, found, ids, unnamed, age, length, *cohorts, attributes
+    )
 
 
-def _ages(reader: Reader) -> np.ndarray:
-    """Beside two dates, a column called age may well be today's, so the dates come first."""
-    role = stated_age_role(reader)
-    if role is None and reader.find("installed") and has_inspection_dates(reader):
-        installed, inspected = reader.values("installed"), reader.values("inspected")
-        reader.require(installed, "installed")
-        reader.require(inspected, "inspected")
-        return age_between(reader, installed.numbers, inspected.numbers)
-    if role is None and not reader.find("age"):
-        raise reader.lacking(
-            "age", "the age at inspection, nor both dates (the roles installed and inspected)"
+def _beside(records: Delivery, network: Delivery, options: ReadOptions, by: str | None) -> _Rows:
+    pipes, _ = read_pipes(network, options)
+    reader = records_reader(records.records, options)
+    joined = join(reader, pipes.ids, pipes.age, pipes.length_m, pipes.in_feet)
+    reader.alerts += [f"{pipes.source}: {alert}" for alert in pipes.alerts]
+    reader.notes += [f"{pipes.source}: {note}" for note in pipes.notes[len(pipes.alerts) :]]
+    reader.columns |= {role: name for role, name in pipes.columns.items() if role != "id"}
+    pipe, rows = joined.pipe.clip(min=0), np.arange(len(joined.pipe))
+    theirs = pipes.attributes.take(pipe)
+    attributes = Attributes(reader.sheet, rows, options, theirs.roles, theirs)
+    labels = attributes.get(by, labels=True) if by else np.full(len(rows), "")
+    if labels is None:
+        raise InputError(
+            f"--by {by}: neither file has this column. They have: {listed(attributes.names)}."
         )
-    if role is None and has_inspection_dates(reader):
-        reader.notes.append(
-            "The age is taken to be that at the inspection. If it is today's, the fit is wrong: "
-            "add a column with the laying date."
-        )
-    ages = reader.values(role or "age")
-    reader.require(ages, role or "age")
-    reader.columns["age"] = reader.columns.pop(role or "age")
-    return ages.numbers
-
-
-def age_between(reader: Reader, installed: np.ndarray, inspected: np.ndarray) -> np.ndarray:
-    """An inspection known only by its year may seem to precede the laying within that year."""
-    early = np.floor(inspected) < np.floor(installed)
-    reader.reject(np.flatnonzero(early), "inspected before it was laid")
-    return (inspected - installed).clip(min=0).round(9)
+    cohorts, cohort = np.unique(labels.astype(str), return_inverse=True)
+    first = index_in(pipes.ids, pipes.ids)
+    return _Rows(
+        reader,
+        digest_of(records.digest, "" if network is records else network.digest),
+        joined.surveys,
+        joined.findings,
+        pipes.ids.take(pipe),
+        np.zeros(len(rows), bool),
+        joined.age,
+        np.bincount(first, pipes.length_m)[first[pipe]],  # A pipe may be listed in pieces.
+        tuple(cohorts.tolist()),
+        cohort,
+        attributes,
+    )
 
 
 def _roles(reader: Reader) -> dict[str, np.ndarray]:

@@ -1,5 +1,6 @@
 """A utility's list of pipes."""
 
+import dataclasses
 import hashlib
 from dataclasses import dataclass, field
 
@@ -9,16 +10,21 @@ import pyarrow.compute as pc
 
 from sewer_ray.errors import InputError
 from sewer_ray.records import last_inspection, remarks
+from sewer_ray.records.ages import is_within_life
 from sewer_ray.records.attributes import Attributes
 from sewer_ray.records.cells import counted
 from sewer_ray.records.defects import Defects
-from sewer_ray.records.formats import Source, read_sheet
+from sewer_ray.records.delivery import Delivery
+from sewer_ray.records.formats import Source, read_source
 from sewer_ray.records.geometry import Lines
+from sewer_ray.records.joining import join, records_reader
 from sewer_ray.records.names import is_last_resort
 from sewer_ray.records.options import RECORDS_PREFIX, ReadOptions
+from sewer_ray.records.pieces import one_row_per_pipe, shared_lengths
 from sewer_ray.records.reader import Reader
 
-_WANTED = ("length", "diameter", "age")
+WANTED = ("length", "diameter", "age")
+RECORD_ROLES = ("grade", "age", "inspected")
 
 
 def _no_rows() -> pa.Table:
@@ -58,6 +64,10 @@ class Inventory:
     inspections_set_aside: pa.Table = field(default_factory=_no_rows)
     columns: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    alerts: tuple[str, ...] = ()
+    """The first of the notes, which a reader must not miss."""
+    in_feet: bool = False
+    """Whether the file's lengths were, as a camera's distances then probably are."""
 
     def __len__(self) -> int:
         return len(self.age)
@@ -78,38 +88,55 @@ class Inventory:
 def read_inventory(
     source: Source, options: ReadOptions | None = None, inspections: Source | None = None
 ) -> Inventory:
-    """Read the pipes, with their last inspections from the file `inspections` if it is given."""
+    """Read the pipes with their last inspections, from `inspections` or else their own source."""
     options = options or ReadOptions()
-    sheet = read_sheet(source, options, _WANTED)
-    reader = Reader(sheet, options)
-    ids, unnamed = reader.ids(unique=True)
+    delivery = read_source(source, options, WANTED)
+    pipes, reader = read_pipes(delivery, options)
+    if inspections is not None:
+        records = read_source(inspections, options.for_joined_records(), RECORD_ROLES)
+        pipes = dataclasses.replace(pipes, digest=digest_of(pipes.digest, records.digest))
+        return _with_records(pipes, records_reader(records.records, options), is_asked=True)
+    if delivery.records is not reader.sheet:
+        own = records_reader(delivery.records, options)
+        if delivery.records is delivery.pipes:  # What there is to say of the file has been said.
+            own.notes, own.alerts = [], []
+        if not last_inspection.lacks_a_scale(own):
+            return _with_records(pipes, own, is_asked=False)
+        return dataclasses.replace(pipes, notes=(*pipes.notes, *own.notes))
+    if not last_inspection.lacks_a_scale(reader):
+        last = last_inspection.from_inventory(reader, pipes.age)
+        pipes = dataclasses.replace(pipes, inspected_age=last.age, inspected_grade=last.grade)
+    notes = dict.fromkeys([*pipes.notes, *reader.notes, *reader.fill_notes()])
+    return dataclasses.replace(pipes, filled=_filled(reader), notes=tuple(notes))
+
+
+def read_pipes(delivery: Delivery, options: ReadOptions) -> tuple[Inventory, Reader]:
+    """The pipes without any inspection, and the reader of their rows."""
+    sheet = delivery.pipes
+    are_surveys = sheet.observations or (
+        not sheet.roles
+        and Reader(sheet, options).find("survey")
+        and Reader(sheet, options).find("id", False)
+    )
+    reader = Reader(one_row_per_pipe(sheet, options) if are_surveys else sheet, options)
+    sheet = reader.sheet
+    ids, unnamed = reader.ids(unique=not are_surveys)
     length, diameter, age = _measurements(reader, unnamed)
+    length = shared_lengths(reader, ids, length)
     materials, material_index = reader.labels(reader.find("material"), "material")
     set_aside, keep = reader.set_aside(), reader.usable
     ids = ids.filter(keep)
     reader.notes += [*reader.fill_notes(), *_id_notes(reader, ids, unnamed[keep].sum())]
     reader.notes += [*remarks.on_sizes(reader, length, diameter), *remarks.on_other_columns(reader)]
-
-    digest, unused_records = sheet.digest, _no_rows()
-    if inspections is None:
-        every = last_inspection.from_inventory(reader, age)
-        last = last_inspection.LastInspections(every.age[keep], every.grade[keep])
-    else:
-        records = last_inspection.open_records(inspections, reader)
-        last = last_inspection.from_records(records, ids, age[keep])
-        digest = hashlib.sha256((digest + records.sheet.digest).encode()).hexdigest()
-        unused_records = records.set_aside()
-        reader.columns |= {RECORDS_PREFIX + role: name for role, name in records.columns.items()}
-        reader.notes += _record_notes(records, unused_records)
-
     lined_age = _lined_ages(reader, age)
+
     roles = {"diameter": diameter[keep], "length": length[keep]}
     roles["material"] = np.array(materials, object)[material_index[keep]]
     used, material_index = np.unique(material_index[keep], return_inverse=True)
     lines = sheet.lines.select(keep) if sheet.lines else None
-    return Inventory(
+    pipes = Inventory(
         source=sheet.source,
-        digest=digest,
+        digest=delivery.digest,
         as_of=options.year,
         ids=ids,
         rows=sheet.rows[keep],
@@ -118,17 +145,54 @@ def read_inventory(
         age=age[keep],
         materials=tuple(materials[place] for place in used),
         material_index=material_index.astype(np.int32),
+        inspected_age=np.full(len(ids), np.nan),
+        inspected_grade=np.zeros(len(ids), np.int8),
+        lined_age=None if lined_age is None else lined_age[keep],
+        lines=lines if lines and any(lines.shapes) else None,
+        attributes=Attributes(sheet, np.flatnonzero(keep), options, roles),
+        filled=_filled(reader),
+        set_aside=set_aside,
+        columns=reader.columns,
+        notes=(*reader.alerts, *reader.notes),
+        alerts=tuple(reader.alerts),
+        in_feet=reader.units.get("length") == "ft",
+    )
+    return pipes, reader
+
+
+def digest_of(first: str, second: str) -> str:
+    """Of two things that were read. Without a second, it is that of the first."""
+    return hashlib.sha256((first + second).encode()).hexdigest() if second else first
+
+
+def _with_records(pipes: Inventory, records: Reader, is_asked: bool) -> Inventory:
+    joined = join(records, pipes.ids, pipes.age, pipes.length_m, pipes.in_feet)
+    last = last_inspection.from_records(records, joined, pipes.ids, pipes.age)
+    unused = records.set_aside(may_be_all=not is_asked)
+    notes = [*records.notes, *records.fill_notes()]
+    for first in unused.slice(0, 1).to_pylist():
+        notes.append(
+            f"{counted(len(unused), 'record')} could not be used (row {first['row']}: "
+            f"{first['reason']})."
+        )
+    whose = f"{records.sheet.source}: " * (is_asked or records.sheet.source != pipes.source)
+    alerts = (*pipes.alerts, *(whose + alert for alert in records.alerts))
+    return dataclasses.replace(
+        pipes,
+        digest=digest_of(pipes.digest, joined.surveys.digest),
         inspected_age=last.age,
         inspected_grade=last.grade,
-        lined_age=None if lined_age is None else lined_age[keep],
-        attributes=Attributes(sheet, np.flatnonzero(keep), options, roles),
-        lines=lines if lines and any(lines.shapes) else None,
-        filled={role: rows[keep] for role, rows in reader.filled.items() if rows[keep].any()},
-        set_aside=set_aside,
-        inspections_set_aside=unused_records,
-        columns=reader.columns,
-        notes=tuple(reader.notes),
+        defects=last.defects,
+        inspections_set_aside=unused,
+        columns=pipes.columns | {RECORDS_PREFIX + r: name for r, name in records.columns.items()},
+        notes=tuple(dict.fromkeys([*alerts, *pipes.notes, *(whose + note for note in notes)])),
+        alerts=tuple(dict.fromkeys(alerts)),
     )
+
+
+def _filled(reader: Reader) -> dict[str, np.ndarray]:
+    filled = {role: rows[reader.usable] for role, rows in reader.filled.items()}
+    return {role: rows for role, rows in filled.items() if rows.any()}
 
 
 def _measurements(reader: Reader, unnamed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -138,7 +202,8 @@ def _measurements(reader: Reader, unnamed: np.ndarray) -> tuple[np.ndarray, np.n
     for role, values in found.items():
         if values.column is None and not values.known.any():
             what = "a laying date, a year or an age (the role age)" if role == dating else None
-            raise reader.lacking(role, what or f"the {role}")
+            advice = "If another file lists the pipes, give that, and this one as --inspections."
+            raise reader.lacking(role, what or f"the {role}", advice * bool(reader.sheet.tally))
     absent = {role: ~v.known | reader.filled.get(role, False) for role, v in found.items()}
     reader.reject_totals(absent["diameter"] | absent[dating])
     if reader.filled:
@@ -185,7 +250,7 @@ def _lined_ages(reader: Reader, age: np.ndarray) -> np.ndarray | None:
         return None
     name, then = lined.column.name, lined.numbers - (reader.options.year - age)
     reader.columns["lined"] = name
-    known = last_inspection.is_within_life(then, age)
+    known = is_within_life(then, age)
     if count := (known & reader.usable).sum():
         reader.notes.append(
             f"By {name}, {counted(count, 'pipe')} had a lining. Ages still count from the laying "
@@ -209,13 +274,3 @@ def _id_notes(reader: Reader, ids: pa.Array, unnamed: int) -> list[str]:
             "counts as a pipe of its own; remove any that are the same pipe twice."
         )
     return notes
-
-
-def _record_notes(records: Reader, unused: pa.Table) -> list[str]:
-    notes = [*records.notes, *records.fill_notes()]
-    for first in unused.slice(0, 1).to_pylist():
-        notes.append(
-            f"{counted(len(unused), 'record')} could not be used (row {first['row']}: "
-            f"{first['reason']})."
-        )
-    return [f"{records.sheet.source}: {note}" for note in notes]

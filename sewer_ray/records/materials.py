@@ -7,17 +7,26 @@ from sewer_ray.records.names import squeezed, words
 # In order: asbestos cement and polymer concrete are not concrete. Each family has whole words,
 # and then fragments that are long enough to be trusted inside a word.
 _FAMILIES = {
-    "asbestos cement": ("ac acp az fz asb", "asbest faserzement fibrecement eternit transite"),
+    "asbestos cement": (
+        "ac acp az fz asb",
+        "asbest faserzement fibrecement eternit transite amiante",
+    ),
     "polymer concrete": ("prc", "polymerconcrete polymerbeton polymeerbeton"),
     "grp": ("grp frp gfk gvk gup", "fiberglass fibreglass glassreinforced glasvezel glasfaser"),
     "pvc": ("", "pvc polyvinyl"),
     "polyethylene": ("pe hpe pe80 pe100", "hdpe pehd mdpe ldpe polyeth polyath"),
     "polypropylene": ("pp", "polyprop"),
-    "clay": ("vc vcp vit stz gres ew", "clay vitrified steinzeug stoneware earthenware keramiek"),
-    "brick": ("br bk brk bwk ma", "brick masonry metselwerk mauerwerk ziegel klinker"),
-    "iron": ("ci cip cas di dip cicl dicl gg ggg gij", "iron ductile gietijzer guss"),
+    "clay": (
+        "vc vcp vct vit stz gres ew",
+        "clay vitrified steinzeug stoneware earthenware keramiek",
+    ),
+    "brick": (
+        "br bk brk bwk ma",
+        "brick masonry metselwerk mauerwerk ziegel klinker brique maconnerie",
+    ),
+    "iron": ("ci cip cas di dip cicl dicl gg ggg gij", "iron ductile gietijzer guss fonte"),
     "concrete": ("b bt bet sb stb ob cp co con conc rc rcp rcc nrc nrcp pccp", "concrete beton"),
-    "steel": ("st stl sp ms mscl", "steel staal stahl"),
+    "steel": ("st stl sp ms mscl", "steel staal stahl acier"),
 }
 _REINFORCED = {"rc", "rcp", "rcc", "sb", "stb", "reinforced", "gewapend", "stahlbeton"}
 

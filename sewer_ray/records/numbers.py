@@ -23,10 +23,16 @@ _WRITTEN = {
 }
 _NUMBER = r"[-+]?[.,]?\d(?:[\d.,]|[ '’](?=\d{3}\b))*(?:e[-+]?\d+)?"
 _QUANTITY = re.compile(rf"(dn|ø|⌀|rond)? ?({_NUMBER})[ -]?(\D*|m1)")
-_PROFILE = re.compile(r"(?:ei )?(\d{2,4}) ?(?:mm)? ?[x×*/] ?(\d{2,4}) ?(\D*)")
+_PROFILE = re.compile(r"(\d{2,4}) ?(?:mm)? ?[x×*/] ?(\d{2,4}) ?(\D*)")
+_SHAPE = re.compile(
+    r"^(egg|ei|eiprofil|eivormig|oval|ovoid|ovoide|ovoïde|box|rect|rectangular|rechteck|arch|maul"
+    r"|ellipse|elliptical|horseshoe|circ|circular|round|kreis)[-.: ]*(?=\d)"
+)
 _FEET_AND_INCHES = re.compile(r"(\d+) ?(?:'|’|′|ft) ?-? ?(\d+(?:\.\d+)?) ?(?:\"|”|′′|''|in)")
 _FRACTION = re.compile(r"(\d+)[ -](\d)[/⁄]([248])(\D*)")
 _PLACEHOLDERS = (9_999, 99_999, 999_999)
+_LEAST = {"age": 0, "distance": -5}
+"""A camera's counter may start a little below zero. Sizes must be positive."""
 _MAX_TEXT = 60
 
 
@@ -71,7 +77,7 @@ def read_quantity(
     placeholder = np.isin(numbers, _numbers_in(options.missing))
     if role:
         placeholder |= np.isin(numbers, _PLACEHOLDERS)
-        placeholder |= (numbers < 0) if role in ("age", "distance") else (numbers <= 0)
+        placeholder |= numbers < _LEAST[role] if role in _LEAST else numbers <= 0
     if role in ("diameter", "age"):
         placeholder |= numbers == 999
     numbers[blank | faulty | placeholder] = np.nan
@@ -95,6 +101,8 @@ def _split(text: str, role: str) -> tuple[str, str | None, str]:
     if match := _FRACTION.fullmatch(text):
         text = f"{int(match[1]) + int(match[2]) / int(match[3])}e0{match[4]}"
     note = ""
+    if role == "diameter":
+        text = _SHAPE.sub("", text)
     if role == "diameter" and (match := _PROFILE.fullmatch(text)):
         text = match[1] + match[3]
         note = "Of a profile such as 600/900, the first size was taken as the diameter."

@@ -3,6 +3,7 @@
 import dataclasses
 import datetime
 import difflib
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TypedDict
@@ -10,7 +11,17 @@ from typing import TypedDict
 from sewer_ray.errors import InputError
 from sewer_ray.records.units import UNITS_OF_ROLE, unit_named
 
-ROLES = ("id", "length", "diameter", "installed", "age", "material", "inspected", "grade", "lined")
+OBSERVATION_ROLES = (
+    *("distance", "distance_to", "code", "characterisation", "characterisation2"),
+    *("quantification", "continuous", "grade"),
+)
+"""In a table with a row for each thing that a camera saw, the roles that are that row's own."""
+SURVEY_ROLES = ("inspected", "survey", "direction", "surveyed")
+ROLES = (
+    *("id", "length", "diameter", "installed", "age", "material", "lined"),
+    *SURVEY_ROLES,
+    *OBSERVATION_ROLES,
+)
 DATE_ROLES = ("installed", "inspected", "lined")
 FILLABLE = ("length", "diameter", "installed", "age", "material", "inspected")
 RECORDS_PREFIX = "inspections."
@@ -36,6 +47,7 @@ class Reading(TypedDict, total=False):
     grades: str | Iterable[Cell | Iterable[Cell]] | None
     """Best first. A list within the list merges grades, as `+` does in the flag."""
     failed: Cell | None
+    codes: str | os.PathLike[str] | None
     sheet: str | None
     encoding: str | None
     decimal: str | None
@@ -59,6 +71,7 @@ class ReadOptions:
     decimal: str | None = None
     date_order: str | None = None
     century_from: int | None = None
+    codes: str | None = None
 
     @classmethod
     def of(cls, reading: Reading) -> "ReadOptions":
@@ -82,6 +95,7 @@ class ReadOptions:
             decimal=reading.get("decimal"),
             date_order=reading.get("date_order"),
             century_from=reading.get("century_from"),
+            codes=os.fspath(codes) if (codes := reading.get("codes")) else None,
         )
 
     def __post_init__(self) -> None:
@@ -111,7 +125,9 @@ class ReadOptions:
         """The options of a records file that is read beside an inventory."""
 
         def aimed(given: dict[str, str]) -> dict[str, str]:
-            shared = {role: given[role] for role in ("inspected", "grade") if role in given}
+            shared = {
+                role: given[role] for role in (*SURVEY_ROLES, *OBSERVATION_ROLES) if role in given
+            }
             return shared | {
                 role.removeprefix(RECORDS_PREFIX): value
                 for role, value in given.items()

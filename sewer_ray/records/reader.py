@@ -1,5 +1,7 @@
 """Finds the column for each role, parses it, and keeps the account of what could not be used."""
 
+import dataclasses
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -7,14 +9,19 @@ import pyarrow.compute as pc
 from sewer_ray.errors import InputError
 from sewer_ray.records.attributes import read_labels
 from sewer_ray.records.cells import Column, Values, counted, flags, listed, quoted
-from sewer_ray.records.choice import choose_column, column_named
+from sewer_ray.records.choice import choose_column, column_named, for_shell, its_columns
 from sewer_ray.records.dates import read_dates
-from sewer_ray.records.options import DATE_ROLES, ReadOptions
+from sewer_ray.records.evidence import lookalikes, usable
+from sewer_ray.records.names import hints_at, rank
+from sewer_ray.records.options import DATE_ROLES, FILLABLE, OBSERVATION_ROLES, ReadOptions
 from sewer_ray.records.sheet import Sheet, column_of
-from sewer_ray.records.sizes import Sizes
+from sewer_ray.records.sizes import LIMITS, Sizes
 
 TOTAL = r"(?i)^\s*((grand |sub|eind)?(totals?|totaal|totale|summe|gesamt\pL*)\b|sum\W*$)"
 _NOUNS = {"installed": "laying date", "inspected": "inspection date", "inspected_age": "age"}
+_ONE_FOR_ALL = {"installed": "YEAR", "inspected": "YEAR", "diameter": "MM", "length": "METRES"}
+_MUCH = 10
+"""Setting aside one row in this many is the first thing that a user is told."""
 
 
 class Reader:
@@ -25,9 +32,11 @@ class Reader:
         self.prefix = prefix
         self.columns: dict[str, str] = {}
         self.notes = list(sheet.notes)
+        self.alerts = list(sheet.alerts)
         self.filled: dict[str, np.ndarray] = {}
         self.usable = np.ones(len(sheet), bool)
         self._reasons: dict[int, list[str]] = {}
+        self._causes: dict[str, tuple[str, list[int]]] = {}
         self._found: dict[str, Column | None] = {}
         self._sizes = Sizes(sheet, options, prefix)
         self._no_record = np.zeros(len(sheet), bool)
@@ -42,12 +51,39 @@ class Reader:
             self.notes += notes
         return self._found[role]
 
-    def lacking(self, role: str, what: str) -> InputError:
-        names = listed([column.name for column in self.sheet.columns if column.name])
-        return InputError(
-            f"{self.sheet.source} has no column with values that is recognised as {what}. "
-            f"Name it with --column {self.prefix}{role}=NAME. The columns are: {names}."
+    @property
+    def units(self) -> dict[str, str | None]:
+        """The unit in which the bare numbers of each role were read."""
+        return self._sizes.units
+
+    def for_observations(self, sheet: Sheet) -> "Reader":
+        """The flags for an observation's own roles pass from this reader to the one returned."""
+        asked = self.options.columns
+        own = {
+            role: asked[role]
+            for role in OBSERVATION_ROLES
+            if column_named(sheet, asked.get(role, ""))
+        }
+        rest = {role: name for role, name in asked.items() if role not in own}
+        self.options = dataclasses.replace(self.options, columns=rest)
+        for role in rest.keys() & OBSERVATION_ROLES:
+            self.find(role)  # It names no column, or that of the survey's own grade.
+        return Reader(sheet, dataclasses.replace(self.options, columns=own), self.prefix)
+
+    def lacking(self, role: str, what: str, advice: str = "") -> InputError:
+        start, flag = (
+            f"{self.sheet.source} has no column with values that is recognised as {what}.",
+            f"{self.prefix}{role}",
         )
+        fixes = [advice, f"Name it with --column {flag}=NAME."]
+        if names := [column.name for column in lookalikes(self.sheet, role, self.options)]:
+            fixes[1] = (
+                f"The values of {listed(names, 5)} look the part: if so, give "
+                f"--column {flag}={for_shell(names[0])}."
+            )
+        if role in _ONE_FOR_ALL:
+            fixes.append(f"Or give all rows one value, with --fill {flag}={_ONE_FOR_ALL[role]}.")
+        return InputError(" ".join(filter(None, [start, *fixes, its_columns(self.sheet)])))
 
     def values(self, role: str) -> Values:
         """Metres, millimetres, years of age or decimal years, with gaps filled if so asked."""
@@ -107,32 +143,44 @@ class Reader:
     def require(self, values: Values, role: str) -> None:
         """Set aside the rows that lack this value."""
         noun, column = _NOUNS.get(role, role), values.column
-        if column is None:
-            self.reject(np.flatnonzero(~values.known), f"no {noun}")
-            return
         rows = np.flatnonzero(~values.known)
+        advice = self._advice(values, role) if len(rows) * _MUCH >= len(self.sheet) / 4 else ""
+        if column is None:
+            self.reject(rows, f"no {noun}", advice)
+            return
         texts = column.distinct.take(column.index[rows]).to_pylist()
         for row, text in zip(rows.tolist(), texts, strict=True):
             if values.faulty[row]:
-                self.reject([row], f"{column.name} {quoted(text)} is not {values.expected}")
+                reason = f"{column.name} {quoted(text)} is not {values.expected}"
             else:
-                shown = quoted(text) if text else "empty"
-                self.reject([row], f"no {noun}: {column.name} is {shown}")
+                reason = f"no {noun}: {column.name} is {quoted(text) if text else 'empty'}"
+            self.reject([row], reason, advice)
 
-    def reject(self, rows: np.ndarray | list[int], reason: str) -> None:
+    def reject(self, rows: np.ndarray | list[int], reason: str, advice: str = "") -> None:
+        """`advice` says what would save the rows, and is given if they are many."""
         for row in rows:
             if not self._no_record[row]:
                 self._reasons.setdefault(int(row), []).append(reason)
+                self._causes.setdefault(advice or reason[:20], (advice, []))[1].append(int(row))
                 self.usable[row] = False
 
-    def set_aside(self) -> pa.Table:
-        """The rows that were not used, with the reason and their cells. Some must be left."""
+    def set_aside(self, may_be_all: bool = False) -> pa.Table:
+        """The rows that were not used, with the reason and their cells."""
         rows = np.flatnonzero(~self.usable)
         reasons = ["; ".join(self._reasons[row]) for row in rows.tolist()]
-        if not self.usable.any():
-            raise InputError(
-                f"{self.sheet.source} has no row that can be used. Row {self.sheet.rows[0]}: "
-                f"{reasons[0]}. Mend the file, or see --column, --unit and --fill."
+        if len(rows) * _MUCH >= len(self.sheet):
+            advice, (first, *_) = max(self._causes.values(), key=lambda cause: len(cause[1]))
+            example = f"row {self.sheet.rows[first]}: {'; '.join(self._reasons[first])}"
+            if not self.usable.any() and not may_be_all:
+                raise InputError(
+                    f"{self.sheet.source} has no row that can be used. See {example}. "
+                    f"{advice or 'Mend the file, or see --column, --unit and --fill.'}"
+                )
+            self.alerts.insert(
+                0,
+                f"{len(rows):,} of {counted(len(self.sheet), 'row')} "
+                f"({len(rows) / len(self.sheet):.0%}) set aside, most like {example}. "
+                f"{advice}".strip(),
             )
         table = {"row": pa.array(self.sheet.rows[rows]), "reason": pa.array(reasons, pa.string())}
         for number, column in enumerate(self.sheet.columns, 1):
@@ -149,6 +197,28 @@ class Reader:
             for role, rows in self.filled.items()
             if (count := (rows & self.usable).sum())
         ]
+
+    def _advice(self, values: Values, role: str) -> str:
+        """The flag that would save most of the rows that lack this value."""
+        flag, gaps = f"{self.prefix}{role.replace('inspected_age', 'age')}", values.gaps
+        if role not in FILLABLE or values.faulty.sum() > gaps.sum():
+            unit = f", and --unit {flag}=UNIT its unit" if role in LIMITS else ""
+            return f"--column {flag}=NAME names another column{unit}."
+        if role == "length" and np.isfinite(self._sizes.drawn_m[gaps]).mean() > 0.5:
+            return f"--fill {flag}=geometry measures them along their lines."
+        named = [
+            c
+            for c in self.sheet.columns
+            if rank(c.name, role) is not None or hints_at(c.name, role)
+        ]
+        for column in (*named, *lookalikes(self.sheet, role, self.options)):
+            saved = (usable(column, role, self.options)[column.index] & gaps).sum()
+            if column is not values.column and 2 * saved > gaps.sum():
+                return (
+                    f"{column.name} has a value for {saved:,} of them: if it means the same, give "
+                    f"--fill {flag}={for_shell(column.name)}."
+                )
+        return f"--fill {flag}=median, or a value of your own, keeps them."
 
     def _parse(self, column: Column, role: str) -> Values:
         if role in DATE_ROLES:

@@ -1,5 +1,7 @@
 """A table of text: what every file format is turned into."""
 
+import collections
+import dataclasses
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -43,6 +45,19 @@ class Sheet:
     """The decimal mark that the format suggests, if the numbers do not show it."""
     notes: list[str] = field(default_factory=list)
     digest: str = ""
+    """Of the files beside this one that were read too, or of a table that has no file."""
+    alerts: list[str] = field(default_factory=list)
+    """The notes that a reader must not miss."""
+    tally: collections.Counter[str] = field(default_factory=collections.Counter)
+    """How many mains, laterals and manholes an exchange file holds."""
+    roles: dict[str, str] | None = None
+    """The column of each role, where a standard fixes them."""
+    scale: str | None = None
+    """The `--grades` that the format implies."""
+    observations: "Observations | None" = None
+    """If the rows are camera surveys, what each of them saw."""
+    total: float | None = None
+    """How many rows a web service has, if it sent only a page of them. It may be infinite."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -51,6 +66,25 @@ class Sheet:
         """Where one of a column's distinct texts first stands, for a message."""
         row = self.rows[np.argmax(column.index == distinct)]
         return f"{self.source}, row {row}, column {column.name}"
+
+    def take(self, rows: np.ndarray) -> "Sheet":
+        """These rows, without their observations."""
+        overflow = np.flatnonzero(np.isin(rows, list(self.overflow)))
+        return dataclasses.replace(
+            self,
+            columns=[column.take(rows) for column in self.columns],
+            rows=self.rows[rows],
+            lines=self.lines and self.lines.select(rows),
+            overflow={int(place): self.overflow[rows[place]] for place in overflow},
+            observations=None,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    sheet: Sheet
+    survey: np.ndarray
+    """For each observation, the place of its survey."""
 
 
 def check_size(source: str, rows: int, columns: int) -> None:
@@ -125,6 +159,10 @@ def sheet_from_rows(source: str, rows: Iterable[Row], options: ReadOptions) -> S
         units = {index: unit_named(text) for index, text in enumerate(texts)}
         notes.append(f"Row {body.pop(0)[0]} was read as the columns' units.")
 
+    if _has_row_names(body, len(names)):
+        names.insert(0, "")
+        notes.append("Each row begins with a name that the header lacks, as R writes them.")
+
     width = len(names)
     numbers: list[int] = []
     overflow: dict[int, str] = {}
@@ -154,6 +192,19 @@ def sheet_from_rows(source: str, rows: Iterable[Row], options: ReadOptions) -> S
             Column(name, pa.concat_arrays(texts), np.concatenate(numeric), units.get(index))
         )
     return Sheet(source, columns, np.array(numbers), overflow=overflow, notes=notes)
+
+
+def _has_row_names(body: Sequence[Row], width: int) -> bool:
+    """Every row has one more cell, and the first of each is a number of its own."""
+    firsts = {as_text(cells[0]) for _, cells in body}
+    is_wider = all(len(cells) == width + 1 for _, cells in body)
+    is_wider = is_wider and any(cells[-1] != "" for _, cells in body)
+    return (
+        is_wider
+        and len(firsts) == len(body) > 1
+        and "1" in firsts
+        and all(map(str.isdigit, firsts))
+    )
 
 
 def _texts(cells: Sequence[Any]) -> tuple[pa.Array, np.ndarray]:

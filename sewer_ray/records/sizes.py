@@ -6,13 +6,15 @@ import numpy as np
 
 from sewer_ray.errors import InputError
 from sewer_ray.records.cells import Column, Values
+from sewer_ray.records.choice import column_named
 from sewer_ray.records.names import holds_units_of, is_last_resort, split_name
 from sewer_ray.records.numbers import read_quantity
 from sewer_ray.records.options import ReadOptions
 from sewer_ray.records.sheet import Sheet
-from sewer_ray.records.units import METRES, UNITS_OF_ROLE, factor, unit_named
+from sewer_ray.records.units import METRES, UNITS_OF_ROLE, factor, quantity_of, unit_named
 
 LIMITS = {"length": (0.01, 100_000, "m"), "diameter": (25, 10_000, "mm"), "age": (0, 350, "years")}
+LIMITS["distance"] = (-5, 100_000, "m")
 
 
 class Sizes:
@@ -23,21 +25,25 @@ class Sizes:
         self._options = options
         self._prefix = prefix
         self._is_imperial = False
+        self.units: dict[str, str | None] = {}
+        """The unit of each role's bare numbers. None for a distance that names none."""
 
     @cached_property
     def drawn_m(self) -> np.ndarray:
         """The length of each row's line, where it can be measured."""
         lines = self._sheet.lines
-        return lines.lengths_m() if lines else np.full(len(self._sheet), np.nan)
+        return lines.lengths_m if lines else np.full(len(self._sheet), np.nan)
 
     def read(self, column: Column, role: str) -> Values:
-        role = role.replace("inspected_age", "age")
+        role = quantity_of(role)
         values, bare = read_quantity(self._sheet, column, role, self._options)
         if role not in self._options.units and not split_name(column.name, role).unit:
             self._apply_unit_column(values, bare, role)
         unit = self._stated_unit(column, role)
-        if bare.any():
-            unit = unit or self._inferred_unit(values, bare, column, role)
+        if bare.any() and not unit and role == "distance":  # Only the pipes' lengths can tell.
+            self.units[role], unit = None, "m"
+        elif bare.any():
+            unit = self.units[role] = unit or self._inferred_unit(values, bare, column, role)
             values.numbers[bare] *= factor(unit, role)
         if role == "diameter":
             in_inches = column.matching(r"(?i)\d\s*(\"|”|″|in)")[column.index].mean() > 0.5
@@ -59,11 +65,14 @@ class Sizes:
             return None
         note = "The file has no lengths, so they were measured along its lines."
         if column:
-            if "length" in self._options.units or not is_last_resort(column.name, "length"):
+            if "length" in self._options.units:
                 return None
+            is_the_maps = is_last_resort(column.name, "length")
             stretch = 1 / np.cos(np.radians(lines.latitude()))
-            is_mercator = stretch > 1.05 and self._agrees(lengths.numbers / stretch, 0.02)
-            if not is_mercator and lengths.known.sum() > lengths.faulty.sum():
+            is_mercator = stretch > (1.05 if is_the_maps else 1.1)
+            is_mercator &= self._agrees(lengths.numbers / stretch, 0.02, share=0.6)
+            is_senseless = is_the_maps and lengths.known.sum() <= lengths.faulty.sum()
+            if not is_mercator and not is_senseless:
                 return None
             note = (
                 f"{column.name} is in {'Web Mercator' if is_mercator else 'map'} units, not true "
@@ -91,8 +100,16 @@ class Sizes:
             unit_named(self._options.units.get(role, "")),
             split_name(column.name, role).unit,
             column.unit,
+            self._flagged_unit(role),
         )
         return next((unit for unit in stated if unit in UNITS_OF_ROLE[role]), None)
+
+    def _flagged_unit(self, role: str) -> str | None:
+        """A PACP export says in one column whether it is in feet and inches."""
+        flag = column_named(self._sheet, "IsImperial")
+        if flag and flag.matching(r"(?i)^(-?1|true|y|yes)$").all():
+            return "in" if role == "diameter" else "ft"
+        return None
 
     def _inferred_unit(self, values: Values, bare: np.ndarray, column: Column, role: str) -> str:
         if role == "age":
@@ -134,11 +151,11 @@ class Sizes:
         is_likely = 0.5 <= np.nanmedian(values.numbers) <= 10_000
         return "m" if is_likely and not self._is_imperial and not in_feet else None
 
-    def _agrees(self, lengths_m: np.ndarray, tolerance: float = 0.1) -> bool:
-        """Whether most lengths are those of the drawn lines."""
+    def _agrees(self, lengths_m: np.ndarray, tolerance: float = 0.1, share: float = 0.4) -> bool:
+        """Whether many lengths are those of the drawn lines. Units differ far more than that."""
         ratios = lengths_m / self.drawn_m
         ratios = ratios[~np.isnan(ratios)]
-        return len(ratios) > 0 and bool((np.abs(ratios - 1) < tolerance).mean() > 0.6)
+        return len(ratios) > 0 and bool((np.abs(ratios - 1) < tolerance).mean() > share)
 
 
 def _diameter_unit(numbers: np.ndarray) -> str | None:

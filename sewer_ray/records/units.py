@@ -8,6 +8,7 @@ CLOCKS = ("years", "excel", "epoch-ms", "epoch-s")
 
 UNITS_OF_ROLE: dict[str, tuple[str, ...]] = {
     "length": tuple(METRES),
+    "distance": tuple(METRES),
     "diameter": ("mm", "cm", "m", "in", "ft"),
     "age": tuple(YEARS),
     "installed": CLOCKS,
@@ -24,7 +25,7 @@ _SPELLINGS = {
     "in": "in inch inches ins zoll \" '' ” ″ ′′",
     "yd": "yd yds yard yards",
     "mi": "mi mile miles",
-    "years": "years year yr yrs y a jaar jaren jr jahr jahre jahren",
+    "years": "years year yr yrs y a jaar jaren jr jahr jahre jahren ans",
     "months": "months month maanden monate monaten",
     "days": "days day dagen tage tagen",
     "excel": "excel",
@@ -32,6 +33,13 @@ _SPELLINGS = {
     "epoch-s": "epoch-s",
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+
+
+def quantity_of(role: str) -> str:
+    """The role whose units and limits this one shares."""
+    return {"inspected_age": "age", "distance_to": "distance", "surveyed": "distance"}.get(
+        role, role
+    )
 
 
 def unit_named(text: str) -> str | None:

@@ -1,9 +1,12 @@
 """`read_inventory`: a list of pipes, read and checked, with an account of how."""
 
+import logging
 from typing import Any, Unpack
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from sewer_ray.degradation.model import SEVERITIES
 from sewer_ray.errors import InputError
 from sewer_ray.records.export import csv_files, pipe_table, write_new
 from sewer_ray.records.formats import Source
@@ -12,6 +15,8 @@ from sewer_ray.records.inventory import read_inventory as read_pipes
 from sewer_ray.records.options import Reading, ReadOptions
 from sewer_ray.results import Result
 from sewer_ray.workflows.public import Location, public
+
+log = logging.getLogger(__name__)
 
 
 class InventoryResult(Result):
@@ -87,7 +92,10 @@ def open_inventory(pipes: Pipes, inspections: Source | None, reading: Reading) -
     if isinstance(pipes, InventoryResult):
         pipes = pipes.inventory
     if not isinstance(pipes, Inventory):
-        return read_pipes(pipes, options, inspections)
+        pipes = read_pipes(pipes, options, inspections)
+        for alert in pipes.alerts:
+            log.warning(alert)
+        return pipes
     if inspections is not None or options not in (ReadOptions(), ReadOptions(as_of=pipes.as_of)):
         raise InputError(
             f"The pipes of {pipes.source} have been read already. Give the inspections, and the "
@@ -97,7 +105,13 @@ def open_inventory(pipes: Pipes, inspections: Source | None, reading: Reading) -
 
 
 def _write(pipes: Inventory, out: str) -> list[str]:
-    tables = {"pipes.csv": pipe_table(pipes), "set-aside.csv": pipes.set_aside}
+    table = pipe_table(pipes)
+    if pipes.defects:  # A cell of a CSV file holds no list.
+        for place in range(SEVERITIES):
+            segments = pc.list_element(table["counts"], place)
+            table = table.append_column(f"segments_at_{place + 1}", segments)
+        table = table.drop_columns("counts")
+    tables = {"pipes.csv": table, "set-aside.csv": pipes.set_aside}
     if len(pipes.inspections_set_aside):
         tables["set-aside-inspections.csv"] = pipes.inspections_set_aside
     return write_new(out, csv_files(tables))

@@ -210,7 +210,7 @@ def test_lines_follow_their_pipes_past_a_row_set_aside(read):
 def test_east_west_length():
     # At 60° north a degree of longitude is 55,800 m.
     lines = Lines.gather([[], [np.array([[10, 60], [10.01, 60]])]])
-    assert lines.lengths_m() == pytest.approx([np.nan, 558.0], abs=0.01, nan_ok=True)
+    assert lines.lengths_m == pytest.approx([np.nan, 558.0], abs=0.01, nan_ok=True)
 
 
 def test_geoparquet_and_well_known_binary(read):
@@ -254,4 +254,4 @@ def test_without_the_gis_extra(read, monkeypatch):
         read(b"SQLite format 3\x00")
     crs = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::28992"}}
     lines = read(geojson(RECORDS, [[155_000, 463_000], [155_000, 463_010]], crs=crs)).lines
-    assert lines.lengths_m() == pytest.approx([10, 10], rel=1e-3)
+    assert lines.lengths_m == pytest.approx([10, 10], rel=1e-3)

@@ -145,7 +145,7 @@ def test_published_inventories(cli, real_data, name, pipes, aside, metres, colum
     assert (found["pipes"], found["set_aside"]) == (pipes, aside)
     assert round(found["total_length_m"]) == metres
     assert columns.items() <= found["columns"].items()
-    assert not any("grade" in note for note in found["notes"])
+    assert not any("may be a condition grade" in note for note in found["notes"])
 
 
 @pytest.mark.parametrize(

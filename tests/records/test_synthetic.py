@@ -42,6 +42,6 @@ def test_the_example_reads_back_as_the_network_in_memory(cli, tmp_path):
             np.testing.assert_array_equal(getattr(pipes, field), getattr(network, field))
         assert np.count_nonzero(pipes.inspected_grade) == 80
         assert any("200 pipes are synthetic" in note for note in pipes.notes)
-    assert pipes.lines.lengths_m() == pytest.approx(network.length_m, rel=0.01)
+    assert pipes.lines.lengths_m == pytest.approx(network.length_m, rel=0.01)
     cli(*command, "--seed", 3)
     assert "exists" in cli(*command, "--seed", 4, expect=2).stderr

@@ -4,7 +4,8 @@ import typer
 
 from sewer_ray.cli.options import Json, ModelOption, Seed
 from sewer_ray.cli.output import emit, working
-from sewer_ray.cli.record_options import AsOf, read_options
+from sewer_ray.cli.record_options import AsOf
+from sewer_ray.records.options import ReadOptions
 
 
 def example(
@@ -20,11 +21,11 @@ def example(
 ) -> None:
     """Write a synthetic network like Breda's, its inspections, an owner's file and experiments."""
     from sewer_ray.planning.example_owner import example_owner
-    from sewer_ray.records import export, synthetic
+    from sewer_ray.records import codes, export, synthetic
     from sewer_ray.workflows.experiment.files import bundled_experiments
 
     with working():
-        year = int(read_options({"as_of": as_of}).year)
+        year = int(ReadOptions(as_of=as_of).year)
         network = synthetic.synthetic_network(seed, pipes, with_lines=geojson, as_of=year)
         table = synthetic.as_table(network)
         inspections = synthetic.synthetic_inspections(network, model, seed)
@@ -33,6 +34,7 @@ def example(
             files["pipes.geojson"] = export.geojson_file(table, network.lines)
         files["owner.yaml"] = example_owner(network)
         files |= {f"experiments/{p.name}": p.read_bytes() for p in bundled_experiments().values()}
+        files[codes.BUNDLED.name] = codes.BUNDLED.read_bytes()
         written = export.write_new(out, files)
     document = {
         "synthetic": True,

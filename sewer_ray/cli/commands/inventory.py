@@ -11,7 +11,8 @@ from sewer_ray.records.options import Reading
 @reading_flags
 def inventory(
     file: Annotated[
-        str, typer.Argument(help="CSV, Excel, Parquet, GeoJSON, a GeoPackage or a shapefile.")
+        str,
+        typer.Argument(help="A table, a GIS layer, an exchange file, or a folder or zip."),
     ],
     inspections: Inspections = None,
     out: Annotated[

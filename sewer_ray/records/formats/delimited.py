@@ -27,8 +27,11 @@ _END = "\x00end\x00"
 
 
 def read(source: str, text: str, options: ReadOptions) -> Sheet:
-    if text[:1000].lstrip().lower().startswith(("<?xml", "<!doctype", "<html", "<table")):
-        raise InputError(f"{source} is a web page or XML, not a table. Save it as CSV or Excel.")
+    if re.search(r"(?im)^\[(TITLE|OPTIONS|JUNCTIONS|CONDUITS)\]\s*$", text[:20_000]):
+        raise InputError(
+            f"{source} is a hydraulic model for SWMM or EPANET, which does not say when the pipes "
+            "were laid. Export them from your GIS or asset register instead."
+        )
     check_size(source, max(text.count("\n"), text.count("\r")) - 1, 1)
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
     delimiter = max(_DELIMITERS, key=lambda each: _merit(source, text, each, options))

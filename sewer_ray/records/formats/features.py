@@ -1,6 +1,7 @@
 """GeoJSON, the JSON of ArcGIS services, and plain lists of JSON objects."""
 
 import json
+import math
 import re
 from typing import Any
 
@@ -29,7 +30,7 @@ def read(source: str, text: str) -> Sheet:
     about = top if isinstance(top, dict) else {}
     features = about.get("features", [top] if about.get("type") == "Feature" else top)
     if features is about:  # Web services wrap their records: {"data": [...]}.
-        lists = [member for member in about.values() if isinstance(member, list)]
+        lists = [each for key, each in about.items() if isinstance(each, list) and key != "links"]
         features = lists[0] if len(lists) == 1 else None
     if not isinstance(features, list) or not features:
         raise InputError(f"{source} holds no features. Export the pipes as a FeatureCollection.")
@@ -60,9 +61,38 @@ def read(source: str, text: str) -> Sheet:
     courses = (feature.get("geometry") for feature in features)
     lines = Lines.gather((c if isinstance(c, _Course) else [] for c in courses), _crs(about))
     sheet = Sheet(source, columns, np.arange(1, len(records) + 1), lines, decimal="point")
-    if re.search(r'"exceededTransferLimit"\s*:\s*true', text[:10_000] + text[-10_000:]):
-        sheet.notes.append("The server cut this download short: the file lacks part of the layer.")
+    sheet.total = _total(about, len(records))
     return sheet
+
+
+def lines_in(text: str) -> list[np.ndarray]:
+    """The lines of one geometry, as a portal writes it in a cell."""
+    try:
+        course = _parse("", text)[0] if text.startswith("{") else None
+    except InputError:
+        return []
+    course = course.get("geometry") if isinstance(course, dict) else course
+    return course if isinstance(course, _Course) else []
+
+
+def _total(about: dict[str, Any], sent: int) -> float | None:
+    """What WFS, OGC API, ArcGIS and data portals say when they send one page of an answer."""
+    for key in ("numberMatched", "totalFeatures", "total_count", "nhits", "total"):
+        if (total := as_text(about.get(key))).isdecimal() and len(total) < 12:
+            return int(total) if int(total) > sent else None
+    links, more = about.get("links"), about.get("properties")
+    is_cut = any(
+        isinstance(each, dict) and (each.get("exceededTransferLimit") or each.get("rel") == "next")
+        for each in (about, more, *(links if isinstance(links, list) else ()))
+    )
+    return math.inf if is_cut else None
+
+
+def _through(step: Any) -> list[Any]:
+    """A step of an ArcGIS path is a point, or a curve to its first point. An arc has a middle."""
+    if not isinstance(step, dict):
+        return [step]
+    return [point for kind, to in step.items() for point in (to[1::-1] if kind == "c" else to[:1])]
 
 
 def _parse(source: str, text: str) -> list[Any]:
@@ -82,6 +112,9 @@ def _parse(source: str, text: str) -> list[Any]:
             return _Course(lines_from_points(points if "Multi" in members["type"] else [points]))
         if isinstance(members.get("paths"), list):
             return _Course(lines_from_points(members["paths"]))
+        if isinstance(curves := members.get("curvePaths"), list):
+            paths = ([point for step in path for point in _through(step)] for path in curves)
+            return _Course(lines_from_points(paths))
         return members
 
     decoder = json.JSONDecoder(object_pairs_hook=build, strict=False)
@@ -107,9 +140,11 @@ def _parse(source: str, text: str) -> list[Any]:
 
 
 def _crs(collection: dict[str, Any]) -> pyproj.CRS | None:
-    """Only a code is taken from the file: any other name could point PROJ at a path or URL."""
+    """Only a code or a definition is taken: any other name could point PROJ at a path or URL."""
     reference = collection.get("spatialReference")
     if isinstance(reference, dict):
+        if re.match(r"(PROJ|GEOG)C", wkt := as_text(reference.get("wkt"))):
+            return crs_named(wkt)
         stated = "EPSG:" + as_text(reference.get("latestWkid") or reference.get("wkid"))
     else:
         named = collection.get("crs")

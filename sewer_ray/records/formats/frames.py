@@ -26,7 +26,7 @@ def read(frame: Frame) -> Sheet:
         table, geometry, crs = _from_pandas(frame)
     elif hasattr(frame, "__arrow_c_stream__") and hasattr(frame, "columns"):
         table = pa.table(frame)
-        geometry, crs = geometry_of(table)
+        geometry, crs = geometry_of(table.schema)
     else:
         raise InputError(
             f"A {type(frame).__name__} is not a table of pipes or records. Give a path, a "

@@ -18,12 +18,16 @@ _SAMPLE = 1_000_000
 
 def decode(source: str, data: bytes, encoding: str | None) -> tuple[str, list[str]]:
     """The text, and a note if its encoding had to be assumed."""
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked_utf16(data[:2000])
+    encoding = evident_encoding(data, encoding)
+    if data[4:17] in (b"Standard Jet ", b"Standard ACE "):
+        raise InputError(
+            f"{source} is an Access database. Export its tables as CSV files into one folder, and "
+            "give that; of a PACP database, the inspections and the conditions."
+        )
     if not encoding and _is_binary(data[:2000]):
         raise InputError(
-            f"{source} is not a table. Give CSV, Excel, Parquet, GeoJSON, a GeoPackage or a "
-            "shapefile; unpack it first if it is compressed."
+            f"{source} is not a table. Give CSV, Excel, Parquet, GeoJSON, a GeoPackage, a "
+            "shapefile or an exchange file; unpack it first if it is compressed."
         )
     try:
         return _unfenced(data.decode(encoding or "utf-8").lstrip("\ufeff")), []
@@ -46,6 +50,12 @@ def decode(source: str, data: bytes, encoding: str | None) -> tuple[str, list[st
         f"{encoding or 'UTF-8'}. Retype that letter, save the file as UTF-8, or name its "
         f"encoding with --encoding (perhaps {' or '.join(likely)})."
     )
+
+
+def evident_encoding(data: bytes, asked: str | None = None) -> str | None:
+    """By a byte order mark, or else the user's word, or else the zeros of UTF-16."""
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    return marked or asked or _unmarked_utf16(data[:2000])
 
 
 def _is_binary(start: bytes) -> bool:

@@ -1,5 +1,6 @@
 """Excel and OpenDocument spreadsheets."""
 
+import datetime
 import io
 import itertools
 import re
@@ -25,12 +26,9 @@ from sewer_ray.records.sheet import (
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c (?:[^<>]{0,99} )??r="([A-Z]{1,3})(\d{1,9})"[^<>]*(?<!/)>')
 
 
-def read(source: str, data: bytes, options: ReadOptions, wanted: tuple[str, ...]) -> Sheet:
+def read(source: str, data: bytes, options: ReadOptions, wanted: tuple[str, ...]) -> list[Sheet]:
+    """The one sheet that is meant, or the sheets of an export of surveys, which belong together."""
     import python_calamine
-
-    def rows(name: str, limit: int | None = None) -> list[Row]:
-        cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=limit)
-        return list(enumerate(cells, 1))
 
     try:
         book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -40,18 +38,24 @@ def read(source: str, data: bytes, options: ReadOptions, wanted: tuple[str, ...]
             if sheet.typ == python_calamine.SheetTypeEnum.WorkSheet
         ]
         headers = {
-            name: _header(rows(name, 4 * HEADER_WITHIN), options) if len(names) > 1 else []
+            name: _header(_rows(book, name, 4 * HEADER_WITHIN), options) if len(names) > 1 else []
             for name in names
         }
-        name = choose_sheet(source, headers, options, wanted)
-        sheet = sheet_from_rows(source, rows(name), options)
+        chosen = _linked(headers, options) or [choose_sheet(source, headers, options, wanted)]
+        sheets = [
+            sheet_from_rows(source, _with_early_dates(_rows(book, name), data, name), options)
+            for name in chosen
+        ]
     except python_calamine.CalamineError as error:
         raise InputError(
             f"{source} cannot be read as a workbook ({error}). Save it again, without a password."
         ) from None
     if len(names) > 1:
-        sheet.notes.insert(0, f"Of {len(names)} sheets, {name} was read; --sheet names another.")
-    return sheet
+        were = "was" if len(chosen) == 1 else "were"
+        note = f"Of {len(names)} sheets, {listed(chosen)} {were} read; --sheet names another."
+        for sheet in sheets:
+            sheet.notes.insert(0, note)
+    return sheets
 
 
 def choose_sheet(
@@ -111,3 +115,49 @@ def _column_number(letters: bytes) -> int:
 def _header(rows: Sequence[tuple[int, Any]], options: ReadOptions) -> list[str]:
     top = list(itertools.islice(with_content(rows), HEADER_WITHIN))
     return [as_text(cell) for cell in top[find_header(top, options)][1]] if top else []
+
+
+def _rows(book: Any, name: str, limit: int | None = None) -> list[Row]:
+    cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=limit)
+    return list(enumerate(cells, 1))
+
+
+def _linked(headers: Mapping[str, Sequence[str]], options: ReadOptions) -> list[str]:
+    """Where one sheet's observations name only their inspection: all that have a part in that."""
+    roles = {name: roles_named(list(header)) for name, header in headers.items()}
+    if options.sheet or not any(
+        {"survey", "distance"} <= r and "id" not in r for r in roles.values()
+    ):
+        return []
+    return [name for name, r in roles.items() if "survey" in r or {"length", "diameter"} <= r]
+
+
+def _with_early_dates(rows: list[Row], data: bytes, name: str) -> list[Row]:
+    """A date before 1900 is a negative day number, which calamine gives as a time of day.
+
+    Without the workbook's styles it gives the numbers themselves.
+    """
+    import python_calamine
+
+    midnight = datetime.time()
+    if not data.startswith(b"PK") or not any(midnight in cells for _, cells in rows):
+        return rows
+    bare = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as styled, zipfile.ZipFile(bare, "w") as plain:
+        if "xl/workbook.xml" not in styled.namelist():
+            return rows
+        from_1904 = re.search(rb'date1904="(1|true)"', styled.read("xl/workbook.xml"))
+        for member in set(styled.namelist()) - {"xl/styles.xml"}:
+            plain.writestr(member, styled.read(member))
+    bare.seek(0)
+    epoch = datetime.date(1904, 1, 1) if from_1904 else datetime.date(1899, 12, 30)
+
+    def dated(cell: Any, days: Any) -> Any:
+        is_early = cell == midnight and isinstance(days, int | float) and -200_000 < days <= -1
+        return epoch + datetime.timedelta(days) if is_early else cell
+
+    numbers = _rows(python_calamine.CalamineWorkbook.from_filelike(bare), name)
+    return [
+        (number, list(map(dated, cells, days)))
+        for (number, cells), (_, days) in zip(rows, numbers, strict=True)
+    ]
