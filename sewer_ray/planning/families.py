@@ -38,6 +38,8 @@ class Setting:
 
     choice: Choice = field(default_factory=dict)
     budget_share: float = 1.0
+    falls_short: bool = False
+    """Whether the target is already known to need more than the budget."""
 
 
 @dataclass(frozen=True)

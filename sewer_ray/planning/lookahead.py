@@ -23,7 +23,8 @@ class _Resolution(NamedTuple):
 
 _FINE = _Resolution(0.06, 1.3, 0.0)
 _COARSE = _Resolution(0.15, 1.55, 4.0)
-"""For a target, whose search simulates many lookaheads."""
+"""For a target, whose search simulates many lookaheads. Lining doubles the ages to be valued, so
+it takes as many at a time."""
 _FAILURE_WIDTH = 0.5
 """A reach's next failure counts at its own cost, so its class need only have much the same."""
 _SOON_YEARS = 3
@@ -63,6 +64,8 @@ class Lookahead:
         self.poor_costs, self.targeted = poor_costs, bool(poor_costs.any())
         possible = np.isfinite(prices.fixed) & (prices.fixed <= assets.budget)
         width, self._growth, years_at_a_time = _COARSE if self.targeted else _FINE
+        if len(assets.paces) > 1:
+            years_at_a_time = _COARSE.years_at_a_time
         self.classes, first = _classify(assets, possible, shadow, poor_costs, width)
         members = np.bincount(self.classes)
 

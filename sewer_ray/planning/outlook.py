@@ -35,6 +35,8 @@ NEVER = 1e30
 _NEGLIGIBLE_LOSS = 0.1
 """Of the fixed price of a repair with its survey."""
 _SURELY = 0.95
+_CLEARLY = 1 - 1e-9  # So that rounding, and with it the currency, settles no tie.
+_YES, _NO = np.True_, np.False_  # Numba compiles a function anew for each literal argument.
 _MENDED_TO = REPAIR_WORK.targets[:FAILED]
 _REPAIR, _REPLACE = int(Action.MAINTAIN), int(Action.REPLACE)
 _RENEWS, _RESTARTS, _LINES = EFFECTS.renews, EFFECTS.restarts, EFFECTS.lines
@@ -243,16 +245,17 @@ def _if_left(
             tidying = lesser * scale * per_defect[POOR - 1]
             repair = poor * (fixed + tidying) + mending - tidying
             carried = lesser * typical[size, pace, later, ONE_DEFECT]
-            watched = (1.0 - poor) * min(
-                restart, repaired + min(carried, price * (fixed + tidying))
-            )
-            if watched + price * repair + poor * repaired < after:
-                after, work = watched + price * repair + poor * repaired, repair
-            if watched + poor * restart < after:
-                after, work = watched + poor * restart, poor * restart_cost
+            kept, if_sound = repaired + min(carried, price * (fixed + tidying)), 0.0
+            if restart < kept:
+                kept, if_sound = restart, (1.0 - poor) * restart_cost
+            if_poor = price * repair + poor * repaired
+            if poor * restart < if_poor:
+                if_poor, repair = poor * restart, poor * restart_cost
+            if (1.0 - poor) * kept + if_poor < after * _CLEARLY:
+                after, work = (1.0 - poor) * kept + if_poor, repair + if_sound
         value = lost + weight * (price * survey + after)
         if surveys_now:
-            if value < surveyed:
+            if value < surveyed * _CLEARLY:
                 surveyed, follow_up = value, still * work
             blind = lost + weight * (price * (survey + mending + fixed) + repaired)
             value = NEVER if needs_survey else blind
@@ -270,15 +273,15 @@ def _fill_typical(tables: Tables, size: int, pace: int, shares: np.ndarray, stri
         for between in range(age + 1, above):
             typical[between] = typical[above]
         place, counts = (size, pace, age), _scaled(shares[REPAIRED], age, segments)
-        repaired = _if_left(tables, place, counts, True, 0.0, failed_value, False)[0]
+        repaired = _if_left(tables, place, counts, _YES, 0.0, failed_value, _NO)[0]
         typical[age, REPAIRED] = typical[age, LEAST] = repaired
         if tables.terms[size, POOR_COST] > 0:
             counts = (counts[0], max(counts[1] - 1.0, 0.0), 1.0, 0.0, 0.0)
-            value = _if_left(tables, place, counts, True, 0.0, failed_value, False)[0]
+            value = _if_left(tables, place, counts, _YES, 0.0, failed_value, _NO)[0]
             typical[age, ONE_DEFECT] = max(value - repaired, 0.0)
         else:
             counts = _scaled(shares[LEAST], age, segments)
-            value = _if_left(tables, place, counts, False, 0.0, failed_value, False)[0]
+            value = _if_left(tables, place, counts, _NO, 0.0, failed_value, _NO)[0]
             typical[age, LEAST] = min(repaired, value)
         for between in range(age + 1, above):
             part = (between - age) / (above - age)
@@ -321,8 +324,8 @@ def solve(
                     sound = 1.0 - fresh[model, work, FAILED]
                     counts = _scaled(fresh[model], work, segments / sound)
                     poor = 1.0 - (1.0 - (counts[POOR] + counts[POOR + 1]) / segments) ** segments
-                    place, certain = (size, pace, 0), not _RENEWS[work]
-                    value = _if_left(tables, place, counts, certain, poor, failed_value, False)[0]
+                    place, certain = (size, pace, np.int64(0)), not _RENEWS[work]
+                    value = _if_left(tables, place, counts, certain, poor, failed_value, _NO)[0]
                     value += (1.0 - sound**segments) * (failed_value - value)
                     if work == _REPLACE:
                         new = value
@@ -389,7 +392,7 @@ def appraise(
         if _defects(counts) == 0 or repair > budget:
             after = NEVER
         elif seen and not targeted and price * repair * 0.5 + after < left:  # Worth a closer look.
-            after = _if_left(tables, place, _mended(counts), True, 0.0, failed_value, False)[0]
+            after = _if_left(tables, place, _mended(counts), _YES, 0.0, failed_value, _NO)[0]
 
         if_left[reach], follow_ups[reach] = left, follow_up
         for option in range(1, options):

@@ -99,7 +99,8 @@ class BudgetNeed(Result):
 
     policy: str
     budget_needed: float | None
-    """None if no budget will do. It has a margin for sampling error, so fresh runs meet it too."""
+    """None if no budget will do. The least has a margin for sampling error, so that fresh runs meet
+    the target too. Those far above it come from small trials, and are good to about a tenth."""
     parameters: dict[str, int | float | None]
 
 

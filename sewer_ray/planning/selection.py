@@ -1,6 +1,6 @@
 """Choosing among tuned strategies, on runs that neither tuned them nor report the winner."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from sewer_ray.planning.forecast import Batch, Forecast, simulate
 from sewer_ray.planning.problem import NetworkProblem
 from sewer_ray.planning.simulation import SELECTION
 from sewer_ray.planning.strategies import Strategy
-from sewer_ray.planning.target import excess_over_target
+from sewer_ray.planning.target import excess_over_target, worst_poor
 from sewer_ray.planning.tuning import sample
 
 _LEAST_RUNS = 4
@@ -33,40 +33,45 @@ def select(
     reported_runs: int,
     spread: Map,
 ) -> list[Candidate]:
-    """From the best down: by cost, after those that meet the target, or else by how near they come.
+    """From the best down: the cheapest that meets any target, or else the one that comes nearest.
 
-    A tie goes to the earlier. Without a target, a small trial of about `effort` reaches first drops
-    those that are clearly dearer, and only the rest get `runs` on the whole network.
+    A tie goes to the earlier. A small trial of about `effort` reaches settles what it can, and only
+    close contenders get `runs` on the whole network.
     """
 
-    def forecasts(trial: NetworkProblem, among: Sequence[Candidate], count: int) -> list[Forecast]:
-        return list(spread(_simulate, trial, [(each, seed, count) for each in among]))
+    def forecasts(trial: NetworkProblem, among: Sequence[int], count: int) -> list[Forecast]:
+        return list(spread(_simulate, trial, [(candidates[at], seed, count) for at in among]))
 
+    def ranked(first: Iterable[int]) -> list[Candidate]:
+        return [candidates[at] for at in dict.fromkeys([*first, *everyone])]
+
+    everyone, small = range(len(candidates)), sample(problem, effort)
+    few = min(runs, max(_LEAST_RUNS, effort // len(small.reaches)))
     if len(candidates) == 1:
         return list(candidates)
     if problem.target is not None:
-        scores = [
-            (max(0.0, excess_over_target(problem, each, reported_runs)), each.cost.mean())
-            for each in forecasts(problem, candidates, runs)
-        ]
-        return [candidates[at] for at in sorted(range(len(scores)), key=scores.__getitem__)]
+        hopeful = [at for at in everyone if not candidates[at].setting.falls_short]
+        meeting = {
+            at: each.cost.mean()
+            for at, each in zip(hopeful, forecasts(problem, hopeful, runs), strict=True)
+            if excess_over_target(problem, each, reported_runs) <= 0
+        }
+        if meeting:
+            return ranked(sorted(meeting, key=meeting.__getitem__))
+        poor = [worst_poor(small, each) for each in forecasts(small, everyone, few)]
+        return ranked(sorted(everyone, key=poor.__getitem__))
 
-    small = sample(problem, effort)
-    few = min(runs, max(_LEAST_RUNS, effort // len(small.reaches)))
-    costs = np.array([each.cost for each in forecasts(small, candidates, few)])
-    order = np.argsort(costs.mean(axis=1), kind="stable")
-    excess = costs - costs[order[0]]
+    costs = np.array([each.cost for each in forecasts(small, everyone, few)])
+    order = np.argsort(costs.mean(axis=1), kind="stable").tolist()
     close = [
         at
-        for at, each in enumerate(excess)
-        if interval(each.mean(), each.var(ddof=1), few).ci_low <= 0
+        for at, excess in enumerate(costs - costs[order[0]])
+        if interval(excess.mean(), excess.var(ddof=1), few).ci_low <= 0
     ]
     if len(close) > 1 and (few < runs or small is not problem):
-        means = [
-            each.cost.mean() for each in forecasts(problem, [candidates[at] for at in close], runs)
-        ]
-        order = np.array([close[int(np.argmin(means))], *order])
-    return [candidates[at] for at in dict.fromkeys(order.tolist())]
+        means = [each.cost.mean() for each in forecasts(problem, close, runs)]
+        order.insert(0, close[int(np.argmin(means))])
+    return ranked(order)
 
 
 def _simulate(problem: NetworkProblem, job: tuple[Candidate, int, int]) -> Forecast:

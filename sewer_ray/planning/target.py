@@ -1,12 +1,13 @@
 """Meeting a condition target: the least budget that will do, and the cheapest way within one."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sewer_ray.evaluation.descent import Choice
+from sewer_ray.evaluation.spreading import Map
 from sewer_ray.pipe.interventions import Action
 from sewer_ray.planning.families import POOR_PRICES, Setting, StrategyFamily
 from sewer_ray.planning.forecast import Batch, Forecast, simulate
@@ -18,10 +19,13 @@ from sewer_ray.planning.tuning import trial_size, tune
 _STANDARD_ERRORS = 2.5
 _USUAL_RENEWAL = 0.015
 """Of the network's replacement cost a year: where the search for a budget starts."""
-_ROUNDS, _TRIES = 3, 12
-_ROUGHLY, _CLOSELY = 0.1, 0.03
+_ROUNDS, _TRIES = 2, 14
+_ROUGHLY, _CLOSELY, _CONTENDS_WITHIN = 0.08, 0.03, 1.2
 _RETUNE_BEYOND, _REUSE_WITHIN = 1.15, 1.5
 _LONGEST_STRIDE = math.log(4)
+
+Excess = Callable[[NetworkProblem, Choice], float]
+"""By how much a strategy misses the target, as a logarithm."""
 
 
 def worst_poor(problem: NetworkProblem, forecast: Forecast) -> float:
@@ -30,7 +34,7 @@ def worst_poor(problem: NetworkProblem, forecast: Forecast) -> float:
     return float(forecast.poor[:, problem.target.year :].mean(axis=0).max())
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TargetSearch:
     """Searches one family. Small trials find the way, and a larger one confirms the answer."""
 
@@ -46,42 +50,38 @@ class TargetSearch:
     """For another target. Its parameters are kept unless the budget turns out far from its own."""
 
     def least_budget(self, problem: NetworkProblem) -> BudgetNeed:
-        """Tune for the best condition and find the budget that it needs, each in turn."""
-        whole = float(problem.prices.fixed[:, Action.REPLACE].sum()) or problem.money_unit
+        """From small trials: tune for the best condition and find the budget for it, in turn."""
+        whole = _replacement_cost(problem)
         family, budget, tuned_at, drift = self.family, _USUAL_RENEWAL * whole, 0.0, _RETUNE_BEYOND
         if self.earlier is not None and self.earlier.budget_needed != 0:
             family, drift = family.near(self.earlier.parameters), _REUSE_WITHIN
             budget = tuned_at = self.earlier.budget_needed or whole
-        choice = family.starts[0]
-
-        def need(excess: Callable, tolerance: float) -> float | None:
-            def at(amount: float) -> float:
-                return excess(problem.with_budget(amount), choice)
-
-            return least(at, budget, whole, tolerance)
-
-        found = need(self._rough_excess, _ROUGHLY)
+        need = BudgetNeed(policy=self.name, budget_needed=budget, parameters=family.starts[0])
+        need = _refined(need, problem, self._rough_excess, _ROUGHLY)
         for _ in range(_ROUNDS if family.axes else 0):
-            budget = whole if found is None else found
+            budget = whole if need.budget_needed is None else need.budget_needed
             if budget == 0 or tuned_at / drift <= budget <= tuned_at * drift:
                 break
-            short = problem.with_budget(budget / (1 + _ROUGHLY))
-            choice, tuned_at = tune(family, short, self.seed, self.effort, loss=worst_poor), budget
-            family, found = family.near(choice), need(self._rough_excess, _ROUGHLY)
-        if found is not None:
-            budget = found or _USUAL_RENEWAL * whole
-            found = need(self.excess, _CLOSELY)
-        if found is not None:
-            found = max(found, _rounded_up(max(dict(problem.committed_costs).values(), default=0)))
-        return BudgetNeed(policy=self.name, budget_needed=found, parameters=choice)
+            short, tuned_at = problem.with_budget(budget / (1 + _ROUGHLY)), budget
+            choice = tune(family, short, self.seed, self.effort, loss=worst_poor)
+            if choice == need.parameters:
+                break
+            family = family.near(choice)
+            need = BudgetNeed(policy=self.name, budget_needed=budget, parameters=choice)
+            need = _refined(need, problem, self._rough_excess, _ROUGHLY)
+        return need
+
+    def confirmed(self, problem: NetworkProblem, need: BudgetNeed) -> BudgetNeed:
+        """From more runs of the whole network, with a margin so that fresh runs meet the target."""
+        return _refined(need, problem, self.excess, _CLOSELY)
 
     def within_budget(self, problem: NetworkProblem, need: BudgetNeed) -> list[Setting]:
         """Ways to meet the target that spend no more than they must, or else to come closest."""
         choice, budgets = dict(need.parameters), problem.budgets
-        if need.budget_needed is None or need.budget_needed > budgets.max() or not budgets.any():
-            return [Setting(choice)]
+        if need.budget_needed is None or need.budget_needed > budgets.max():
+            return [Setting(choice, falls_short=True)]
         share: float | None = need.budget_needed / problem.budget if problem.budget else 1.0
-        if problem.later_budgets:
+        if problem.later_budgets and need.budget_needed:
             start = min(1.0, need.budget_needed / budgets.mean())
             share = least(
                 lambda part: self.excess(problem.scaled(part), choice), start, 1, _CLOSELY
@@ -97,15 +97,17 @@ class TargetSearch:
         for years and then everything at once costs less on paper, but no owner could deliver it."""
         assert problem.target is not None
         unhurried = level.choice | {"price": 1.0, "thrift": 1.0, "lead_years": problem.target.year}
-        price: float | None = level.choice["poor_price"]
-        for excess, tolerance in ((self._rough_excess, _ROUGHLY), (self.excess, _CLOSELY)):
-            if price is not None:
-                price = least(
-                    lambda each, excess=excess: excess(problem, unhurried | {"poor_price": each}),  # type: ignore[misc]
-                    price or POOR_PRICES[0],
-                    POOR_PRICES[-1],
-                    tolerance,
-                )
+
+        def price_for(excess: Excess, start: float, tolerance: float) -> float | None:
+            def at(price: float) -> float:
+                return excess(problem, unhurried | {"poor_price": price})
+
+            return least(at, start or POOR_PRICES[0], POOR_PRICES[-1], tolerance)
+
+        if self._rough_excess(problem, unhurried | {"poor_price": POOR_PRICES[-1]}) > 0:
+            return []
+        price = price_for(self._rough_excess, level.choice["poor_price"], _ROUGHLY)
+        price = None if price is None else price_for(self.excess, price, _ROUGHLY)
         return [] if price is None else [Setting(unhurried | {"poor_price": price})]
 
     def excess(self, problem: NetworkProblem, choice: Choice) -> float:
@@ -116,6 +118,57 @@ class TargetSearch:
         trial, runs = trial_size(problem, self.effort)
         batch = Batch(self.family.build(**choice), self.seed, runs, TUNING)
         return _log_ratio(worst_poor(trial, simulate(trial, batch)), problem)
+
+
+def least_budgets(
+    searches: Sequence[TargetSearch], problem: NetworkProblem, spread: Map
+) -> list[BudgetNeed]:
+    """From the least up. Only those that may be the least are worth confirming."""
+    needs = dict(zip(searches, spread(_least_budget, problem, searches), strict=True))
+    unsure = list(searches)
+
+    def amount(search: TargetSearch) -> float:
+        return math.inf if (found := needs[search].budget_needed) is None else found
+
+    while True:
+        limit = min(map(amount, searches)) * _CONTENDS_WITHIN
+        close = [each for each in unsure if amount(each) <= limit < math.inf]
+        if not close:
+            return [needs[each] for each in sorted(searches, key=amount)]
+        confirmed = spread(_confirmed, problem, [(each, needs[each]) for each in close])
+        needs |= zip(close, confirmed, strict=True)
+        unsure = [each for each in unsure if each not in close]
+
+
+def _least_budget(problem: NetworkProblem, search: TargetSearch) -> BudgetNeed:
+    return search.least_budget(problem)
+
+
+def _confirmed(problem: NetworkProblem, job: tuple[TargetSearch, BudgetNeed]) -> BudgetNeed:
+    return job[0].confirmed(problem, job[1])
+
+
+def _refined(
+    need: BudgetNeed,
+    problem: NetworkProblem,
+    excess: Excess,
+    tolerance: float,
+) -> BudgetNeed:
+    whole = _replacement_cost(problem)
+    found = least(
+        lambda amount: excess(problem.with_budget(amount), need.parameters),
+        need.budget_needed or _USUAL_RENEWAL * whole,
+        whole,
+        tolerance,
+    )
+    if found is not None:
+        found = max(found, _rounded_up(max(dict(problem.committed_costs).values(), default=0)))
+    return need.model_copy(update={"budget_needed": found})
+
+
+def _replacement_cost(problem: NetworkProblem) -> float:
+    """Of the whole network. No yearly budget beyond that can do more."""
+    return float(problem.prices.fixed[:, Action.REPLACE].sum()) or problem.money_unit
 
 
 def excess_over_target(problem: NetworkProblem, forecast: Forecast, fresh_runs: int) -> float:

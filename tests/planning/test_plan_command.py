@@ -99,6 +99,9 @@ def test_a_plan_from_start_to_end_and_resumed(plan, tmp_path):
     assert "Training" not in reused.stderr
     assert "The plan follows agent" in reused.stdout
 
+    (out / "policy.npz").write_bytes((out / "policy.npz").read_bytes()[:500])
+    assert "policy.npz is damaged" in plan("a", *settings, expect=2).stderr
+
 
 def test_the_number_of_workers_changes_nothing(plan, tmp_path):
     stored = []

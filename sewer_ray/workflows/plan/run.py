@@ -152,7 +152,7 @@ def _compute(request: Request, folder: Folder, spread: Map) -> Plan:
     name, chosen = decision.chosen, outcomes[decision.chosen]
     priced = chosen if "price" in chosen.setting.choice else outcomes.get("lookahead")
     shown = {"plan": chosen, "rm": outcomes.get("rm") or stages.left_alone()}
-    if problem.hidden:
+    if problem.hidden and not problem.target:
         shown["best_case"] = stages.best_case(priced.setting if priced else None)
     curve = _budget_curve(stages, settings, name, chosen)
     bound = stages.bound() if settings.bound and not problem.target else Bound(None)

@@ -17,7 +17,7 @@ from sewer_ray.planning.problem import NetworkProblem
 from sewer_ray.planning.results import BudgetNeed, Plan
 from sewer_ray.planning.selection import Candidate, select
 from sewer_ray.planning.strategies import Strategy
-from sewer_ray.planning.target import TargetSearch
+from sewer_ray.planning.target import TargetSearch, least_budgets
 from sewer_ray.planning.tuning import tune
 from sewer_ray.policies.shared import SharedNetwork
 from sewer_ray.progress import progress
@@ -84,8 +84,6 @@ class PlanStages:
         problem = self.problem.fully_observed()
 
         def setting() -> Setting:
-            if like and problem.target:
-                return like
             return Setting(self._tuned("lookahead", problem, like.choice if like else None))
 
         return self._outcome("best-case", "lookahead", problem, setting)
@@ -122,8 +120,7 @@ class PlanStages:
         skipped = {"rm", "agent"} if "lookahead" in self.policies else {"rm"}
         names = [name for name in reversed(self.policies) if name not in skipped] or ["rm"]
         searches = [self._search(name, starts.get(name)) for name in names]
-        needs = self.spread(_least_budget, self.problem, searches)
-        return sorted(needs, key=lambda need: (need.budget_needed is None, need.budget_needed))
+        return least_budgets(searches, self.problem, self.spread)
 
     def _search(self, name: str, known: BudgetNeed | None = None) -> TargetSearch:
         sizes = (self.effort.tuning_reaches, self.effort.trial_runs, self.effort.runs)
@@ -218,10 +215,6 @@ class PlanStages:
         header = {"setting": asdict(setting), "basis": self.basis}
         self.folder.write(file, archives.pack("results", header, vars(forecast)))
         return Outcome(strategy, setting, problem, forecast)
-
-
-def _least_budget(problem: NetworkProblem, search: TargetSearch) -> BudgetNeed:
-    return search.least_budget(problem)
 
 
 def _within_budget(problem: NetworkProblem, job: tuple[TargetSearch, BudgetNeed]) -> list[Setting]:

@@ -1,0 +1,68 @@
+"""The budget that each policy needs for a condition target, checked on fresh runs.
+
+By default the network is the synthetic Breda, with the owner's file that `example` writes for it.
+Give an inventory, an owner's file with a target, and the plan's first year to measure another.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from sewer_ray.evaluation.spreading import in_this_process
+from sewer_ray.planning.example_owner import example_owner
+from sewer_ray.planning.families import family_of
+from sewer_ray.planning.forecast import Batch, simulate
+from sewer_ray.planning.network import model_network
+from sewer_ray.planning.owner import load_owner
+from sewer_ray.planning.target import TargetSearch, least_budgets, worst_poor
+from sewer_ray.records.export import pipe_table
+from sewer_ray.records.synthetic import synthetic_network
+from sewer_ray.workflows.inventory import read_inventory
+from sewer_ray.workflows.plan.settings import plan_settings
+
+BREDA = 25_727
+POLICIES = ("lookahead", "tuned-rule", "survey-cycle", "oldest-first")
+FRESH_REACHES = 50_000
+
+
+def network_and_owner():
+    if len(sys.argv) == 4:
+        pipes = read_inventory(sys.argv[1], as_of=float(sys.argv[3])).inventory
+        return pipes, load_owner(sys.argv[2])
+    pipes = read_inventory(pipe_table(synthetic_network(0, BREDA)), as_of=2026).inventory
+    with tempfile.TemporaryDirectory() as scratch:
+        file = Path(scratch, "owner.yaml")
+        file.write_bytes(example_owner(pipes))
+        return pipes, load_owner(file)
+
+
+def main() -> None:
+    (pipes, owner), settings = network_and_owner(), plan_settings()
+    problem = model_network(pipes, "weibull", settings, 50, owner).problem
+    effort = settings.effort(len(problem.reaches), has_target=True)
+    sizes = (effort.tuning_reaches, effort.trial_runs, effort.runs)
+    searches = [TargetSearch(name, family_of(name, problem), 0, *sizes) for name in POLICIES]
+    needs = least_budgets(searches, problem, in_this_process)
+    runs = range(-(-FRESH_REACHES // len(problem.reaches)))
+    print(
+        f"At most {owner.target.poor_reaches:.0%} poor from {owner.target.by}, in {owner.currency}."
+    )
+    print("policy          budget needed  poor on fresh runs  with four fifths")
+    for need in needs:
+        if need.budget_needed is None:
+            print(f"{need.policy:14}{'none will do':>15}")
+            continue
+        batch = Batch(family_of(need.policy, problem).build(**need.parameters), 1, runs)
+        whole, short = (
+            worst_poor(problem, simulate(problem.with_budget(share * need.budget_needed), batch))
+            for share in (1, 0.8)
+        )
+        print(
+            f"{need.policy:14}{need.budget_needed:15,.0f}{whole:20.1%}{short:18.1%}  "
+            f"{need.parameters}",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,75 @@
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import sewer_ray
+from sewer_ray.planning.families import family_of
+from sewer_ray.planning.forecast import Batch, simulate
+from sewer_ray.planning.target import least, worst_poor
+
+TARGET = {"poor_reaches": 0.4, "by": 2037}
+QUICK = {
+    "runs": 16,
+    "tuning_reaches": 150,
+    "policies": ["rm", "oldest-first", "lookahead"],
+    "budget_factors": [],
+}
+
+
+@given(st.floats(1, 1e5), st.floats(0.3, 4), st.floats(0.05, 20))
+def test_the_search_finds_the_least_amount_that_is_enough(root, power, off_by):
+    def excess(amount):
+        return power * math.log(root / max(amount, 1e-9))
+
+    assert root <= least(excess, root * off_by, 1e9, 0.03) <= root * 1.045
+
+
+def test_the_search_says_when_nothing_is_enough_or_nothing_is_needed():
+    assert least(lambda amount: 0.5 + 1 / (1 + amount), 10, 1000, 0.03) is None
+    assert least(lambda amount: -0.5, 10, 1000, 0.03) == 0
+    assert 70 <= least(lambda amount: 1 if amount < 70 else -1, 10, 1000, 0.03) <= 73
+
+
+@pytest.fixture(scope="module")
+def plan_for(mains, owner):
+    def plan(target=TARGET, **given):
+        keys = owner(budget=None, target=target)
+        return sewer_ray.plan(mains, as_of=2027, owner=keys, years=14, settings=QUICK, **given)
+
+    return plan
+
+
+@pytest.fixture(scope="module")
+def first(plan_for):
+    return plan_for()
+
+
+def test_the_budget_needed_meets_the_target_and_four_fifths_of_it_does_not(first, owned, owner):
+    need, rule = first.target.needs
+    assert first.target.met
+    assert first.budget == first.target.budget_needed == need.budget_needed < rule.budget_needed
+    assert (
+        max(first.by_year["plan"].poor_reaches.mean[10:])
+        <= 0.4
+        < first.by_year["rm"].poor_reaches.mean[10]
+    )
+
+    problem = owned(owner(target=TARGET), years=14).problem
+    batch = Batch(family_of(need.policy, problem).build(**need.parameters), 1, range(40))
+    found = [
+        worst_poor(problem, simulate(problem.with_budget(share * first.budget), batch))
+        for share in (1, 0.8)
+    ]
+    assert found[0] <= 0.4 < found[1]
+
+
+def test_another_budget_reuses_the_search_and_spends_no_more_than_it_must(first, plan_for, caplog):
+    caplog.set_level("INFO")
+    short, ample = (plan_for(budget=share * first.budget, policy=first) for share in (0.6, 3))
+    assert "Searching" not in caplog.text
+    assert (short.target.met, ample.target.met) == (False, True)
+    assert short.target.needs == ample.target.needs == first.target.needs
+    assert short.chosen == "lookahead"
+    assert ample.outcome.mean < 1.05 * first.outcome.mean

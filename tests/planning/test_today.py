@@ -1,0 +1,96 @@
+"""The true networks that runs draw, against what the owner knows."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+import sewer_ray
+from sewer_ray.degradation.files import load_model
+from sewer_ray.degradation.kolmogorov import state_probabilities
+from sewer_ray.planning.collapses import ScaledFailures
+from sewer_ray.planning.forecast import Batch, simulate
+from sewer_ray.planning.problem import ModelDraw
+from sewer_ray.planning.reaches import whole_pipes
+from sewer_ray.planning.simulation import NetworkSimulation
+from sewer_ray.planning.strategies import Valued
+from sewer_ray.planning.today import known_today, poor_chances, risks_if_left
+from sewer_ray.records.defects import Defects
+
+MODEL = load_model("weibull")
+RUNS = 3000
+
+
+def drawn(problem):
+    """Counts by run, reach and state."""
+    simulation = NetworkSimulation(problem, RUNS)
+    simulation.reset(0)
+    return simulation.by_run(simulation.pipes.counts)
+
+
+def worst(counts):
+    return ((counts > 0) * np.arange(1, 7)).max(axis=-1)
+
+
+@pytest.mark.parametrize("grade", [2, 4, 5])
+def test_a_split_pipe_keeps_the_worst_defect_that_was_seen(uniform, grade):
+    pipe = whole_pipes((MODEL,), [30], 50, 200, inspected_age=30, grade=grade)
+    problem = replace(uniform([30]), reaches=pipe.split(20))
+    counts = drawn(problem)
+    assert (worst(counts.sum(axis=1)) == grade).all()
+    believed = known_today(problem).expected()[0]
+    assert counts.mean(axis=0)[:, :5] == pytest.approx(believed, abs=0.15)
+
+
+@pytest.mark.parametrize("reach_m", [1000, 70, 0.01])
+def test_splitting_does_not_change_a_pipes_grade_chances_or_its_risk(uniform, reach_m):
+    pipe = whole_pipes((MODEL,), [45], 250, 200, segments=11)
+    whole, split = (replace(uniform([45]), reaches=each) for each in (pipe, pipe.split(reach_m)))
+    assert len(split.reaches) <= split.reaches.segments.sum() == 11
+    chances = state_probabilities(MODEL, 0.5, 91)[90, :5]
+    at_most = (np.cumsum(chances) / chances.sum()) ** 11
+    found = worst(drawn(split).sum(axis=1))
+    assert [(found <= grade).mean() for grade in range(1, 6)] == pytest.approx(at_most, abs=0.03)
+    assert 1 - (1 - risks_if_left(split, (10,))).prod() == pytest.approx(
+        risks_if_left(whole, (10,))[0, 0]
+    )
+
+
+def test_the_chance_of_being_poor_is_that_of_the_drawn_networks(uniform):
+    pipes = whole_pipes((MODEL,), [40] * 4, 12, 200, inspected_age=20, grade=[0, 1, 3, 4])
+    problem = replace(uniform([40]), reaches=pipes)
+    found = (worst(drawn(problem)) >= 4).mean(axis=0)
+    assert poor_chances(known_today(problem)) == pytest.approx(found, abs=0.025)
+    assert found[1] < found[2] < found[3] == 1
+
+
+def test_each_reach_starts_from_what_the_camera_saw_in_it(owned):
+    columns = {"length_m": [240], "diameter_mm": [200], "installed": [1960], "inspected": [2027]}
+    pipes = sewer_ray.read_inventory(
+        pa.table(columns | {"grade": [5]}), as_of=2027, grades=[1, 2, 3, 4, 5]
+    )
+    # The survey stopped at 160 m, so the third reach was not seen.
+    starts, ends = np.array([[0, 10.5, 120.5, 130.5], [160, 10.5, 120.5, 130.5]])
+    defects = Defects(np.array([240.0]), np.zeros(4, int), starts, ends, np.array([1, 3, 5, 4]))
+    problem = owned({}, replace(pipes.inventory, defects=defects)).problem
+    counts = drawn(problem)
+    assert (counts[:, :2] == [[79, 0, 1, 0, 0, 0], [78, 0, 0, 1, 1, 0]]).all()
+    by_age = state_probabilities(MODEL, 0.5, 135)[134, :5]
+    assert counts[:, 2, :5].mean(axis=0) == pytest.approx(80 * by_age / by_age.sum(), abs=0.3)
+    assert NetworkSimulation(problem).needs_survey.tolist() == [False, False, True]
+
+
+def test_runs_take_the_models_draws_in_turn(uniform):
+    problem = uniform([70] * 200, 0, years=2)
+    draws = tuple(
+        ModelDraw((ScaledFailures(**dict(MODEL), failure_factor=factor),), np.full(200, segments))
+        for factor, segments in ((0, 40), (1, 40), (1, 10))
+    )
+    doubtful, sure = (
+        simulate(each, Batch(Valued(1, 1), 0, range(1, 7))).expected[..., 0].sum(axis=1)
+        for each in (replace(problem, draws=draws), problem)
+    )
+    assert doubtful[0::3] == pytest.approx(sure[0::3])
+    assert doubtful[1::3] / sure[1::3] == pytest.approx([0.27] * 2, abs=0.07)
+    assert doubtful[2::3] == pytest.approx([0, 0], abs=1e-9)
