@@ -160,13 +160,22 @@ class PipeMap {
   }
 
   stroke(pen, parts, colour, width) {
-    const scale = this.scale;
+    const { x, y, starts, scale, centre: [east, north] } = this, edge = this.canvas.clientWidth;
     Object.assign(pen, { strokeStyle: colour, lineWidth: width, lineJoin: "round" });
-    // Browsers stroke many short paths far faster than one long one.
-    for (const part of parts) {
+    // Browsers are slow both with one long path and with a path for each line.
+    for (let first = 0; first < parts.length; first += 50) {
       pen.beginPath();
-      for (let point = this.starts[part]; point < this.starts[part + 1]; point++) {
-        pen.lineTo(...this.pixel(point, scale));
+      for (const part of parts.slice(first, first + 50)) {
+        let joined = false;
+        for (let point = starts[part] + 1; point < starts[part + 1]; point++) {
+          const ax = (x[point - 1] - east) * scale, ay = (north - y[point - 1]) * scale;
+          const bx = (x[point] - east) * scale, by = (north - y[point]) * scale;
+          const seen = Math.min(ax, bx) < edge && Math.max(ax, bx) > -edge &&
+            Math.min(ay, by) < edge && Math.max(ay, by) > -edge;
+          if (seen && !joined) pen.moveTo(ax, ay);
+          if (seen) pen.lineTo(bx, by);
+          joined = seen;
+        }
       }
       pen.stroke();
     }
