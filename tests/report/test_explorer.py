@@ -13,7 +13,6 @@ from matplotlib.colors import to_hex
 from matplotlib.image import imread
 
 from sewer_ray.records.geometry import LONLAT, Lines
-from sewer_ray.report import explorer as explorers
 from sewer_ray.report.explorer import QUIET, RAMP, Field, Grouping, explorer
 from sewer_ray.report.page import Page, Section, render
 
@@ -47,7 +46,7 @@ def town():
 
 @pytest.fixture
 def show(browser, tmp_path):
-    def opened(lines):
+    def opened(lines, **limits):
         fields = [
             Field("Pipe", pa.array(IDS)),
             Field("Cost", COSTS),
@@ -58,7 +57,9 @@ def show(browser, tmp_path):
             Grouping.bands("Risk", RISKS),
             Grouping.of("Material", pa.array(HOSTILE * 5)),
         ]
-        block = explorer(("pipe", "pipes"), fields, groupings, lines, np.arange(40), printed=18)
+        block = explorer(
+            ("pipe", "pipes"), fields, groupings, lines, np.arange(40), printed=18, **limits
+        )
         (tmp_path / "page.html").write_bytes(
             render(Page("Title", "Answer", [Section("", [block])]))
         )
@@ -183,8 +184,7 @@ def test_a_pipe_with_wrong_coordinates_does_not_shrink_the_town(show):
     assert picked(page, street(page, 27)) == "P27"
 
 
-def test_rows_past_the_limit_are_counted(show, monkeypatch):
-    monkeypatch.setattr(explorers, "MAX_ROWS", 25)
-    page = show(town())
+def test_rows_past_the_limit_are_counted(show):
+    page = show(town(), most=25)
     assert page.texts(".count") == ["1 to 15 of 25 pipes"]
     assert "the other 15" in page.texts(".explorer > .caution")[0]

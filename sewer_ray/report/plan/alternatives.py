@@ -31,7 +31,7 @@ _UNTUNED: dict[str, dict[str, float | None]] = {
     "survey-cycle": {"survey_years": SURVEY_CYCLE_YEARS},
 }
 _PARAMETERS = {
-    "survey_years": "surveys every {:g} years",
+    "survey_years": "surveys on a {:g}-year cycle",
     "replace_age": "replaces at {:g} years",
     "min_age": "renews down to {:g} years",
     "share3": "repairs at {:.1%} of severity 3",
@@ -51,8 +51,8 @@ def budgets(plan: Plan) -> Iterator[Block]:
     if len(plan.budgets) < 2:
         return
     yield (
-        "This plan spends no more than its target needs. The other budgets are spent as far as "
-        "they can improve the condition, and were simulated on fewer futures."
+        "Each other budget is spent as far as it can improve the condition, whatever the target. "
+        "They rest on fewer futures, so the least budget in the opening is the surer figure."
         if plan.target
         else "The plan's policy was tuned anew for each other budget, on fewer futures."
     )

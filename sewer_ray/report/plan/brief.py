@@ -39,7 +39,7 @@ def points(plan: Plan) -> dict[str, str]:
         "What it costs": _costs(plan),
         "What it buys": " ".join([_condition(plan), *_against_waiting(plan)]),
         "From you": _sentence(["the list of pipes", *own]),
-        "Borrowed": f"{_sentence(borrowed)} Check these before you rely on the plan."
+        "Borrowed": f"{_sentence(borrowed)} Check before you rely on the plan."
         if borrowed
         else "Nothing.",
         "Words": f"A reach is a pipe, or a part of one longer than {plan.reach_m:g} m. "
@@ -106,7 +106,7 @@ def _against_waiting(plan: Plan) -> list[str]:
 
     compared = "rm" in plan.by_year and plan.chosen != "rm"
     found = [
-        f"Expect about {collapses('plan')} collapses in {counted(plan.years, 'year')}"
+        f"Collapses over {counted(plan.years, 'year')} come to about {collapses('plan')}"
         + (f", against {collapses('rm')}." if compared else ".")
     ]
     total = words.estimate(plan, plan.outcome)

@@ -1,5 +1,6 @@
 """The first years of a plan as tables: this year's list in totals, and five years of spending."""
 
+import operator
 from collections.abc import Callable, Sequence
 
 from sewer_ray.planning.results import Plan, WorkTotal
@@ -53,7 +54,9 @@ def five_years(plan: Plan) -> Table:
         return [label, *map(write, values[:count]), write(sum(values[:count]))]
 
     spending = {heading: getattr(years, heading) for heading in JOBS.values()}
-    worst = [amount(value) for value in years.emergency.high[:count]]
+    # Where collapses are rarer than that, a bad year has none, and the row would only mislead.
+    worst, usual = years.emergency.high[:count], years.emergency.mean
+    bad_year = [["Emergencies in a bad year (1 in 20)", *map(amount, worst), ""]]
     rows = [
         summed("Budget", plan.budget_by_year or [plan.budget] * count, amount),
         *(
@@ -64,7 +67,7 @@ def five_years(plan: Plan) -> Table:
         summed("All planned work", years.planned.mean, amount),
         summed("Emergencies", years.emergency.mean, amount),
         summed("Total cost", totals, amount),
-        ["Emergencies in a bad year (1 in 20)", *worst, ""],
+        *(bad_year if all(map(operator.gt, worst, usual)) else []),
         *(
             summed(f"Metres to {job}", years.metres[job], lambda metres: f"{metres:,.0f}")
             for job in JOBS

@@ -32,6 +32,11 @@ def _fields(plan: Plan) -> list[Field]:
         pc.if_else(idle, None, table[name]) if column(name) else None
         for name in ("cost_this_year", "avoided_cost_10y")
     )
+    is_later = pc.not_equal(table["advised_work"], table["this_year"])
+    work, chance, year, bill = (
+        pc.if_else(is_later, table[name], None)
+        for name in ("advised_work", "work_chance", "expected_year", "expected_cost")
+    )
     fields = [
         Field("Pipe", table["id"]),
         Field("Reach", _reach_names(table)),
@@ -51,10 +56,10 @@ def _fields(plan: Plan) -> list[Field]:
         Field("Chance of collapse in a year", table["risk_1y"], "percent", listed=False),
         Field("Chance of collapse in ten years", _chances(table, "risk_10y", 6), "percent"),
         Field(f"Cost of a collapse ({money})", column("failure_cost"), listed=False),
-        Field("Likeliest next work", table["advised_work"], listed=False),
-        Field("Chance of that work", table["work_chance"], "percent", listed=False),
-        Field("Its average year", table["expected_year"], "ordinal", listed=False),
-        Field(f"Its average cost ({money})", table["expected_cost"], listed=False),
+        Field("Likeliest next work", work, listed=False),
+        Field("Chance of that work", chance, "percent", listed=False),
+        Field("Its average year", year, "ordinal", listed=False),
+        Field(f"Its average cost ({money})", bill, listed=False),
         Field("Doubts about its model", column("model_remarks"), listed=False),
         Field("Gaps filled in", column("filled"), listed=False),
     ]

@@ -54,6 +54,7 @@ def facts(network: ModelledNetwork, problem: NetworkProblem, reach_m: float) -> 
         "columns": inventory.columns,
         "materials": network.assignment.materials,
         "notes": list(inventory.notes),
+        "alerts": list(inventory.alerts),
         "cautions": network.cautions,
     }
 
