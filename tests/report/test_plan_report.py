@@ -124,6 +124,7 @@ def test_without_an_owners_count_the_first_lines_give_the_collapse_rate(plain):
     assert int(stated.replace(",", "")) == pytest.approx(per_1000_km, rel=0.05)
     assert "overstates" in caution
     assert "failures_per_year" in caution
+    assert "<code>sewer-ray example</code>" in Path(plain.files[-1]).read_text()
     assert page_text(plain).index("for each 1,000 km") < page_text(plain).index("What it costs")
 
 

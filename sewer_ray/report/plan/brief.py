@@ -14,20 +14,20 @@ _LOOK_AHEAD_YEARS = 20
 
 
 def answer(plan: Plan) -> str:
-    jobs, network = listed_jobs(plan), reaches(plan.reaches)
-    if jobs:
-        work = series([f"{job.work} {job.reaches:,}" for job in jobs])
+    if jobs := listed_jobs(plan):
+        work = series([f"{job.work} {reaches(job.reaches)}" for job in jobs])
         cost = money(plan, round(sum(job.cost for job in jobs)))
-        text = f"In {plan.first_year}, {work} of the network's {network}, for {cost}."
+        text = f"In {plan.first_year}, {work}, for {cost}."
     else:
-        text = f"For {plan.first_year}, the plan lists no work on the network's {network}."
+        text = f"For {plan.first_year}, the plan lists no work to pay from its budget."
         spending = plan.by_year["plan"].planned.mean
         if start := next((year for year, amount in enumerate(spending) if amount), 0):
             text += f" The first is expected in {plan.first_year + start}."
     if failed := already_failed(plan):
         text += (
-            f" {reaches(failed.reaches)} had already failed when last inspected, and must be "
-            f"replaced at once for {money(plan, round(failed.cost))}, outside the budget."
+            f" In addition, {reaches(failed.reaches)} had already failed when last "
+            f"inspected, and must be replaced at once for {money(plan, round(failed.cost))}, "
+            "outside the budget."
         )
     return text + (f" {_target(plan, plan.target)}" if plan.target else "")
 
@@ -42,7 +42,8 @@ def points(plan: Plan) -> dict[str, str]:
         "Borrowed": f"{_sentence(borrowed)} Check before you rely on the plan."
         if borrowed
         else "Nothing.",
-        "Words": f"A reach is a pipe, or a part of one longer than {plan.reach_m:g} m. "
+        "Words": f"A reach is a pipe, or a part of one longer than {plan.reach_m:g} m. This "
+        f"network has {plan.reaches:,}, in {plan.total_length_m / 1000:,.1f} km. "
         f"{words.poor_meaning(plan)} A ± gives the 95% interval of a simulated average.",
     }
 

@@ -51,6 +51,7 @@ def budget_charts(plan: Plan) -> list[Chart]:
     if plan.target:
         when = f"from {plan.target.by}"
         condition.axhline(100 * plan.target.poor_reaches, color="black", ls=":", label="Target")
+        condition.set_ylim(top=1.08 * max(*shares, 100 * plan.target.poor_reaches))
     return [
         finish(condition, f"Poor condition {when} against the budget"),
         finish(

@@ -27,9 +27,8 @@ def _fields(plan: Plan) -> list[Field]:
     table, money = plan.table, sign(plan)
     # A plan from an earlier release lacks some columns, and shows the rest.
     column = dict(zip(table.column_names, table.columns, strict=True)).get
-    idle = pc.equal(table["this_year"], "leave")
     cost, saving = (
-        pc.if_else(idle, None, table[name]) if column(name) else None
+        pc.if_else(pc.equal(table[name], 0), None, table[name]) if column(name) else None
         for name in ("cost_this_year", "avoided_cost_10y")
     )
     is_later = pc.not_equal(table["advised_work"], table["this_year"])
