@@ -14,6 +14,7 @@ from sewer_ray.errors import InputError
 from sewer_ray.version import __version__
 
 if TYPE_CHECKING:
+    from sewer_ray.envs.agents import SewerCohortAgents
     from sewer_ray.policies.base import Policy
     from sewer_ray.policies.files import PolicySource
 
@@ -29,10 +30,11 @@ _HOMES = {
     "fit": "workflows.fit",
     "predict": "workflows.predict",
     "plan": "workflows.plan",
+    "benchmark": "workflows.benchmark",
     "load_model": "degradation.files",
 }
 
-__all__ = ["InputError", "__version__", "load_policy", "register_rllib", *_HOMES]
+__all__ = ["InputError", "__version__", "load_policy", "parallel_env", "register_rllib", *_HOMES]
 
 registry.register_gymnasium()
 
@@ -54,9 +56,19 @@ def load_policy(source: PolicySource) -> Policy:
     return files.load_policy(source, run_code=True)
 
 
+def parallel_env(**arguments: Any) -> SewerCohortAgents:
+    """`SewerCohort-v0` in PettingZoo's parallel interface, with an agent for each reach."""
+    from sewer_ray.envs.agents import SewerCohortAgents
+
+    return SewerCohortAgents(**arguments)
+
+
 def register_rllib() -> None:
     """Make the environment ids work in `AlgorithmConfig.environment`, on remote runners too."""
     from ray.tune.registry import register_env
 
+    from sewer_ray.training.rllib.agents_env import SewerCohortMultiAgentEnv
+
+    register_env("SewerCohortAgents-v0", SewerCohortMultiAgentEnv)
     for env_id in registry.ENVIRONMENTS:
         register_env(env_id, functools.partial(registry.make, env_id))

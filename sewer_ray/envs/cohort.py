@@ -1,174 +1,157 @@
-"""`SewerCohort-v0`: a network of pipes under one yearly budget."""
+"""`SewerCohort-v0`: the scalar and vector faces of a network under one yearly budget."""
 
-from collections.abc import Sequence
-from typing import Annotated, Any
+from collections.abc import Mapping
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from pydantic import BeforeValidator, Field
+from gymnasium.vector import AutoresetMode
 
-from sewer_ray.degradation.files import load_model
-from sewer_ray.degradation.model import Model
+from sewer_ray.envs import drawing
+from sewer_ray.envs.batched import BatchedEnv, Info, ScalarEnv, checked_actions
+from sewer_ray.envs.cohort_arguments import problem_of
 from sewer_ray.errors import InputError
-from sewer_ray.pipe import observation
 from sewer_ray.pipe.interventions import Action
-from sewer_ray.pipe.scenario import MAX_AGE_YEARS
-from sewer_ray.planning.allocation import Bids
 from sewer_ray.planning.options import SPENDING
-from sewer_ray.planning.problem import NetworkProblem
-from sewer_ray.planning.reaches import MAX_REACHES, whole_pipes
-from sewer_ray.planning.settings import NetworkScenario
-from sewer_ray.planning.simulation import NetworkSimulation
-from sewer_ray.settings import validate
-
-REACH_SIZE = observation.INSPECTED_SIZE + 2
-
-_BUDGET_PER_PIPE = 250.0
-_ONE_OR_MORE = BeforeValidator(lambda given: given if given is None else np.ravel(given).tolist())
+from sewer_ray.planning.outside import SHARED_SIZE, Outside, checked_priority, split_answer
+from sewer_ray.planning.simulation import COMPARISON, NetworkSimulation
 
 
-class _Arguments(NetworkScenario):
-    pipes: int | None = Field(default=None, ge=1, le=MAX_REACHES)
-    age: Annotated[list[Annotated[float, Field(ge=0, le=MAX_AGE_YEARS)]] | None, _ONE_OR_MORE] = (
-        None
-    )
-    length_m: Annotated[list[Annotated[float, Field(gt=0)]] | None, _ONE_OR_MORE] = None
-    diameter_mm: Annotated[list[Annotated[float, Field(gt=0)]] | None, _ONE_OR_MORE] = None
-    budget: float | None = Field(default=None, ge=0, allow_inf_nan=True)
-    years: int = Field(default=50, ge=1)
+class SewerCohortVectorEnv(BatchedEnv):
+    """`SewerCohortEnv` for many networks, each with its own budget, in one kernel call a step."""
 
-    def count(self, models: int) -> int:
-        """How many pipes the arguments describe."""
-        lists = (self.age, self.length_m, self.diameter_mm)
-        counts = {len(each) for each in lists if each is not None} | {models}
-        counts = counts - {1} | ({self.pipes} if self.pipes else set())
-        if len(counts) > 1 or 0 in counts:
-            raise InputError(
-                f"The arguments describe {' and '.join(map(str, sorted(counts)))} pipes. Give each "
-                "of age, length_m, diameter_mm and model one value, or one for each pipe."
-            )
-        return counts.pop() if counts else 100
+    def __init__(
+        self,
+        num_envs: int = 1,
+        model: Any = None,
+        *,
+        ranked: bool = False,
+        render_mode: str | None = None,
+        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        **arguments: Any,
+    ) -> None:
+        problem = problem_of(arguments if model is None else {"model": model, **arguments})
+        self.reaches, self.scenario = problem.reaches, problem.scenario
+        self._simulation = NetworkSimulation(problem, num_envs)
+        self.outside = outside = Outside(self._simulation.assets)
+        self._generators: list[np.random.Generator] = [np.random.default_rng(0)] * num_envs
+
+        prices = problem.prices
+        dearest_repair = prices.per_defect.max() * prices.defect_scale * self.reaches.segments
+        dearest = np.maximum(prices.fixed[:, Action.REPLACE], dearest_repair)
+        self.divisor = float((prices.failure + dearest).sum()) or 1.0
+        self._headings = {
+            f"{heading}_cost": column
+            for column, heading in enumerate(SPENDING)
+            if heading in ("survey", "repair", "replacement", "emergency")
+            or heading in self._simulation.pipes.cost_parts
+        }
+        highest = np.append(np.tile(outside.highest, outside.reaches), [1] * SHARED_SIZE)
+        actions: gym.Space = gym.spaces.MultiDiscrete([len(outside.actions)] * outside.reaches)
+        if ranked:
+            actions = gym.spaces.Dict(action=actions, priority=gym.spaces.Box(0, 1, actions.shape))
+        super().__init__(
+            num_envs,
+            (gym.spaces.Box(0, highest.astype(np.float32)), actions),
+            problem.steps,
+            render_mode=render_mode,
+            autoreset_mode=autoreset_mode,
+            max_episode_steps=max_episode_steps,
+        )
+
+    def _reseed(self, rows: np.ndarray, seeds: np.ndarray) -> None:
+        self._simulation.reseed(rows, seeds)
+        for row, seed in zip(rows, seeds.tolist(), strict=True):
+            self._generators[row] = np.random.default_rng(seed)
+
+    def _restart(self, rows: np.ndarray, options: Mapping[str, Any]) -> None:
+        if options:
+            raise InputError(f"{', '.join(options)} is not an option of reset. It takes none.")
+        seeds = (int(self._generators[row].integers(2**62)) for row in rows)
+        self._simulation.restart(rows, [(seed, COMPARISON, 0) for seed in seeds])
+
+    def _advance(self, actions: Any, idle: np.ndarray | None) -> tuple[np.ndarray, Info]:
+        simulation, outside = self._simulation, self.outside
+        (choices, priority), shape = split_answer(actions), (self.num_envs, outside.reaches)
+        choices = checked_actions(choices, shape, len(outside.actions))
+        done = simulation.step(
+            outside.bids(simulation.view, choices, checked_priority(priority, shape))
+        )
+        cost = done.spending.sum(axis=1)
+        return cost / -self.divisor, {
+            "cost": cost,
+            **{key: done.spending[:, column] for key, column in self._headings.items()},
+            "failures": done.failures,
+            "funded": outside.choice_of[done.actions].reshape(shape),
+            "reach_cost": (done.costs @ np.ones(done.costs.shape[1])).reshape(shape),
+        }
+
+    def _observe(self) -> np.ndarray:
+        return self.outside.flat(self._simulation.view, self._simulation.clocks)
+
+    def _frame(self, observation: np.ndarray) -> Any:
+        return drawing.frame(self.outside.by_reach(observation), self.render_mode)
 
 
-class SewerCohortEnv(gym.Env):
+class SewerCohortEnv(ScalarEnv):
     """Many sewer pipes, each with its own size, age and model, and one budget a year.
 
     ## Description
     Pipes longer than `reach_m` are split into equal reaches, and each reach degrades as the pipe
-    of `SewerPipe-v0` does. Work is funded worst first, by the chance of failing, for as long as
-    the year's money lasts; what is not spent lapses. To set other priorities, ask only for what
-    fits. A failed reach is replaced at once, outside the budget, whatever its action.
+    of `SewerPipe-v0` does. Requests are funded in order for as long as the year's money lasts, and
+    what is not spent lapses. A failed reach is replaced at once, outside the budget, whatever its
+    action.
 
     ## Actions
     One for each reach: 0 waits, 1 maintains, 2 replaces. With `inspection`, 3 to 5 do the same
-    and survey at the end of the step, as in `SewerInspectedPipe-v0`.
+    and survey at the end of the step, as in `SewerInspectedPipe-v0`. If the owner has a price for
+    lining, the next action lines, and on hidden pipes the one after it lines and surveys.
+
+    The reach with the greatest expected damage from failing is funded first. To set the order
+    yourself, give `{"action": …, "priority": …}`, in which a higher priority goes first. With
+    `ranked=True`, the action space is that dictionary.
 
     ## Observations
     11 numbers for each reach, then the share of the year's budget that is left and the share of
     the year that has passed. `observation[:-2].reshape(-1, 11)` has a row for each reach: the 9
-    numbers of `SewerInspectedPipe-v0`, the length in m and the diameter in mm.
+    numbers of `SewerInspectedPipe-v0`, the length in m and the diameter in mm. With `owner`, each
+    reach has four more: its failure cost, whether it is lined, whether it must be surveyed before
+    any work, and whether it is closed to requests because it is excluded or committed.
 
     ## Rewards
     Minus the step's cost over the sum of the reaches' `SewerPipe-v0` divisors. `info["cost"]` is
-    in euros, and is the sum of `survey_cost`, `repair_cost`, `replacement_cost` and
-    `emergency_cost`. `info["funded"]` has the action that each reach was funded for.
+    money, and is the sum of `survey_cost`, `repair_cost`, `replacement_cost`, `emergency_cost` and
+    any `lining_cost`. It is also the sum of `reach_cost`, which has each reach's own. `funded` has
+    the action that each reach was funded for.
 
     ## Start
-    At the given ages, with counts drawn from each model given no failure.
+    At the given ages, with counts drawn given no failure and any last inspection.
 
     ## End
     Truncated after `years`. It never terminates.
 
     ## Arguments
-    `age`, `length_m`, `diameter_mm` and `model`, each one value or one for each pipe. By default
-    there are `pipes=100` of the scenario's size, with ages spread evenly from 0 to 50 years, and
-    a `budget` of €250 a year for each. `years`, `reach_m` and any scenario setting may follow,
-    such as `inspection={}`.
+    `scenario` names a fixed one, such as `district-v1`. Otherwise give `age`, `length_m`,
+    `diameter_mm` and `model`, each one value or one for each pipe; or give an `inventory`, with
+    the keywords of `read_inventory`. By default there are `pipes=100` of the paper's size, aged
+    evenly from 0 to 50 years, and a `budget` of €250 a year for each. `owner` is an owner's file,
+    and hides the pipes unless `inspection=None`. `years`, `reach_m`, `render_mode` and any scenario
+    setting may follow, such as `inspection={}`.
     """
 
-    def __init__(
-        self, model: str | Model | Sequence[str | Model] = "weibull", **arguments: Any
-    ) -> None:
-        arguments.pop("render_mode", None)
-        settings = validate(_Arguments, arguments, "The environment's arguments")
-        each = [model] if isinstance(model, str | Model) else list(model)
-        sources, count = list(dict.fromkeys(each)), settings.count(len(each))
-        given = settings.age, settings.length_m, settings.diameter_mm
-        usual = (
-            np.linspace(0, settings.max_start_age, count),
-            settings.pipe.length_m,
-            settings.pipe.diameter_mm,
-        )
-        age, length_m, diameter_mm = (
-            np.full(count, default if value is None else value)
-            for value, default in zip(given, usual, strict=True)
-        )
-        models = tuple(map(load_model, sources))
-        index = np.full(count, list(map(sources.index, each)))
-        segments = [
-            each.segments_in(length_m, {"diameter": diameter_mm}, settings.pipe.segment_m)
-            for each in models
-        ]
-        self.reaches = whole_pipes(
-            models,
-            age,
-            length_m,
-            diameter_mm,
-            model_index=index,
-            segments=np.array(segments)[index, np.arange(count)],
-        ).split(settings.reach_m)
-        self.scenario = settings.scenario
-        budget = _BUDGET_PER_PIPE * count if settings.budget is None else settings.budget
-        self._cohort = NetworkSimulation(
-            NetworkProblem(self.reaches, self.scenario, budget, settings.years)
-        )
-        self._started = False
+    batch = SewerCohortVectorEnv
+    _one: SewerCohortVectorEnv
 
-        assets, costs = self._cohort.assets, self.scenario.costs
-        dearest = np.maximum(
-            assets.replacement_costs, max(costs.maintenance_per_segment) * assets.segments
+    def __init__(self, model: Any = None, **arguments: Any) -> None:
+        super().__init__(model, **arguments)
+        self.reaches, self.outside, self.divisor = (
+            self._one.reaches,
+            self._one.outside,
+            self._one.divisor,
         )
-        self._divisor = (costs.failure + dearest).sum() or 1.0
-        high = np.ones((len(self.reaches), REACH_SIZE), np.float32)
-        high[:, [observation.AGE, observation.SINCE_SEEN, -2, -1]] = np.finfo(np.float32).max
-        self.observation_space = gym.spaces.Box(0, np.append(high, np.ones(2, np.float32)))
-        self._choices = len(Action) * (2 if assets.hidden else 1)
-        self.action_space = gym.spaces.MultiDiscrete(np.full(len(self.reaches), self._choices))
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, dict[str, Any]]:
-        if options:
-            raise InputError(f"{', '.join(options)} is not an option of reset. It takes none.")
-        super().reset(seed=seed)
-        self._cohort.reset(int(self.np_random.integers(2**62)))
-        self._started = True
-        return self._observe(), {}
-
-    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        if not self._started:
-            raise gym.error.ResetNeeded("Call reset() before step().")
-        actions, cohort = np.asarray(action), self._cohort
-        if actions.dtype.kind not in "iu" or actions.astype(np.int64) not in self.action_space:
-            raise InputError(
-                f"The actions are {np.array2string(actions, threshold=8)}. Give a whole number "
-                f"from 0 to {self._choices - 1} for each of {len(self.reaches)} reaches."
-            )
-        done = cohort.step(Bids(actions.astype(np.int64), cohort.view.risk))
-        cost = float(done.spending.sum())
-        parts = {
-            f"{kind}_cost": float(part)
-            for kind, part in zip(SPENDING, done.spending[0], strict=True)
-        }
-        info = {"cost": cost, **parts, "failures": int(done.failures[0]), "funded": done.actions}
-        truncated = cohort.clock >= cohort.problem.steps
-        return self._observe(), float(-cost / self._divisor), False, truncated, info
-
-    def _observe(self) -> np.ndarray:
-        cohort, reaches, problem = self._cohort, self.reaches, self._cohort.problem
-        seen = cohort.view.observations(cohort.assets)
-        rows = np.column_stack([seen, reaches.length_m, reaches.diameter_mm])
-        budget = problem.budget
-        left = cohort.money[0] / budget if 0 < budget < np.inf else budget > 0
-        passed = cohort.clock / problem.steps_per_year % 1
-        return np.append(rows, [left, passed]).astype(np.float32)
+    def _as_batch(self, action: Any) -> Any:
+        if isinstance(action, dict):
+            return {key: np.asarray(part)[None] for key, part in action.items()}
+        return np.asarray(action)[None]

@@ -12,7 +12,7 @@ ENVIRONMENTS = {
         "inspected:SewerInspectedPipeEnv",
         "inspected:SewerInspectedPipeVectorEnv",
     ),
-    "SewerCohort-v0": ("cohort:SewerCohortEnv", None),
+    "SewerCohort-v0": ("cohort:SewerCohortEnv", "cohort:SewerCohortVectorEnv"),
 }
 
 
@@ -22,7 +22,7 @@ def register_gymnasium() -> None:
             gym.register(
                 env_id,
                 entry_point=f"sewer_ray.envs.{scalar}",
-                vector_entry_point=vector and f"sewer_ray.envs.{vector}",
+                vector_entry_point=f"sewer_ray.envs.{vector}",
             )
 
 

@@ -3,11 +3,11 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Literal, Self, get_args
 
 from sewer_ray.evaluation.descent import Axes, Choice
 from sewer_ray.pipe.scenario import Scenario
-from sewer_ray.planning.learned import Learned
+from sewer_ray.planning.learned import USUAL_TRUST, Learned
 from sewer_ray.planning.problem import NetworkProblem
 from sewer_ray.planning.strategies import (
     OldestFirst,
@@ -22,11 +22,18 @@ from sewer_ray.planning.strategies import (
 from sewer_ray.policies.rules import Condition, Rule
 from sewer_ray.policies.shared import SharedNetwork
 
+PolicyName = Literal[
+    "rm", "oldest-first", "schm", "cbm", "survey-cycle", "tuned-rule", "lookahead", "agent"
+]
+POLICIES: tuple[PolicyName, ...] = get_args(PolicyName)
+"""From the simplest up, which is how a tie is settled."""
+
 PRICES = (1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0, 11.0, 16.0)
 """The shadow prices that are tried, and that the shared network is trained on."""
 POOR_PRICES = (4.0, 6.0, 9.0, 13.0, 20.0, 30.0, 45.0, 70.0, 110.0, 170.0, 260.0)
 """The same for a poor metre-year, in money units."""
 
+_TRUST = (0.0, 0.0005, 0.001, USUAL_TRUST, 0.004, 0.008)
 _LEAD_YEARS = (0, 2, 3, 4, 5, 6, 8, 11, 15, 25, 1000)
 _SHARES = (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, None)
 _SURVEY_YEARS = (1, 2, 3, 5, 7, 10, 20)
@@ -81,17 +88,25 @@ def _priced_family(problem: NetworkProblem, agent: SharedNetwork | None) -> Stra
     build = functools.partial(_priced, agent)
     if problem.target is None:
         axes: Axes = {"price": PRICES, "thrift": (0.0, 0.5, 1.0)}
-        return StrategyFamily(build, axes, [{"price": 2.0, "thrift": 0.5}], stride=2)
+        trust = {"trust": USUAL_TRUST} if agent else {}
+        start = {"price": 2.0, "thrift": 0.5, **trust}
+        return StrategyFamily(build, {**axes, **dict.fromkeys(trust, _TRUST)}, [start], stride=2)
     # On the least budget that will do, money is as scarce as can be and none is left to lapse.
     start = {"price": PRICES[-1], "thrift": 0.0, "poor_price": 30.0, "lead_years": 4}
     axes = {"price": PRICES[-1:], "thrift": (0.0,), "poor_price": POOR_PRICES}
     return StrategyFamily(build, {**axes, "lead_years": _LEAD_YEARS}, [start])
 
 
-def _priced(agent: SharedNetwork | None, price: float, thrift: float, **target: float) -> Strategy:
+def _priced(
+    agent: SharedNetwork | None,
+    price: float,
+    thrift: float,
+    trust: float = USUAL_TRUST,
+    **target: float,
+) -> Strategy:
     """`thrift` 0 spends money that would lapse on any job that repays it, and 1 lets it lapse."""
     lookahead = Valued(price, 1 + thrift * (price - 1), **target)
-    return lookahead if agent is None else Learned(agent, lookahead)
+    return lookahead if agent is None else Learned(agent, lookahead, trust)
 
 
 def _rule_family(problem: NetworkProblem) -> StrategyFamily:

@@ -24,14 +24,14 @@ class Forecast:
     """All have a row per run but the last, which holds sums over the runs."""
 
     cost: np.ndarray
-    """Discounted."""
+    """Discounted. In runs that are not reported, each failure counts by its chance."""
     spending: np.ndarray
     """By year and by each of `SPENDING`."""
     failures: np.ndarray
     """By the year in which they happen. Reaches that had failed before the start are left out."""
     expected: np.ndarray
     """By year, the sum of the chances of failing, and of those times the emergency cost. Their mean
-    has far less sampling error than that of a few failures. Zeros in runs that are not reported."""
+    has far less sampling error than that of a few failures. Zeros in a search for a target."""
     metres: np.ndarray
     """Of planned work, by year and by each of `OPTIONS`."""
     condition: np.ndarray
@@ -93,6 +93,7 @@ def _play(simulation: NetworkSimulation, bid: Bidder | None, batch: Batch) -> Fo
     spending, metres = (np.zeros((*failures.shape, len(each))) for each in (SPENDING, OPTIONS))
     by_reach, expected = batch.by_reach, np.zeros((*failures.shape, 2))
     emergency = pipes.prices.failure + simulation.assets.replacement_costs
+    is_reported, at_risk = batch.family == COMPARISON, np.zeros(runs)
     states, untouched = [], np.ones(len(pipes), bool)
     first_work = np.zeros((len(pipes) * by_reach, simulation.assets.options - 2, 3))
     for step in range(problem.steps):
@@ -104,11 +105,15 @@ def _play(simulation: NetworkSimulation, bid: Bidder | None, batch: Batch) -> Fo
         bids = None
         if bid and simulation.can_spend.any():
             bids = bid(simulation.view, step, simulation.last_work)
-        done = simulation.step(bids, with_chances=batch.family == COMPARISON)
+        done = simulation.step(bids, with_chances=is_reported or problem.target is None)
+        paid = done.spending.sum(axis=1)
+        if step and done.chances is not None and not is_reported:
+            paid += at_risk - done.spending[:, -1]  # Far less noisy to tune and choose by.
         if done.chances is not None:
+            at_risk = simulation.by_run(done.chances * emergency).sum(axis=1)
             expected[:, year, 0] += simulation.by_run(done.chances).sum(axis=1)
-            expected[:, year, 1] += simulation.by_run(done.chances * emergency).sum(axis=1)
-        cost += problem.scenario.discount**step * done.spending.sum(axis=1)
+            expected[:, year, 1] += at_risk
+        cost += problem.scenario.discount**step * paid
         spending[:, year] += done.spending
         if step:  # What is replaced now failed in the step before.
             failures[:, (step - 1) // problem.steps_per_year] += done.failures

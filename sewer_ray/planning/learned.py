@@ -5,47 +5,57 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sewer_ray.pipe.interventions import Action
 from sewer_ray.planning.allocation import Bids
-from sewer_ray.planning.strategies import Bidder, Valued, best_jobs, priced_bids
+from sewer_ray.planning.strategies import Bidder, Valued, priced_bids
 from sewer_ray.planning.view import Assets, View
 from sewer_ray.policies import shared
 from sewer_ray.policies.shared import SharedNetwork
 
-_JUST_BELOW = 0.999
+USUAL_TRUST = 0.002
+"""About what one unit of preference is worth after our training, as a share of `stakes`."""
 
 
 @dataclass(frozen=True)
 class Learned:
-    """The network says which jobs are due, and the lookahead ranks them in money.
+    """The network chooses each reach's job, and ranks it by how strongly it prefers it to waiting.
 
-    Jobs that it leaves come after all of those, as `lookahead` would bring them forward.
+    Trained with a constant entropy bonus, that preference grows in proportion to what the job
+    saves. `trust` turns it into money. The lookahead's own gain adds to it where the two agree.
     """
 
     network: SharedNetwork
     lookahead: Valued
+    trust: float = USUAL_TRUST
 
     def prepare(self, assets: Assets) -> Bidder:
         price, floor, options = self.lookahead.price, self.lookahead.floor, self.network.options
-        fixed = assets.prices.fixed.copy()
+        fixed, unit = assets.prices.fixed.copy(), assets.money_unit
         fixed[:, options - 1 :] = np.inf  # It never asks for work that it was trained without.
         assets = replace(assets, prices=assets.prices._replace(fixed=fixed))
-        appraise = self.lookahead.appraiser(assets)
+        appraise, worth = self.lookahead.appraiser(assets), self.trust * stakes(assets, price)
 
         def bid(view: View, step: int = 0, *_: object) -> Bids:
             appraisal = appraise(view, step)
-            wanted, per_euro = best_jobs(appraisal.gains, appraisal.outlays, price, floor)
-            per_euro = per_euro.clip(max=price * _JUST_BELOW)
-            wanted[per_euro < floor] = Action.WAIT
-
-            rows = np.flatnonzero(shared.plausible(appraisal.gains[1:].T, price).any(axis=1))
-            chosen = self.network.act(observe(view, assets, appraisal.gains, price, options)[rows])
-            rows, chosen = rows[chosen != Action.WAIT], chosen[chosen != Action.WAIT]
-            wanted[rows] = chosen
-            per_euro[rows] = price + appraisal.gains[chosen, rows].clip(0)
+            considered = shared.plausible(appraisal.gains[1:].T, price).any(axis=1)
+            rows = np.flatnonzero(considered & ~view.failed)
+            seen = observe(view, assets, appraisal.gains, price, options)[rows]
+            jobs, preference = self.network.best_jobs(seen)
+            gains, outlays = appraisal.gains[jobs, rows], appraisal.outlays[jobs, rows]
+            agreed = gains * ((gains > 0) == (preference > 0))
+            wanted, per_euro = np.zeros(len(worth), np.int64), np.zeros(len(worth))
+            per_euro[rows] = price + agreed + worth[rows] * preference / outlays.clip(unit)
+            wanted[rows] = jobs * ((preference > 0) | (per_euro[rows] > floor))
             return priced_bids(wanted, per_euro, appraisal)
 
         return bid
+
+
+def stakes(assets: Assets, price: ArrayLike) -> np.ndarray:
+    """The unit in which the network counts each reach's costs, so that small ones matter too."""
+    rebuilding = assets.replacement_costs
+    return (
+        np.minimum(price * rebuilding, assets.prices.failure + 2 * rebuilding) + assets.money_unit
+    )
 
 
 def observe(

@@ -154,6 +154,7 @@ def _on_owners_terms(
         price_list=owner.prices,
         lined_pace=owner.lined_pace,
         survey_first=owner.survey_first,
+        has_owner=True,
         target=target,
     )
 

@@ -49,6 +49,8 @@ class NetworkProblem:
     price_list: PriceList = field(default_factory=PriceList)
     lined_pace: float = LINED_PACE
     survey_first: bool = False
+    has_owner: bool = False
+    """Whether an owner's file set its terms."""
     target: ConditionTarget | None = None
     draws: tuple[ModelDraw, ...] = ()
     """If there are any, runs take them in turn. Strategies still value work by the best fit."""

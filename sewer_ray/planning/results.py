@@ -115,6 +115,39 @@ class TargetOutcome(Result):
     """From the least up."""
 
 
+class Benchmark(Result):
+    """What `benchmark` returns. Money is in euros."""
+
+    scenario: str
+    about: str
+    budget: float
+    years: int
+    runs: int
+    baseline: str
+    """The policy that each `excess` is counted from."""
+    results: list[PolicyOutcome]
+    """The cheapest first."""
+    lower_bound: float | None
+    """No policy can expect to cost less, even one that sees every pipe for nothing."""
+    report: str | None = None
+
+    @property
+    def table(self) -> pa.Table:
+        """A row for each policy: its cost and its paired excess, each with its 95% interval."""
+        return pa.Table.from_pylist(
+            [
+                {
+                    "policy": row.policy,
+                    "mean": row.mean,
+                    "ci_low": row.ci_low,
+                    "ci_high": row.ci_high,
+                }
+                | {f"excess_{key}": value for key, value in row.excess}
+                for row in self.results
+            ]
+        )
+
+
 class Plan(Result):
     """A plan for a network. `table` has a row for each reach, with the columns of `plan.csv`."""
 

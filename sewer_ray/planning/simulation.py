@@ -1,5 +1,6 @@
 """A network under a yearly budget. The pipe kernel does the physics; this adds the money."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from sewer_ray.pipe.interventions import (
     surveys_billed,
 )
 from sewer_ray.pipe.prices import Prices, work_price
+from sewer_ray.pipe.streams import open_streams
 from sewer_ray.planning import allocation
 from sewer_ray.planning.allocation import Bids
 from sewer_ray.planning.options import PLANNED_COLUMNS, SPENDING
@@ -88,8 +90,10 @@ class NetworkSimulation:
             Assets.of(problem, self.pipes),
             models=assumed.models,
             model_index=np.tile(assumed.model_index, runs),
+            runs=runs,
         )
-        self.clock = 0
+        self.clocks = np.zeros(runs, np.int64)
+        """The decisions that each run has taken. They differ only after a `restart` of some."""
         self.money = np.full(runs, problem.budget_in(0))
         self.last_work = np.zeros(len(reaches), np.int32)
         """The decision at which each reach last had work; 0 if never."""
@@ -109,15 +113,40 @@ class NetworkSimulation:
 
     def reset(self, seed: int, first_run: int = 0, family: int = COMPARISON) -> None:
         """Draw for each run one of the networks that the owner may have, and its future."""
-        self._today.draw(seed, family, range(first_run, first_run + len(self.money)))
-        self.pipes.set_state(vars(self._today.pipes))
-        self.clock, self.money[:] = 0, self.problem.budget_in(0)
-        self.last_work[:], self.needs_survey[:] = 0, self._unsurveyed
+        runs = np.arange(len(self.money))
+        self.restart(runs, [(seed, family, first_run + run) for run in runs.tolist()])
+
+    def restart(self, runs: np.ndarray, names: Sequence[tuple[int, int, int]]) -> None:
+        """`reset` for some of the runs, each named by its own seed, family and number."""
+        named = dict(zip(runs.tolist(), names, strict=True))
+        self._today.draw([named.get(run, (0, 0, 0)) for run in range(len(self.money))])
+        drawn = vars(self._today.pipes)
+        if len(runs) < len(self.money):
+            drawn, fresh = self.pipes.get_state(), drawn
+            for name, values in drawn.items():
+                self.by_run(values)[runs] = self.by_run(fresh[name])[runs]
+        self.pipes.set_state(drawn)
+        self.clocks[runs], self.money[runs] = 0, self.problem.budget_in(0)
+        self.by_run(self.last_work)[runs] = 0
+        self.by_run(self.needs_survey)[runs] = self.by_run(self._unsurveyed)[runs]
         self.__dict__.pop("view", None)
+
+    def reseed(self, runs: np.ndarray, seeds: np.ndarray) -> None:
+        """Give some of the runs another future, from where they stand."""
+        for run, seed in zip(runs, seeds.tolist(), strict=True):
+            self.by_run(self.pipes.streams)[run] = open_streams(seed, members=range(self._size))
 
     @cached_property
     def view(self) -> View:
-        return View.of(self.pipes, self.needs_survey, poor=self.problem.target is not None)
+        poor = self.problem.target is not None
+        return self.with_terms(View.of(self.pipes, self.needs_survey, poor))
+
+    def with_terms(self, view: View) -> View:
+        """A view of the pipes, with what is left of the budget and which reaches are closed."""
+        budgets = self._budgets()
+        limited = (budgets > 0) & (budgets < np.inf)
+        left = np.divide(self.money, budgets, np.sign(budgets), where=limited)
+        return replace(view, closed=self._closed(), budget_left=left.repeat(self._size))
 
     @property
     def can_spend(self) -> np.ndarray:
@@ -168,14 +197,18 @@ class NetworkSimulation:
         )
         _book(taken, planned, costs, self._size, spending, failures)
 
-        _note_history(taken, self.clock, self.last_work, self.needs_survey)
-        self.clock += 1
-        year, part = divmod(self.clock, self.problem.steps_per_year)
-        self.money = (self.money - spending[:, :-1].sum(axis=1)).clip(0)
-        if part == 0:
-            self.money[:] = self.problem.budget_in(year)
+        _note_history(taken, self.clocks, self.last_work, self.needs_survey)
+        self.clocks += 1
+        left = (self.money - spending[:, :-1].sum(axis=1)).clip(0)
+        self.money = np.where(self.clocks % self.problem.steps_per_year, left, self._budgets())
         self.__dict__.pop("view", None)
         return StepResult(planned, costs, spending, failures, chances)
+
+    def _closed(self) -> np.ndarray:
+        return (self.by_run(self.open_from) > self.clocks[:, None]).ravel()
+
+    def _budgets(self) -> np.ndarray:
+        return self.problem.budgets.take(self.clocks // self.problem.steps_per_year, mode="clip")
 
     def _queue(self, bids: Bids | None) -> Jobs | None:
         committed = self._committed()
@@ -189,11 +222,14 @@ class NetworkSimulation:
         return Jobs(*map(np.concatenate, zip(committed, ranked, strict=True)))
 
     def _committed(self) -> Jobs | None:
-        year, part = divmod(self.clock, self.problem.steps_per_year)
         committed = self.problem.reaches.committed
-        if part or committed is None or year not in dict(self.problem.committed_costs):
+        if committed is None:
             return None
-        rows, place = np.nonzero((committed[:, :, 0] == year) & ~self.view.failed[:, None])
+        years, parts = np.divmod(self.clocks, self.problem.steps_per_year)
+        if not dict(self.problem.committed_costs).keys() & years[parts == 0].tolist():
+            return None
+        due = np.where(parts, _NEVER, years).repeat(self._size)[:, None]
+        rows, place = np.nonzero((committed[:, :, 0] == due) & ~self.view.failed[:, None])
         actions = committed[rows, place, 1].astype(np.int64)
         # Work that is paid as found goes last, so that a high bill starves no other commitment.
         order = np.argsort(EFFECTS.reveals[WORK_OF[actions]], kind="stable")
@@ -202,16 +238,17 @@ class NetworkSimulation:
     def _ranked(self, bids: Bids, money: np.ndarray) -> Jobs:
         view = self.view
         # After the year's last decision, a follow-up is paid from the next budget.
-        holds = (self.clock + 1) % self.problem.steps_per_year != 0
+        holds = (self.clocks + 1) % self.problem.steps_per_year != 0
         rows, actions, quotes, held = _allowed(
-            bids.actions * (self.open_from <= self.clock),
+            bids.actions * ~self._closed(),
             np.zeros(len(view.ages)) if bids.follow_up is None else bids.follow_up,
             self.pipes.prices,
             view.counts,
             (view.in_view, view.failed, view.lined, view.needs_survey),
             money,
         )
-        held, run = held * holds, rows // self._size
+        run = rows // self._size
+        held *= holds[run]
         order = allocation.funding_order(
             bids.priority[rows], quotes, held, run, money, bids.per_euro
         )
@@ -252,11 +289,11 @@ def _allowed(
 
 @njit(cache=True)
 def _note_history(
-    taken: np.ndarray, clock: int, last_work: np.ndarray, needs_survey: np.ndarray
+    taken: np.ndarray, clocks: np.ndarray, last_work: np.ndarray, needs_survey: np.ndarray
 ) -> None:
     for reach in np.flatnonzero(taken):
         if WORK_OF[taken[reach]]:
-            last_work[reach] = clock
+            last_work[reach] = clocks[reach * len(clocks) // len(taken)]
         if _SURVEYS_BILLED[0, taken[reach]]:
             needs_survey[reach] = False
 

@@ -1,5 +1,7 @@
 """What the owner knows of each reach today, and the true networks that agree with it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numba import njit
 
@@ -35,16 +37,16 @@ class Today:
         self._any = -np.expm1(reaches.pipe_segments[split] * np.log1p(-self._chance))
         pipes.rows[split, 0], pipes.at_grade[split] = self._mixed(self._chance / self._any), 0
 
-    def draw(self, seed: int, family: int, runs: range) -> None:
-        """Give `pipes` true counts and streams. The reaches are one copy for each of `runs`."""
+    def draw(self, runs: Sequence[tuple[int, int, int]]) -> None:
+        """Give `pipes` true counts and streams, one copy for each (seed, family, number)."""
         pipes, size = self.pipes, len(self.pipes) // len(runs)
         for streams, run in zip(pipes.streams.reshape(len(runs), -1), runs, strict=True):
-            streams[:] = open_streams(seed, family, run, members=np.arange(size))
+            streams[:] = open_streams(*run, members=np.arange(size))
         split, believed = self._split, pipes.rows[self._split]
         if len(split):
             copies = (self._reaches.pipe[split[split // size == at]] for at in range(len(runs)))
             shared = [
-                open_streams(seed, family, run, _WHOLE_PIPES, members=members)
+                open_streams(*run, _WHOLE_PIPES, members=members)
                 for run, members in zip(runs, copies, strict=True)
             ]
             self._place_worst_defects(uniforms(np.concatenate(shared), 0))

@@ -28,19 +28,31 @@ class Assets(ByReach):
     model_index: np.ndarray
     segments: np.ndarray
     length_m: np.ndarray
+    diameter_mm: np.ndarray
     prices: Prices
     budget: float
     """The largest of any year."""
     money_unit: float
     target_step: int
     """The decision from which poor condition counts against the target."""
+    has_owner: bool
+    runs: int = 1
+    """How many copies of the network the reaches are, one after another."""
 
     @classmethod
     def of(cls, problem: NetworkProblem, pipes: Pipes) -> Self:
         target_step = problem.target.year * problem.steps_per_year if problem.target else 0
-        sizes = (pipes.model_index, pipes.segments, pipes.length_m, pipes.prices)
+        sizes = (pipes.model_index, pipes.segments, pipes.length_m, pipes.diameter_mm, pipes.prices)
         money = (float(problem.budgets.max()), problem.money_unit)
-        return cls(pipes.scenario, pipes.models, tuple(pipes.paces), *sizes, *money, target_step)
+        return cls(
+            pipes.scenario,
+            pipes.models,
+            tuple(pipes.paces),
+            *sizes,
+            *money,
+            target_step,
+            problem.has_owner,
+        )
 
     def take(self, rows: np.ndarray) -> Self:
         return replace(super().take(rows), prices=self.prices.take(rows))
@@ -85,6 +97,10 @@ class View(ByReach):
     """Whether the owner allows no work on it until it has been surveyed."""
     poor: np.ndarray | None
     """The chance that it is poor. Only a plan with a target works this out."""
+    closed: np.ndarray | None = None
+    """Whether it is excluded, or waits for committed work. Only a simulation fills these two."""
+    budget_left: np.ndarray | None = None
+    """The share of this year's budget that its run has not spent."""
 
     @classmethod
     def of(cls, pipes: Pipes, needs_survey: np.ndarray | None = None, poor: bool = False) -> Self:

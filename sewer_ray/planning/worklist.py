@@ -70,7 +70,7 @@ def worklist(problem: NetworkProblem, strategy: Strategy, price: float) -> Workl
     believed, poor = View.of(pipes, simulation.needs_survey, poor=True), poor_chances(pipes)
     # If the plan may assume that pipes are seen, their expected state stands in for the sight.
     in_view = believed.in_view | (not assets.hidden)
-    simulation.view = replace(believed, failed=failed, in_view=in_view)
+    simulation.view = simulation.with_terms(replace(believed, failed=failed, in_view=in_view))
     bid, idle = strategy.prepare(assets), np.zeros(len(failed), np.int64)
     bids = bid(simulation.view, 0, simulation.last_work) if bid else Bids(idle, believed.risk)
     rows, actions = simulation.programme(bids)

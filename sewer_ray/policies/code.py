@@ -16,6 +16,7 @@ import numpy as np
 from sewer_ray.errors import InputError
 from sewer_ray.pipe import observation
 from sewer_ray.pipe.interventions import SURVEY
+from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.policies import shipping
 from sewer_ray.policies.base import Policy
 from sewer_ray.settings import suggestion
@@ -56,6 +57,8 @@ class CodePolicy(Policy):
             )
         self._takes_step = "step" in _parameters(self.function)
         self._clocked = self._takes_step and bool(getattr(target, "clocked", True))
+        self.for_cohorts: bool | None = getattr(target, "for_cohorts", None)
+        """Known only of a checkpoint. A reach and a single pipe both show 13 numbers."""
         self._period = getattr(target, "period", None)
         if self._period is not None and not (isinstance(self._period, int) and self._period > 0):
             raise InputError(
@@ -80,6 +83,10 @@ class CodePolicy(Policy):
     @property
     def observation_sizes(self) -> tuple[int, ...]:
         return (observation.OBSERVED_SIZE, observation.INSPECTED_SIZE)
+
+    def check(self, scenario: Scenario) -> None:
+        if self.for_cohorts:
+            raise InputError("it was trained on a cohort. Give it to `benchmark` or `plan`.")
 
     def digest(self) -> str:
         with self._blamed("holds something that cannot be pickled"):

@@ -81,10 +81,19 @@ class SharedNetwork(Policy):
     def check(self, scenario: Scenario) -> None:
         raise InputError("it was made for a network under a budget. Give it to `plan --policy`.")
 
+    def best_jobs(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For unfailed reaches: the best option but waiting, and its logit less that of waiting."""
+        logits = self._logits(observations)
+        jobs = logits[:, 1:].argmax(axis=1) + 1
+        return jobs, logits[np.arange(len(jobs)), jobs] - logits[:, Action.WAIT]
+
     def _choose(self, observations: np.ndarray, step: int) -> np.ndarray:
+        return self._logits(observations).argmax(axis=1)
+
+    def _logits(self, observations: np.ndarray) -> np.ndarray:
         # Inputs are worked out by column, which is twice as fast when columns are contiguous.
         inputs, allowed = shared_inputs(np.asfortranarray(observations), self.options)
-        return np.where(allowed, self.network(inputs), -np.inf).argmax(axis=1)
+        return np.where(allowed, self.network(inputs), -np.inf)
 
     def to_parts(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         header: dict[str, Any] = {"activation": self.network.activation, "hidden": self.hidden}

@@ -18,6 +18,7 @@ _PAGES = {
     "tune": "search",
     "fit": "fit",
     "predict": "predict",
+    "benchmark": "benchmark",
     "plan": "plan",
 }
 

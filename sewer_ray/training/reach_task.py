@@ -12,13 +12,28 @@ from sewer_ray.pipe.batch import Pipes
 from sewer_ray.pipe.inspected import InspectedPipes
 from sewer_ray.pipe.streams import uniforms
 from sewer_ray.planning.families import POOR_PRICES, PRICES
-from sewer_ray.planning.learned import observe
+from sewer_ray.planning.learned import observe, stakes
 from sewer_ray.planning.lookahead import Lookahead
 from sewer_ray.planning.options import OPTION_ACTIONS, OPTION_WORK
 from sewer_ray.planning.problem import NetworkProblem
 from sewer_ray.planning.view import Assets, View
 from sewer_ray.policies import shared
 
+TRAINING = {
+    # The lookahead's values take most of the delay out of a cost, so a short training will do.
+    "steps": 2_000_000,
+    "environments": 1024,
+    "steps_per_update": 16_384,
+    "minibatch": 1024,
+    "hidden": (32, 32),
+    "gae_lambda": 0.7,
+    "learning_rate": 8e-3,
+    # Held constant, so that the network's preferences can rank its jobs.
+    "entropy": 0.025,
+    "entropy_decay": "none",
+}
+
+_NEAR_PRICE_WEIGHT = 8
 _SAMPLE = 10_000
 _REACH_SLOT, _PRICE_SLOT, _AGE_SLOT, _POOR_SLOT = range(
     kernel.FREE_SLOT + 10, kernel.FREE_SLOT + 14
@@ -29,7 +44,7 @@ _FURTHER_LOGIT = -2.0
 
 @dataclass(frozen=True)
 class ReachTask:
-    """Each environment keeps one reach's size and model, and one of `PRICES`.
+    """Each environment keeps one reach's size and model, and one of `prices`.
 
     Under a target it also keeps one of `POOR_PRICES`, so the agent serves any other target too.
     """
@@ -37,18 +52,22 @@ class ReachTask:
     problem: NetworkProblem
     oldest: float
     options: int
+    prices: tuple[float, ...]
 
     variants = 1
     cost_unit = 0.05
-    """Costs are counted in replacements at the shadow price, so that small reaches matter too."""
+    """As a share of `stakes`."""
 
     @classmethod
-    def of(cls, problem: NetworkProblem) -> Self:
+    def of(cls, problem: NetworkProblem, shadow_price: float = 2.0) -> Self:
+        """It trains mostly near the price that the budget sets, and a little at all the others."""
+        near = sorted(PRICES, key=lambda price: abs(math.log(price / shadow_price) - 0.2))[:3]
+        prices = (*PRICES, *near * _NEAR_PRICE_WEIGHT)
         reaches = problem.reaches
         rows = np.linspace(0, len(reaches) - 1, min(len(reaches), _SAMPLE)).astype(int)
         oldest = max(reaches.age.max(), problem.scenario.max_start_age)
         sample = replace(problem.take(rows).with_budget(math.inf), draws=())
-        return cls(sample, oldest, Assets.of(sample, sample.open(Pipes)).options)
+        return cls(sample, oldest, Assets.of(sample, sample.open(Pipes)).options, prices)
 
     @property
     def inputs(self) -> tuple[int, int]:
@@ -79,15 +98,14 @@ class ReachEpisodes:
     def __init__(self, task: ReachTask, streams: np.ndarray) -> None:
         self.task = task
         problem = task.problem.take(_pick(streams, _REACH_SLOT, len(task.problem.reaches)))
-        self.prices = np.array(PRICES)[_pick(streams, _PRICE_SLOT, len(PRICES))]
+        self.prices = np.array(task.prices)[_pick(streams, _PRICE_SLOT, len(task.prices))]
         poor_prices = np.array(POOR_PRICES if problem.target else [0.0])
         poor_prices = poor_prices[_pick(streams, _POOR_SLOT, len(poor_prices))]
         self.pipes = problem.open(InspectedPipes if problem.hidden else Pipes, streams)
         self._assets = Assets.of(problem, self.pipes)
         self._lookahead = Lookahead(self._assets, self.prices, poor_prices)
         self._failed_values = self._lookahead.failed_values
-        rebuilding = self.prices * self._assets.replacement_costs
-        self._scale = np.minimum(rebuilding, self._failed_values) + problem.money_unit
+        self._scale = stakes(self._assets, self.prices)
 
     def observe(self) -> tuple[np.ndarray, np.ndarray]:
         seen = observe(self._view, self._assets, self._gains, self.prices, self.task.options)

@@ -1,22 +1,18 @@
 """`read_inventory`: a list of pipes, read and checked, with an account of how."""
 
-import logging
 from typing import Any, Unpack
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from sewer_ray.degradation.model import SEVERITIES
-from sewer_ray.errors import InputError
 from sewer_ray.records.export import csv_files, pipe_table, write_new
 from sewer_ray.records.formats import Source
 from sewer_ray.records.inventory import Inventory
-from sewer_ray.records.inventory import read_inventory as read_pipes
-from sewer_ray.records.options import Reading, ReadOptions
+from sewer_ray.records.opening import open_inventory
+from sewer_ray.records.options import Reading
 from sewer_ray.results import Result
 from sewer_ray.workflows.public import Location, public
-
-log = logging.getLogger(__name__)
 
 
 class InventoryResult(Result):
@@ -84,24 +80,6 @@ def read_inventory(
     """
     pipes = open_inventory(inventory, inspections, reading)
     return InventoryResult(inventory=pipes, files=_write(pipes, str(out)) if out else [])
-
-
-def open_inventory(pipes: Pipes, inspections: Source | None, reading: Reading) -> Inventory:
-    """Read the pipes, unless that has been done."""
-    options = ReadOptions.of(reading)
-    if isinstance(pipes, InventoryResult):
-        pipes = pipes.inventory
-    if not isinstance(pipes, Inventory):
-        pipes = read_pipes(pipes, options, inspections)
-        for alert in pipes.alerts:
-            log.warning(alert)
-        return pipes
-    if inspections is not None or options not in (ReadOptions(), ReadOptions(as_of=pipes.as_of)):
-        raise InputError(
-            f"The pipes of {pipes.source} have been read already. Give the inspections, and the "
-            "keywords that say how to read them, to `read_inventory`."
-        )
-    return pipes
 
 
 def _write(pipes: Inventory, out: str) -> list[str]:

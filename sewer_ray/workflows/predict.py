@@ -14,11 +14,12 @@ from sewer_ray.planning.prediction import STEM, Prediction, prediction_table
 from sewer_ray.planning.settings import NetworkScenario
 from sewer_ray.records.formats import Source
 from sewer_ray.records.layers import write_layers
+from sewer_ray.records.opening import open_inventory
 from sewer_ray.records.options import Reading
 from sewer_ray.report.build import write_report
 from sewer_ray.storage.runs import open_run, write_results
 from sewer_ray.storage.tables import write_csv
-from sewer_ray.workflows.inventory import Pipes, open_inventory
+from sewer_ray.workflows.inventory import Pipes
 from sewer_ray.workflows.public import Location, public
 
 MAX_YEARS_AHEAD = 300

@@ -8,6 +8,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
 from reference import STATE_PROBABILITIES
+from spaces import assert_same
 
 import sewer_ray
 
@@ -48,17 +49,6 @@ def test_the_vector_face_equals_gymnasiums_loop_over_the_scalar_one(env_id):
         assert ours[0] in native.observation_space
         truncations += [step] * bool(ours[3].all())
     assert truncations == [101, 203]
-
-
-def assert_same(ours, theirs):
-    if isinstance(ours, dict):
-        assert ours.keys() == theirs.keys()
-        ours, theirs = list(ours.values()), [theirs[key] for key in ours]
-    if isinstance(ours, list | tuple) or getattr(ours, "dtype", None) == np.dtype(object):
-        for mine, other in zip(ours, theirs, strict=True):
-            assert_same(mine, other)
-    else:
-        np.testing.assert_array_equal(ours, theirs)
 
 
 @both

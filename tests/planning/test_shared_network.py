@@ -2,21 +2,22 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.pipe.streams import open_streams
 from sewer_ray.planning.forecast import Batch, simulate
 from sewer_ray.planning.learned import Learned
+from sewer_ray.planning.scenarios import load_scenario
+from sewer_ray.planning.simulation import SELECTION
 from sewer_ray.planning.strategies import Valued, baselines
 from sewer_ray.policies.files import load_policy
 from sewer_ray.policies.shared import SharedNetwork
 from sewer_ray.training.ppo.architecture import ACTOR
-from sewer_ray.training.ppo.optimiser import Optimiser
-from sewer_ray.training.ppo.rollouts import Sampler, join
-from sewer_ray.training.reach_task import ReachTask
+from sewer_ray.training.ppo.loop import PPO
+from sewer_ray.training.reach_task import TRAINING, ReachTask
 from sewer_ray.training.settings import Training
-from sewer_ray.workflows.plan.settings import TRAINING
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "plan-v1"
 
@@ -25,24 +26,25 @@ def cost(problem, strategy):
     return simulate(problem, Batch(strategy, 0, range(4))).cost.mean()
 
 
-def test_the_network_learns_to_beat_the_papers_rule(town):
-    problem = town(np.inf, pipes=150, years=30)
-    small = {"steps": 150_000, "environments": 256, "steps_per_update": 8192, "minibatch": 512}
-    training = Training(**TRAINING | small)
-    sampler = Sampler(ReachTask.of(problem), training, 0)
-    optimiser, state = Optimiser(sampler.architecture, training, 0), None
+def test_training_beats_the_lookahead_and_an_untrained_network_does_not():
+    problem = load_scenario("district-v1").problem
+    training = Training(**TRAINING | {"steps": 500_000, "environments": 256})
+    ppo = PPO(ReachTask.of(problem, 1.4), training, seed=0)
 
-    def agent():
-        actor = sampler.architecture.network(optimiser.parameters.copy(), ACTOR)
-        return Learned(SharedNetwork(actor, hidden=True), Valued(1, 1))
+    def costs(strategy):
+        return simulate(problem, Batch(strategy, 0, range(40), SELECTION)).cost
 
-    before = cost(problem, agent())
-    for update in range(training.updates):
-        rollout = sampler.sample(optimiser.parameters, np.ones(1), update, 0, state)
-        state, gradient = rollout.state, optimiser.compiled_gradient(join([rollout]))
-        optimiser.update(update, gradient, training.batch, training.minibatch)
-    rule = cost(problem, baselines(problem.scenario)["cbm"])
-    assert cost(problem, agent()) < min(0.7 * before, rule)
+    def excess():
+        actor = ppo.architecture.network(ppo.parameters, ACTOR)
+        paired = (
+            costs(Learned(SharedNetwork(actor, hidden=True), Valued(1.4, 1), 0.001)) - lookahead
+        )
+        return stats.ttest_1samp(paired, 0).confidence_interval()
+
+    lookahead = min((costs(Valued(price, 1)) for price in (1, 1.4)), key=np.mean)
+    assert excess().high > 0
+    ppo.advance(training.updates)
+    assert excess().high < 0
 
 
 def test_episodes_go_on_alike_from_a_saved_state(town):

@@ -38,8 +38,12 @@ def plan(
     inspections: Inspections = None,
     years: Annotated[int, typer.Option(min=1, max=1000, help="How far to plan ahead.")] = 50,
     policy: Annotated[
-        str | None,
-        typer.Option(metavar="DIR", help="An earlier plan, whose training and tuning are reused."),
+        list[str] | None,
+        typer.Option(
+            metavar="DIR|CODE",
+            help="An earlier plan, whose training and tuning are reused; or a policy of your own "
+            "to compete with ours, as path/to/file.py:NAME or rllib:CHECKPOINT.",
+        ),
     ] = None,
     overrides: Overrides = None,
     seed: Seed = 0,

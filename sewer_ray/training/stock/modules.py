@@ -26,9 +26,17 @@ _PROBES = 512
 _LEAST_AGREEMENT = 0.99  # Rounding may turn a tie.
 
 
-def greedy_actions(module: Any, observations: np.ndarray) -> np.ndarray:
+def _infer(module: Any, observations: np.ndarray) -> Any:
     with torch.no_grad():
-        outputs = module.forward_inference({Columns.OBS: torch.tensor(observations)})
+        return module.forward_inference({Columns.OBS: torch.tensor(observations)})
+
+
+def distribution_inputs(module: Any, observations: np.ndarray) -> np.ndarray:
+    return _infer(module, observations)[Columns.ACTION_DIST_INPUTS].numpy()
+
+
+def greedy_actions(module: Any, observations: np.ndarray) -> np.ndarray:
+    outputs = _infer(module, observations)
     if Columns.ACTION_DIST_INPUTS in outputs:
         return outputs[Columns.ACTION_DIST_INPUTS].argmax(dim=-1).numpy()
     return outputs[Columns.ACTIONS].numpy()

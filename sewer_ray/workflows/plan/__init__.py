@@ -1,20 +1,24 @@
 """`plan`: surveys and work for a whole network under a yearly budget."""
 
 import os
-from typing import Unpack
+from collections.abc import Mapping
+from typing import Any, Unpack
 
 from sewer_ray.degradation.files import ModelSource
 from sewer_ray.errors import InputError
 from sewer_ray.planning.network import model_network
+from sewer_ray.planning.outside import own_strategies
 from sewer_ray.planning.owner import OwnerSource, load_owner
 from sewer_ray.planning.results import Plan, read_plan
-from sewer_ray.policies.files import load_policy
+from sewer_ray.policies.code import names_code
+from sewer_ray.policies.files import Policies, load_policy
 from sewer_ray.policies.shared import SharedNetwork
 from sewer_ray.records.formats import Source
+from sewer_ray.records.opening import open_inventory
 from sewer_ray.records.options import Reading
 from sewer_ray.storage.folder import Folder
-from sewer_ray.storage.runs import MANIFEST, RESULTS, read_manifest
-from sewer_ray.workflows.inventory import Pipes, open_inventory
+from sewer_ray.storage.runs import MANIFEST, RESULTS, read_manifest, stored_settings
+from sewer_ray.workflows.inventory import Pipes
 from sewer_ray.workflows.plan.run import Request, make_plan
 from sewer_ray.workflows.plan.settings import PlanSettings, check_arguments, plan_settings
 from sewer_ray.workflows.public import Location, Overrides, public
@@ -29,7 +33,7 @@ def plan(
     model: ModelSource = "weibull",
     inspections: Source | None = None,
     years: int = 50,
-    policy: Location | Plan | SharedNetwork | None = None,
+    policy: Policies | None = None,
     settings: Overrides = None,
     seed: int = 0,
     out: Location | None = None,
@@ -41,11 +45,16 @@ def plan(
     `owner` is an owner's file, or its keys as a mapping: prices, budgets, a target and the like.
     Several policies are tuned and simulated for `years`, and the plan follows the cheapest that
     meets any target. `policy` is an earlier plan: its trained agent is used again, and so is its
-    tuning if only the budget or the target has changed. With `out`, the list, the report and all
-    finished stages are kept there, and the same call resumes an interrupted one. The other
-    keywords say how to read the inventory, as for `read_inventory`.
+    tuning if only the budget or the target has changed. It may also be a policy of your own, or a
+    list or mapping of them, to compete with ours as in `benchmark`.
+
+    With `out`, the list, the report and all finished stages are kept there, and the same call
+    resumes an interrupted one. The other keywords say how to read the inventory, as for
+    `read_inventory`.
     """
-    checked, given = plan_settings(settings), check_arguments(budget, years, seed)
+    began = stored_settings(out)
+    checked = plan_settings(settings, began_in_0_1=began is not None and "owner" not in began)
+    given = check_arguments(budget, years, seed)
     terms = None if owner is None else load_owner(owner)
     if given.budget is None and not (terms and (terms.budget or terms.target)):
         raise InputError(
@@ -53,11 +62,27 @@ def plan(
         )
     pipes = open_inventory(inventory, inspections, reading)
     network = model_network(pipes, model, checked, given.years, terms, given.budget)
-    earlier = _earlier_plan(policy)
+    source, own = _earlier_and_own(policy)
+    earlier = _earlier_plan(source)
     needs_agent = earlier is None or "agent" in checked.compared
-    agent = _earlier_agent(policy, checked) if policy is not None and needs_agent else None
-    request = Request(network, model, given.budget, checked, given.seed, agent, earlier)
+    agent = _earlier_agent(source, checked) if source is not None and needs_agent else None
+    rivals = own_strategies(own, network.problem)
+    request = Request(network, model, given.budget, checked, given.seed, agent, earlier, rivals)
     return make_plan(request, out, address)
+
+
+def _earlier_and_own(policy: Any) -> tuple[Any, Any]:
+    """The earlier plan or its agent, if one is given, and the user's own policies."""
+    if isinstance(policy, Mapping):
+        return None, policy
+    earlier: list[Any] = []
+    own: list[Any] = []
+    for each in policy if isinstance(policy, list | tuple) else [policy] * (policy is not None):
+        is_file = isinstance(each, str | os.PathLike) and not names_code(os.fspath(each))
+        (earlier if is_file or isinstance(each, Plan | SharedNetwork) else own).append(each)
+    if len(earlier) > 1:
+        raise InputError("--policy gives several earlier plans. Keep one.")
+    return next(iter(earlier), None), own
 
 
 def _earlier_plan(source: Location | Plan | SharedNetwork | None) -> Plan | None:

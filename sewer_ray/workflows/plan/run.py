@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,9 +15,10 @@ from sewer_ray.evaluation.spreading import Map, in_this_process
 from sewer_ray.pipe.interventions import Action
 from sewer_ray.planning.bound import Bound
 from sewer_ray.planning.network import ModelledNetwork
+from sewer_ray.planning.outside import OwnStrategy
 from sewer_ray.planning.results import BudgetOutcome, Plan, read_plan
 from sewer_ray.planning.worklist import worklist
-from sewer_ray.policies.files import POLICY_FILE, dump_policy, load_policy
+from sewer_ray.policies.files import POLICY_FILE, digest_of, dump_policy, load_policy
 from sewer_ray.policies.shared import SharedNetwork
 from sewer_ray.report.build import write_report
 from sewer_ray.settings import defaults_of
@@ -25,7 +26,7 @@ from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.runs import RESULTS, open_run, stored_settings, write_results
 from sewer_ray.workflows.plan import manifest, outputs, summary
 from sewer_ray.workflows.plan.settings import Effort, PlanSettings
-from sewer_ray.workflows.plan.stages import Outcome, PlanStages, train_network
+from sewer_ray.workflows.plan.stages import Outcome, PlanStages
 from sewer_ray.workflows.plan.table import plan_table
 from sewer_ray.workflows.public import Location
 
@@ -46,10 +47,14 @@ class Request:
     agent: SharedNetwork | None
     """An earlier plan's, to use instead of training one."""
     earlier: Plan | None
+    rivals: Mapping[str, OwnStrategy]
+    """The user's own policies, which compete with ours."""
 
     @cached_property
     def basis(self) -> str:
-        return manifest.basis(self.network, {"seed": self.seed, "policies": self.settings.compared})
+        return manifest.basis(
+            self.network, {"seed": self.seed, "policies": [*self.settings.compared, *self.rivals]}
+        )
 
     @property
     def reused(self) -> Plan | None:
@@ -126,21 +131,20 @@ def _workers(request: Request, address: str | None, on_cluster: bool) -> Iterato
 
 def _compute(request: Request, folder: Folder, spread: Map) -> Plan:
     network, settings, problem = request.network, request.settings, request.network.problem
-    agent = request.agent
-    if "agent" in settings.compared:
-        agent = agent or train_network(problem, settings, request.seed, folder)
-        folder.write(POLICY_FILE, dump_policy(agent))
     stages = PlanStages(
         folder,
         problem,
-        settings.compared,
+        [*settings.compared, *request.rivals],
         request.effort,
         request.seed,
         spread,
-        agent,
+        request.agent,
         request.basis,
         request.reused,
-    )
+        request.rivals,
+    ).with_agent(settings)
+    if stages.agent is not None and "agent" in settings.compared:
+        folder.write(POLICY_FILE, dump_policy(stages.agent))
     needs = stages.needs() if problem.target else []
     if math.isinf(problem.budget):  # The target sets it. If none will do, the plan shows that.
         needed, everything = needs[0].budget_needed, problem.prices.fixed[:, Action.REPLACE].sum()
@@ -206,6 +210,8 @@ def _manifest(request: Request, out: Location | None) -> dict[str, Any]:
         "seed": request.seed,
         **request.settings.model_dump(mode="json", exclude={"resources"}),
         "policy": manifest.digest(part for layer in layers for part in layer) if layers else None,
+        "rivals": {name: digest_of(each.policy) for name, each in request.rivals.items() if out}
+        or None,
         "reused": reused
         and manifest.digest([reused.model_dump_json(include={"results", "target"})]),
     }

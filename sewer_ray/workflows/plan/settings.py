@@ -1,35 +1,28 @@
 """What `plan --set` can change: the scenario, and how much is trained and simulated."""
 
 import math
-from typing import Annotated, Literal, NamedTuple, get_args
+from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
 from sewer_ray.errors import InputError
+from sewer_ray.planning.families import POLICIES, PolicyName
 from sewer_ray.planning.owner import MAX_BUDGET
 from sewer_ray.planning.settings import NetworkScenario
 from sewer_ray.settings import Settings, given_settings, overlay, validate
+from sewer_ray.training.reach_task import TRAINING
 from sewer_ray.training.settings import Resources, Training
 from sewer_ray.workflows.public import Overrides
 
-PolicyName = Literal[
-    "rm", "oldest-first", "schm", "cbm", "survey-cycle", "tuned-rule", "lookahead", "agent"
-]
-POLICIES: tuple[PolicyName, ...] = get_args(PolicyName)
-"""From the simplest up, which is how a tie is settled."""
-
-# The lookahead's values take most of the delay out of a cost, so a small, short training will do.
-TRAINING = {
-    "steps": 2_000_000,
-    "environments": 1024,
+# What release 0.1 trained with, which its folders go on with.
+_FIRST_TRAINING = {
     "steps_per_update": 32_768,
     "minibatch": 2048,
-    "hidden": (32, 32),
     "gae_lambda": 0.8,
     "learning_rate": 3e-3,
     "entropy": 0.008,
+    "entropy_decay": "linear",
 }
-_DEFAULTS = {"inspection": {}, "training": TRAINING}
 
 _PPO_SETTINGS = {*TRAINING, "epochs", "activation", "clip", "learning_rate_decay", "entropy_decay"}
 _NOT_FOR_PLANS = {
@@ -97,9 +90,10 @@ def check_arguments(budget: float | None, years: int, seed: int) -> Arguments:
     return validate(Arguments, {"--budget": budget, "--years": years, "--seed": seed}, "plan")
 
 
-def plan_settings(overrides: Overrides = None) -> PlanSettings:
+def plan_settings(overrides: Overrides = None, began_in_0_1: bool = False) -> PlanSettings:
+    defaults = {"inspection": {}, "training": TRAINING | (_FIRST_TRAINING if began_in_0_1 else {})}
     given = given_settings(overrides)
-    settings = validate(PlanSettings, overlay(_DEFAULTS, given), "--set")
+    settings = validate(PlanSettings, overlay(defaults, given), "--set")
     named = {*given, *(f"{at}.{key}" for at in ("pipe", "training") for key in given.get(at, ()))}
     for key in sorted(named & _NOT_FOR_PLANS.keys()):
         raise InputError(f"--set {key} has no effect on a plan. {_NOT_FOR_PLANS[key]}")

@@ -2,17 +2,18 @@
 
 import functools
 import logging
-from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Self, TypeVar
 
 from pydantic import TypeAdapter
 
 from sewer_ray.evaluation.descent import Choice
-from sewer_ray.evaluation.spreading import Map
+from sewer_ray.evaluation.spreading import Map, in_this_process
 from sewer_ray.planning.bound import Bound, lower_bound
-from sewer_ray.planning.families import Setting, StrategyFamily, family_of
+from sewer_ray.planning.families import PRICES, Setting, StrategyFamily, family_of
 from sewer_ray.planning.forecast import Batch, Forecast, simulate, split_runs
+from sewer_ray.planning.learned import USUAL_TRUST
 from sewer_ray.planning.problem import NetworkProblem
 from sewer_ray.planning.results import BudgetNeed, Plan
 from sewer_ray.planning.selection import Candidate, select
@@ -24,6 +25,7 @@ from sewer_ray.progress import progress
 from sewer_ray.storage import archives
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.formats import stamp, unstamp
+from sewer_ray.training.reach_task import ReachTask
 from sewer_ray.workflows.plan.settings import Effort, PlanSettings
 
 Stored = TypeVar("Stored")
@@ -56,11 +58,35 @@ class PlanStages:
     effort: Effort
     seed: int
     spread: Map
-    agent: SharedNetwork | None
+    agent: SharedNetwork | None = None
     basis: str = ""
     """A stage that another release made from other arrays is done again."""
     earlier: Plan | None = None
     """A plan on the same basis, whose tuning is taken as the start."""
+    rivals: Mapping[str, Strategy] = field(default_factory=dict)
+    """The user's own among `policies`, which have nothing to tune."""
+
+    def with_agent(self, settings: PlanSettings) -> Self:
+        """Train the agent if one is wanted, at the shadow price that the lookahead finds."""
+        if self.agent is not None or "agent" not in self.policies:
+            return self
+        from sewer_ray.training.trainer import train
+
+        here = replace(self, spread=in_this_process)  # Evaluators would keep the trainer's cores.
+        price = PRICES[-1] if self.problem.target else here._best_choice("lookahead")["price"]
+        trained = train(
+            ReachTask.of(self.problem, price),
+            settings.training,
+            self.folder / "agent",
+            seed=self.seed,
+            resources=settings.resources,
+            label="Training the shared network",
+        )
+        return replace(self, agent=SharedNetwork(trained.actor, hidden=self.problem.hidden))
+
+    def tuned(self) -> dict[str, Setting]:
+        """Each policy as it costs least."""
+        return {name: Setting(self._best_choice(name)) for name in self.policies}
 
     def needs(self) -> list[BudgetNeed]:
         """The budget that each policy needs for the target. It is the same under any budget."""
@@ -141,16 +167,17 @@ class PlanStages:
         return Decision({name: best[name] for name in self.policies}, ranked[0].name)
 
     def _for_least_cost(self) -> dict[str, list[Setting]]:
-        starts = (
-            {row.policy: row.parameters for row in self.earlier.results} if self.earlier else {}
-        )
-        tuned: dict[str, Choice] = {}
-        for name in self.policies:
-            # The agent's best price is close to the lookahead's.
-            start = tuned.get("lookahead") if name == "agent" else None
-            find = functools.partial(self._tuned, name, self.problem, start or starts.get(name))
-            tuned[name] = self._kept(f"tuning-{name}", dict[str, Any], find)
-        return {name: [Setting(choice)] for name, choice in tuned.items()}
+        return {name: [setting] for name, setting in self.tuned().items()}
+
+    def _best_choice(self, name: str) -> Choice:
+        if name in self.rivals:
+            return {}
+        earlier = self.earlier.results if self.earlier else ()
+        start = next((row.parameters for row in earlier if row.policy == name), None)
+        if name == "agent":  # Its best price is close to the lookahead's.
+            start = {"trust": USUAL_TRUST, **(start or self._best_choice("lookahead"))}
+        find = functools.partial(self._tuned, name, self.problem, start)
+        return self._kept(f"tuning-{name}", dict[str, Any], find)
 
     def _toward_target(self) -> dict[str, list[Setting]]:
         jobs = [(self._search(need.policy), need) for need in self.needs()]
@@ -159,6 +186,8 @@ class PlanStages:
         return {"rm": [Setting()], "agent": settings.get("lookahead", []), **settings}
 
     def _family(self, name: str, problem: NetworkProblem) -> StrategyFamily:
+        if name in self.rivals:
+            return StrategyFamily(functools.partial(self.rivals.__getitem__, name))
         return family_of(name, problem, self.agent)
 
     def _tuned(self, name: str, problem: NetworkProblem, start: Choice | None) -> Choice:
@@ -166,6 +195,10 @@ class PlanStages:
         if family.axes:
             log.info("Tuning %s.", name)
         return tune(family, problem, self.seed, self.effort.tuning_reaches, self.spread)
+
+    def _file_name(self, stage: str) -> str:
+        """A user's name for a policy may hold anything."""
+        return f"rival-{list(self.rivals).index(stage)}" if stage in self.rivals else stage
 
     def _kept(self, stage: str, kind: type[Stored], compute: Callable[[], Stored]) -> Stored:
         file, adapter = f"stages/{stage}.json", TypeAdapter(kind)
@@ -187,7 +220,7 @@ class PlanStages:
         by_reach: bool = False,
         runs: int | None = None,
     ) -> Outcome:
-        file, runs = f"stages/{stage}.npz", runs or self.effort.runs
+        file, runs = f"stages/{self._file_name(stage)}.npz", runs or self.effort.runs
         header, arrays = dict[str, Any](), dict[str, Any]()
         if self.folder.exists(file):
             header, arrays = archives.unpack("results", self.folder.locate(file))
@@ -219,20 +252,3 @@ class PlanStages:
 
 def _within_budget(problem: NetworkProblem, job: tuple[TargetSearch, BudgetNeed]) -> list[Setting]:
     return job[0].within_budget(problem, job[1])
-
-
-def train_network(
-    problem: NetworkProblem, settings: PlanSettings, seed: int, folder: Folder
-) -> SharedNetwork:
-    from sewer_ray.training.reach_task import ReachTask
-    from sewer_ray.training.trainer import train
-
-    trained = train(
-        ReachTask.of(problem),
-        settings.training,
-        folder / "agent",
-        seed=seed,
-        resources=settings.resources,
-        label="Training the shared network",
-    )
-    return SharedNetwork(trained.actor, hidden=problem.hidden)

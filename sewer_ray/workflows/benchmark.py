@@ -1,0 +1,91 @@
+"""The `benchmark` command: policies on a named cohort scenario, beside ours and a lower bound."""
+
+from sewer_ray.cluster.connection import check_address, connect
+from sewer_ray.errors import InputError
+from sewer_ray.planning.outside import own_strategies
+from sewer_ray.planning.results import Benchmark
+from sewer_ray.planning.scenarios import load_scenario
+from sewer_ray.policies.files import POLICY_FILE, Policies, digest_of, dump_policy
+from sewer_ray.report.build import write_report
+from sewer_ray.settings import defaults_of, given_settings
+from sewer_ray.storage.runs import RESULTS, open_run, read_results, write_results
+from sewer_ray.storage.tables import write_csv
+from sewer_ray.workflows.plan.settings import check_arguments, plan_settings
+from sewer_ray.workflows.plan.stages import Decision, PlanStages
+from sewer_ray.workflows.plan.summary import policy_outcome
+from sewer_ray.workflows.public import Location, Overrides, public
+
+_SETTINGS = {"policies", "tuning_reaches", "bound", "training", "resources"}
+_BASELINE = "lookahead"
+
+
+@public
+def benchmark(
+    scenario: str,
+    policies: Policies = (),
+    *,
+    runs: int | None = None,
+    seed: int = 0,
+    evaluators: int | None = None,
+    settings: Overrides = None,
+    out: Location | None = None,
+    address: str | None = None,
+) -> Benchmark:
+    """Score your `policies` on a named scenario, on the same runs as our tuned baselines.
+
+    A policy is a function, an object with `act` or an RLlib checkpoint. It gets a row for each
+    reach, as the agents of `parallel_env` do, and returns an action for each, or a dictionary of
+    `action` and `priority`. `settings={"policies": […]}` chooses among our baselines.
+    """
+    named, given = load_scenario(scenario), given_settings(settings)
+    if fixed := given.keys() - _SETTINGS:
+        raise InputError(
+            f"--set {min(fixed)} would change the scenario, which is fixed. The settings here are "
+            f"{', '.join(sorted(_SETTINGS))}."
+        )
+    problem, seed = named.problem, check_arguments(None, 1, seed).seed
+    flags = {
+        "runs": named.runs if runs is None else runs,
+        "inspection": problem.scenario.inspection,
+    }
+    if evaluators is not None:
+        flags["resources.evaluators"] = evaluators
+    checked = plan_settings(given | flags)
+    rivals = own_strategies(policies, problem)
+    check_address(address)
+    decisive = {
+        "scenario": scenario,
+        "seed": seed,
+        "rivals": {name: digest_of(each.policy) for name, each in rivals.items() if out},
+        **checked.model_dump(mode="json", include={"runs", *_SETTINGS} - {"resources"}),
+    }
+    with open_run(out, "benchmark", decisive, defaults=defaults_of(checked)) as folder:
+        if not folder.exists(RESULTS):
+            with connect(address):
+                from sewer_ray.cluster.pool import EvaluatorPool
+
+                ours = list(dict.fromkeys([_BASELINE, *checked.compared]))
+                effort = checked.effort(len(problem.reaches))
+                with EvaluatorPool(checked.resources.evaluators) as pool:
+                    stages = PlanStages(
+                        folder, problem, [*ours, *rivals], effort, seed, pool.map, rivals=rivals
+                    ).with_agent(checked)
+                    outcomes = stages.compare(Decision(stages.tuned(), chosen=""))
+                    bound = stages.bound().value if checked.bound else None
+            if stages.agent is not None:
+                folder.write(POLICY_FILE, dump_policy(stages.agent))
+            rows = [policy_outcome(n, each, outcomes[_BASELINE]) for n, each in outcomes.items()]
+            found = Benchmark(
+                scenario=scenario,
+                about=named.about,
+                budget=named.budget,
+                years=problem.years,
+                runs=effort.runs,
+                baseline=_BASELINE,
+                results=sorted(rows, key=lambda row: row.mean),
+                lower_bound=bound,
+            )
+            write_csv(folder, "results.csv", found.table)
+            write_results(folder, found.to_dict())
+        report = {"report": write_report(folder)} if folder.kept else {}
+        return Benchmark.model_validate(read_results(folder) | report)
