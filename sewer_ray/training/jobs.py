@@ -15,6 +15,7 @@ import numpy as np
 from sewer_ray.errors import RunError
 from sewer_ray.policies.network import Network
 from sewer_ray.training.ppo.architecture import ACTOR, Architecture
+from sewer_ray.training.ppo.loop import PPO
 from sewer_ray.training.ppo.rollouts import is_compiled, shard_count
 from sewer_ray.training.records import Checkpoint
 from sewer_ray.training.settings import Resources, Training
@@ -92,6 +93,7 @@ class PPOJob:
         with running(self.task, training, self.seed, resources, self.start) as algorithm:
             if saved.arrays:
                 algorithm.resume(saved.arrays)
+            self._load_compiled_code()
             started = time.monotonic() - saved.seconds
             while (before := algorithm.updates) < training.updates:
                 algorithm.stop_at = min(before + stride, training.updates)
@@ -117,6 +119,11 @@ class PPOJob:
 
     def actor(self, final: Checkpoint) -> Network:
         return Architecture.of(self.task, self.training).network(final.arrays["parameters"], ACTOR)
+
+    def _load_compiled_code(self) -> None:
+        """One tiny update that is thrown away, so that compiling does not count as training."""
+        tiny = {"environments": 1, "steps_per_update": 2, "epochs": 1}
+        PPO(self.task, self.training.model_copy(update=tiny), self.seed).advance(1)
 
 
 @contextlib.contextmanager
