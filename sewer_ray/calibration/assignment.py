@@ -192,7 +192,10 @@ def _fallback_cautions(materials: Sequence[MaterialModel], file: ModelFile) -> I
             + (f", and {others:,} of yours are not known to be concrete" if others else "")
             + ". Run `sewer-ray fit` on your own inspections and give the result as --model."
         )
-    elif fallback and (
-        file.cohorts or not (file.scaling and "material" in file.scaling.covariates)
-    ):
+    elif fallback and file.cohorts:
         yield f"{text}, whose {file.by} has no model of its own."
+    elif len(materials) > 1 and not (file.scaling and "material" in file.scaling.covariates):
+        yield (
+            f"The model {file.name} treats all materials alike. If yours wear differently, run "
+            "`sewer-ray fit` with the material as a covariate."
+        )

@@ -115,6 +115,16 @@ def _misfits(fit: FamilyFit, lengths: Sequence[LengthBand]) -> Iterator[str]:
         )
 
 
+def _in_words(parameters: Sequence[str]) -> str:
+    """From names such as "1-2 shape" and "initial 3"."""
+    parts = dict.fromkeys(name.split()[0] for name in parameters)
+    steps = [edge.replace("-", " to ") for edge in parts if edge[-1].isdigit()]
+    phrases = [f"how fast defects go from severity {', '.join(steps)}"] if steps else []
+    phrases += ["how fast defects lead to failure"] * any(edge.endswith("F") for edge in parts)
+    phrases += ["the state of new pipes"] * ("initial" in parts)
+    return ", or ".join(phrases)
+
+
 def _doubts(fit: FamilyFit, histories: Histories, cohort: CohortRecords) -> Iterator[str]:
     worst_seen = histories.records.grade.max()
     if unseen := [STATES[state] for state in cohort.template.states if state > worst_seen]:
@@ -123,7 +133,10 @@ def _doubts(fit: FamilyFit, histories: Histories, cohort: CohortRecords) -> Iter
             f"holds up to the oldest record at {histories.last_age:.0f} years, and no further."
         )
     if fit.undetermined:
-        yield f"The records cannot determine: {', '.join(fit.undetermined)}."
+        yield (
+            f"The records cannot determine exactly {_in_words(fit.undetermined)}. That matters "
+            "more for pipes older than those inspected."
+        )
     if fit.ending == "line_search_failed":
         yield (
             "The fit did not converge: its line search found no step that raised the likelihood, "

@@ -82,6 +82,11 @@ def _last_grades(found: Prediction) -> np.ndarray:
     return found.table["grade"].fill_null(0).to_numpy()
 
 
+def _worst_first(table: pa.Table) -> np.ndarray:
+    keys = [("poor_chance", "descending"), ("risk_10y", "descending")]
+    return pc.sort_indices(table, keys).to_numpy()
+
+
 def _shares(found: Prediction) -> Table:
     grades = found.grades
     pipes, metres = grades.sum(axis=0), found.table["length_m"].to_numpy() @ grades
@@ -118,7 +123,7 @@ def _camera(found: Prediction) -> Iterator[str | Table]:
                 f"{row['inspected']}: {_FOUND[row['grade']]}" if row["grade"] else "none",
                 f"{row['poor_chance']:.0%}",
             ]
-            for row in table.take(np.argsort(-poor, kind="stable")[:_LISTED]).to_pylist()
+            for row in table.take(_worst_first(table)[:_LISTED]).to_pylist()
         ],
         labels=2,
     )
@@ -156,7 +161,7 @@ def _explorer(found: Prediction, folder: Folder) -> Block:
         Grouping("Condition at the last survey", _FOUND, grade),
         Grouping.of("Material", table["material"]),
     ]
-    order = pc.sort_indices(table, [("poor_chance", "descending")]).to_numpy()
+    order = _worst_first(table)
     return explorer(
         ("pipe", "pipes"), fields, groupings, read_map(folder), order, most=_ON_THE_PAGE
     )

@@ -1,6 +1,7 @@
 """The length exponent and covariates, from the records to the pipes that are simulated."""
 
 import json
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -13,6 +14,9 @@ from sewer_ray.calibration.assignment import assign_models
 from sewer_ray.calibration.synthetic import TOWN_EFFECTS, TOWN_EXPONENT, town_survey
 from sewer_ray.degradation.files import dump_model, load_model
 from sewer_ray.degradation.kolmogorov import state_probabilities
+from sewer_ray.planning.network import model_network
+from sewer_ray.planning.settings import NetworkScenario
+from sewer_ray.planning.simulation import NetworkSimulation
 
 COVARIATES = ["material", "diameter", "depth", "soil", "kind"]
 TOWN = town_survey(load_model("exponential"), 6000, 0)
@@ -198,12 +202,12 @@ def test_one_pipe_is_typical_unless_told_otherwise(town, cli, tmp_path):
     assert typical.segments == scaling.typical_length_m
 
     (path := tmp_path / "model.yaml").write_bytes(dump_model(town.model))
-    told = {"length_m": 10, "covariates": {"Material": "PVC"}}
-    share = (10 / scaling.typical_length_m) ** scaling.length_exponent
+    told = {"length_m": 2, "covariates": {"Material": "PVC"}}
+    share = (2 / scaling.typical_length_m) ** scaling.length_exponent
     segments = round(typical.segments * share * scaling.covariates["material"].factors["pvc"])
     found = cli("solve", "--model", path, "--set", f"pipe={json.dumps(told)}", "--json").json()
     bare = town.model.model_copy(update={"scaling": None})
-    plain = {"length_m": 10, "diameter_mm": 300, "segment_count": segments}
+    plain = {"length_m": 2, "diameter_mm": 300, "segment_count": segments}
     assert found["results"] == sewer_ray.solve(bare, settings={"pipe": plain}).to_dict()["results"]
 
 
@@ -221,3 +225,29 @@ def test_a_pipes_covariates_are_checked(town, covariates, message):
         sewer_ray.solve(town, settings={"pipe.covariates": covariates})
     with pytest.raises(InputError, match="weibull has none"):
         sewer_ray.solve("weibull", settings={"pipe.covariates": covariates})
+
+
+def test_runs_draw_among_the_bootstrap_models_of_a_fits_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr("sewer_ray.workflows.fit.write_report", lambda folder: "")
+    result = fit(TOWN[:250], {"held_out": 0}, covariates="material", bootstrap=20, out=tmp_path)
+    pipes = sewer_ray.read_inventory(TOWN.drop_columns(["id", "grade"])[:3000]).inventory
+    shares = {}
+    for source in (tmp_path, tmp_path / "model.yaml"):
+        simulation = NetworkSimulation(
+            model_network(pipes, source, NetworkScenario(), 1, split=False).problem, 20
+        )
+        simulation.reset(0)
+        shares[source] = simulation.by_run(simulation.pipes.counts[:, 3:].any(axis=1)).mean(axis=1)
+    with_doubt, chance_alone = shares.values()
+    assert with_doubt.std() > 2 * chance_alone.std()
+    stated = [
+        np.mean(sewer_ray.predict(pipes, model=each).table["poor_chance"])
+        for each in result.bootstrap_models[:4]
+    ]
+    assert with_doubt[:4] == pytest.approx(stated, abs=0.03)
+
+
+def test_a_stored_model_with_covariates_gives_the_same_segments():
+    model = load_model(Path(__file__).parents[1] / "samples" / "fitted-model-v2.yaml")
+    materials = {"material": np.array(["clay", "", "pvc"], object)}
+    assert model.segments_in([10, 40, 900], materials).tolist() == [17, 39, 59]

@@ -9,7 +9,19 @@ from sewer_ray.cli.output import emit
 from sewer_ray.cli.record_options import reading_flags
 from sewer_ray.records.options import Reading
 
-File = Annotated[str, typer.Argument(metavar="RECORDS", help="Inspections, one to a row.")]
+File = Annotated[
+    str,
+    typer.Argument(
+        metavar="RECORDS", help="A table of inspections, or the files of a camera survey."
+    ),
+]
+Inventory = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FILE",
+        help="A list of pipes with the laying dates and lengths that the records lack.",
+    ),
+]
 Families = Annotated[
     list[str] | None,
     typer.Option(
@@ -63,6 +75,7 @@ FitOverrides = Annotated[
 def fit(
     file: File,
     out: Out = "runs/fit",
+    inventory: Inventory = None,
     covariates: Covariates = None,
     family: Families = None,
     records: Kind = None,
@@ -82,6 +95,7 @@ def fit(
 
     result = workflow.fit(
         file,
+        inventory=inventory,
         covariates=covariates,
         by=by,
         family=family,

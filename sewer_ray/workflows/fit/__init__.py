@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import itertools
+import logging
 from collections.abc import Sequence
 from typing import Unpack
 
@@ -43,11 +44,14 @@ from sewer_ray.workflows.public import Location, Overrides, public
 _FIRST_EXPONENT = 1.0
 """What a folder has if it is older than the setting."""
 
+log = logging.getLogger(__name__)
+
 
 @public
 def fit(
     inspections: Source,
     *,
+    inventory: Source | None = None,
     covariates: str | Sequence[str] | None = None,
     by: str | None = None,
     family: str | Sequence[str] | None = None,
@@ -63,7 +67,8 @@ def fit(
 ) -> FitResult:
     """Fit degradation models to inspection records, from a file, a table or a frame.
 
-    `grades` lists the file's grades from best to worst. `covariates` are columns, of numbers or
+    `grades` lists the file's grades from best to worst. An `inventory` supplies the laying dates,
+    lengths and other columns that the records lack. `covariates` are columns, of numbers or
     categories, whose effect on the defects is fitted. `by` names a column whose values divide the
     pipes into cohorts, each with its own model. With `out`, the model files and a report are
     written there, and the same call resumes a fit that was interrupted.
@@ -83,7 +88,9 @@ def fit(
     }
     given = {key: value for key, value in flags.items() if value is not None}
     chosen = validate(FitSettings, overlay(given, given_settings(settings)), "The settings")
-    read = read_inspections(inspections, options, by)
+    read = read_inspections(inspections, options, by, inventory)
+    for alert in read.alerts:
+        log.warning("%s", alert)
     study = set_up(read, chosen, by, sources)
     cluster, source = check_address(address), study.template.failure_source
     decisive = {
@@ -185,7 +192,7 @@ def _findings(
         set_aside=len(inspections.set_aside),
         left_out={key: len(records) for key, records in study.left_out.items()},
         pooled_cohorts=study.too_small,
-        notes=list(inspections.notes),
-        cautions=study.cautions,
+        notes=[note for note in inspections.notes if note not in inspections.alerts],
+        cautions=[*inspections.alerts, *study.cautions],
         cohorts=cohorts,
     )
