@@ -128,6 +128,12 @@ def test_without_an_owners_count_the_first_lines_give_the_collapse_rate(plain):
     assert page_text(plain).index("for each 1,000 km") < page_text(plain).index("What it costs")
 
 
+def test_a_plan_that_lets_the_network_decay_says_so_at_once(make_plan):
+    plan = make_plan(failed=0, owner={"budget": 0, "failures_per_year": 0.01})
+    today = sum(plan.table["poor_chance"].to_pylist()) / 20
+    assert summary(plan)[1].startswith(f"The plan lets the poor share rise from {today:.0%} to")
+
+
 def test_the_opening_tells_the_owners_figures_from_borrowed_ones(owned, plain):
     points = brief.points(owned)
     assert "the collapse rate, the cost of a collapse, survey prices" in points["From you"]
@@ -162,7 +168,7 @@ def test_the_programme_adds_up(owned):
         ),
         (False, 80_000, "This budget cannot meet the target .* CAD 80,000 a year"),
         (False, 50_000, "The plan misses the target"),
-        (False, None, "cannot meet .* No budget was found"),
+        (False, None, "No budget was found that meets the target"),
     ],
 )
 def test_the_answer_on_the_target_is_plain(owned, met, needed, said):

@@ -48,7 +48,7 @@ def best_simple_need(plan: Plan) -> BudgetNeed | None:
 
 
 def budgets(plan: Plan) -> Iterator[Block]:
-    if len(plan.budgets) < 2:
+    if len(plan.budgets) < 2 or not plan.budget:  # They go by the first year's amount.
         return
     yield (
         "Each other budget is spent as far as it can improve the condition, whatever the target. "
@@ -187,7 +187,7 @@ def _describe(plan: Plan, row: PolicyOutcome) -> str:
     chosen = {key: value for key, value in settings.items() if value is not None}
     if plan.scenario.inspection is None:
         chosen.pop("survey_years", None)
-    text = (_RULES | _VALUED)[row.policy]
+    text = (_RULES | _VALUED).get(row.policy, "Your own policy.")
     if "price" in chosen and not plan.target:
         text += f" It counts planned money at a shadow price of {chosen['price']:.3g}."
     if parts := [form.format(chosen[key]) for key, form in _PARAMETERS.items() if key in chosen]:

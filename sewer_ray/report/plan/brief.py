@@ -1,6 +1,7 @@
 """The half page that opens a plan: what to do, what it costs, what it buys, what it rests on."""
 
 import math
+from statistics import fmean
 
 from sewer_ray.planning.results import Plan, TargetOutcome
 from sewer_ray.records.cells import counted
@@ -60,14 +61,13 @@ def _target(plan: Plan, target: TargetOutcome) -> str:
     needed, worst = target.budget_needed, plan.outcome.worst_poor_reaches
     if target.met:
         text = f"The plan meets the target of {goal}."
+    elif needed is None:
+        text = f"No budget was found that meets the target of {goal}: up to {worst:.1%} is poor."
     else:
-        cannot = needed is None or needed > plan.budget
-        text = (
-            f"{'This budget cannot meet' if cannot else 'The plan misses'} the target of {goal}: "
-            f"up to {worst:.1%} is poor."
-        )
+        subject = "This budget cannot meet" if needed > plan.budget else "The plan misses"
+        text = f"{subject} the target of {goal}: up to {worst:.1%} is poor."
     if needed is None:
-        return text if target.met else f"{text} No budget was found that would meet it."
+        return text
     text += f" The least budget found to meet it is {money(plan, math.ceil(needed))} a year"
     rule = best_simple_need(plan)
     if rule and rule.budget_needed and rule.budget_needed > needed:
@@ -84,7 +84,7 @@ def _costs(plan: Plan) -> str:
         f"{about(plan, emergency)} for emergencies, which the budget does not cover. Over "
         f"{counted(plan.years, 'year')}, planned work averages "
         f"{words.estimate(plan, outcome.planned_per_year)} a year, and emergencies "
-        f"{words.estimate(plan, outcome.emergency_per_year)}."
+        f"about {about(plan, fmean(years.emergency.mean))}."
     )
 
 
@@ -92,8 +92,8 @@ def _condition(plan: Plan) -> str:
     ahead = plan.target.by - plan.first_year if plan.target else min(_LOOK_AHEAD_YEARS, plan.years)
     shares = words.poor(plan).mean
     text = (
-        f"An estimated {rough(100 * shares[0])}% of the network is in poor condition today. In "
-        f"{plan.first_year + ahead} it will be about {rough(100 * shares[ahead])}%"
+        f"An estimated {rough(100 * words.poor_today(plan))}% of the network is in poor condition "
+        f"today. In {plan.first_year + ahead} it will be about {rough(100 * shares[ahead])}%"
     )
     if "rm" in plan.by_year and plan.chosen != "rm":
         text += f", against {rough(100 * words.poor(plan, 'rm').mean[ahead])}% with no planned work"

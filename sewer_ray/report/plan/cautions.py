@@ -16,32 +16,38 @@ _DECAY_TO_MENTION = 0.05
 
 
 def first_cautions(plan: Plan) -> list[str]:
-    """Those that belong in the first lines, since they can change every figure."""
-    count, rate = collapse_rate(plan)
-    is_own, is_high = (
-        has_own_collapses(plan),
-        rate > _TIMES_USUAL_TO_DOUBT * USUAL_FAILURES_PER_1000_KM,
-    )
-    if is_own and not is_high:
-        return plan.alerts
-    text = (
-        f"This plan assumes {rough(count)} collapses a year if nothing is done, or {rough(rate)} "
-        f"for each 1,000 km. One large utility reports about {USUAL_FAILURES_PER_1000_KM}."
-    )
-    if is_own:
-        return [
-            f"{text} Check that failures_per_year counts only collapses, on these pipes.",
-            *plan.alerts,
-        ]
-    if is_high:
-        text += " If you see far fewer, the plan overstates both the emergencies and its savings."
-    fix = "Give your own count as failures_per_year in an owner's file"
-    fix += "." if plan.owner else " (--owner); `sewer-ray example` writes one to start from."
-    return [f"{text} {fix}", *plan.alerts]
+    """Those that belong in the first lines, since they can change the whole plan."""
+    return [*_on_the_collapse_rate(plan), *_on_decay(plan), *plan.alerts]
 
 
 def cautions(plan: Plan) -> list[str]:
     return [*_on_the_pipes(plan), *plan.cautions, *_on_the_forecast(plan)]
+
+
+def _on_the_collapse_rate(plan: Plan) -> Iterator[str]:
+    count, rate = collapse_rate(plan)
+    is_high = rate > _TIMES_USUAL_TO_DOUBT * USUAL_FAILURES_PER_1000_KM
+    text = (
+        f"This plan assumes {rough(count)} collapses a year if nothing is done, or {rough(rate)} "
+        f"for each 1,000 km. One large utility reports about {USUAL_FAILURES_PER_1000_KM}."
+    )
+    if not has_own_collapses(plan):
+        if is_high:
+            text += " If you see far fewer, the plan overstates the emergencies and its savings."
+        text += " Give your own count as failures_per_year in an owner's file"
+        yield text + ("." if plan.owner else " (--owner); `sewer-ray example` writes one.")
+    elif is_high:
+        yield f"{text} Check that failures_per_year counts only collapses, on these pipes."
+
+
+def _on_decay(plan: Plan) -> Iterator[str]:
+    today, last = words.poor_today(plan), words.poor(plan).mean[-1]
+    if not plan.target and last > today + _DECAY_TO_MENTION:
+        yield (
+            f"The plan lets the poor share rise from {today:.0%} to {last:.0%}. It seeks the "
+            "lowest cost, in which condition has no value of its own. To see what it takes to "
+            "hold the condition, give a target in an owner's file."
+        )
 
 
 def _on_the_pipes(plan: Plan) -> Iterator[str]:
@@ -65,13 +71,6 @@ def _on_the_pipes(plan: Plan) -> Iterator[str]:
 
 
 def _on_the_forecast(plan: Plan) -> Iterator[str]:
-    shares = words.poor(plan).mean
-    if not plan.target and shares[-1] > shares[0] + _DECAY_TO_MENTION:
-        yield (
-            f"The plan lets the poor share rise from {shares[0]:.0%} to {shares[-1]:.0%}. It seeks "
-            "the lowest cost, in which condition has no value of its own. To hold the condition, "
-            "give a target in an owner's file."
-        )
     if plan.scenario.inspection is None:
         yield (
             "This forecast assumes that every pipe is always in view for nothing, so it is a best "

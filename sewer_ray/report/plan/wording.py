@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from sewer_ray.evaluation.scores import Interval
 from sewer_ray.planning.owner import EUROS
 from sewer_ray.planning.results import Band, Plan, PolicyOutcome
@@ -66,6 +68,13 @@ def poor(plan: Plan, forecast: str = "plan") -> Band:
     return years.poor_reaches or years.poor_share
 
 
+def poor_today(plan: Plan) -> float:
+    """Exactly, where the table has each reach's chance."""
+    if "poor_chance" not in plan.table.column_names:
+        return poor(plan).mean[0]
+    return float(np.average(plan.table["poor_chance"], weights=plan.table["length_m"]))
+
+
 def final_poor(outcome: PolicyOutcome) -> Interval:
     return outcome.final_poor_reaches or outcome.final_poor_share
 
@@ -82,7 +91,7 @@ def compared(plan: Plan) -> list[PolicyOutcome]:
 def yearly_budgets(plan: Plan) -> tuple[str, list[float]]:
     """What to call the other budgets, and each as an amount a year."""
     yearly, amounts = plan.budget_by_year, [row.budget for row in plan.budgets]
-    if len(set(yearly)) <= 1 or not plan.budget:
+    if len(set(yearly)) <= 1:
         return "Yearly budget", amounts
     return "Average yearly budget", [
         each / plan.budget * sum(yearly) / len(yearly) for each in amounts
