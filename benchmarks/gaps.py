@@ -15,10 +15,10 @@ from sewer_ray.training.settings import Training
 SEEDS = range(5)
 
 
-def main(prognosis: bool = True) -> None:
+def main() -> None:
     for name in BUNDLED:
         model = load_model(name)
-        task = PipeTask(Scenario(), (model,), model if prognosis else None, Training())
+        task = PipeTask(Scenario(), (model,), model, Training())
         optimum = solve(task.scenario, model, ages=()).costs
         agents = (_agent(task, seed) for seed in SEEDS)
         costs = [score(agent, task.scenario, model, ages=(), tolerance=0.01) for agent in agents]

@@ -51,6 +51,7 @@ start_node() {
     ray start --block --node-ip-address="10.77.0.$number" --object-store-memory=100000000 "$@" \
     >"$work/node$number.log" 2>&1 &
   node_process[number]=$!
+  disown # Or the shell reports its death.
   until grep -qs "Ray runtime started" "$work/node$number.log"; do
     kill -0 $! || fail "node $number did not start"
     sleep 1

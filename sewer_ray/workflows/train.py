@@ -96,7 +96,7 @@ def train(
             trainee = plan.trainee(_AGENT, setup.experiment.seed, folder)
             with connect(address):
                 train_all([trainee], setup.experiment.resources)
-            write_results(folder, plan.conclude(trainee)[1].to_dict())
+                write_results(folder, plan.conclude(trainee)[1].to_dict())
         if folder.kept:
             write_report(folder)
         record = TrainingRecord.model_validate(read_results(folder))

@@ -192,7 +192,7 @@ def test_threads_and_resuming_change_no_bit():
 
 
 def test_a_given_actor_waits_for_its_critic_and_then_learns():
-    task = task_with(steps=1600 * 40)
+    task = task_with(steps=1600 * 4)
     donor, batch = off_policy(task)
     actor, border = donor.architecture.network(donor.parameters, ACTOR), 13 * 16 + 16 + 17 * 8 + 27
     ppo = Optimiser(donor.architecture, task.training, 1, actor)

@@ -18,8 +18,9 @@ from sewer_ray.training.settings import Training
 Gradient = Callable[[np.ndarray, float, np.ndarray], np.ndarray]
 """From a minibatch's rows and the entropy weight to the gradient; adds to the statistics."""
 
-WARM_UP = 0.05
-"""The share of training in which a given actor stays as it is, while a new critic catches up."""
+WARM_UP = 30
+"""Updates in which a given actor stays as it is, while a new critic catches up: at most half of
+all. Values spread only a rollout's length in each, and a critic that is behind spoils the actor."""
 
 _SHUFFLE = 102
 
@@ -46,7 +47,7 @@ class Optimiser:
         self.parameters = architecture.initial(seed, start)
         self.moments = np.zeros((2, architecture.size), np.float32)
         self.gradient_steps = 0
-        self._warm_up = 0 if start is None else math.ceil(WARM_UP * training.updates)
+        self._warm_up = 0 if start is None else min(WARM_UP, math.ceil(training.updates / 2))
 
     def learn(
         self, number: int, columns: Mapping[str, np.ndarray], threads: int = 1
