@@ -2,7 +2,7 @@
 format: sewer-ray/experiment
 version: 1
 title: With and without the prognosis
-seeds: 10
+seeds: 6
 baselines: [rm]
 evaluation: {objective: lifecycle, ages: [0]}
 cases:
