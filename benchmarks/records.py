@@ -21,6 +21,13 @@ print(pipes, time.process_time() - start, peak_kb)
 """
 
 
+def measure(path: Path) -> tuple[float, float, float]:
+    """The pipes read, the seconds of CPU time, and the peak of memory in MB."""
+    figures = subprocess.check_output([sys.executable, "-c", _READ, path]).split()
+    pipes, seconds, peak_kb = map(float, figures)
+    return pipes, seconds, peak_kb / 1000
+
+
 def main() -> None:
     print(f"{'file':<14}{'pipes':>11}{'CPU s':>8}{'µs/pipe':>9}{'peak MB':>9}")
     with tempfile.TemporaryDirectory() as folder:
@@ -30,11 +37,10 @@ def main() -> None:
             for suffix, write in writers.items():
                 path = Path(folder, f"pipes.{suffix}")
                 write(table, path)
-                figures = subprocess.check_output([sys.executable, "-c", _READ, path]).split()
-                pipes, seconds, peak_kb = map(float, figures)
+                pipes, seconds, peak_mb = measure(path)
                 print(
                     f"{path.name:<14}{pipes:>11,.0f}{seconds:>8.2f}"
-                    f"{1e6 * seconds / pipes:>9.1f}{peak_kb / 1000:>9.0f}"
+                    f"{1e6 * seconds / pipes:>9.1f}{peak_mb:>9.0f}"
                 )
 
 

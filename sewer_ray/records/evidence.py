@@ -110,7 +110,7 @@ def leading_numbers(column: Column) -> np.ndarray:
 
 def holds_quick_ratings(column: Column) -> bool:
     """PACP's worst grade and its count, then the next grade and its count: 4A31."""
-    rated = column.matching(r"(?i)^[1-5][1-9A-Z]([1-4][1-9A-Z]|00)$")
+    rated = column.matching(r"(?i)^[1-5][1-9A-Z]([1-4][1-9A-Z]|00)(\.0+)?$")
     return _share(column, rated, column.matching(r"^[1-9]")) > 0.5
 
 

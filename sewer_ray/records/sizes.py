@@ -100,16 +100,9 @@ class Sizes:
             unit_named(self._options.units.get(role, "")),
             split_name(column.name, role).unit,
             column.unit,
-            self._flagged_unit(role),
+            flagged_unit(self._sheet, role),
         )
         return next((unit for unit in stated if unit in UNITS_OF_ROLE[role]), None)
-
-    def _flagged_unit(self, role: str) -> str | None:
-        """A PACP export says in one column whether it is in feet and inches."""
-        flag = column_named(self._sheet, "IsImperial")
-        if flag and flag.matching(r"(?i)^(-?1|true|y|yes)$").all():
-            return "in" if role == "diameter" else "ft"
-        return None
 
     def _inferred_unit(self, values: Values, bare: np.ndarray, column: Column, role: str) -> str:
         if role == "age":
@@ -156,6 +149,14 @@ class Sizes:
         ratios = lengths_m / self.drawn_m
         ratios = ratios[~np.isnan(ratios)]
         return len(ratios) > 0 and bool((np.abs(ratios - 1) < tolerance).mean() > share)
+
+
+def flagged_unit(sheet: Sheet, role: str) -> str | None:
+    """A PACP export says in one column whether it is in feet and inches."""
+    flag = column_named(sheet, "IsImperial")
+    if flag and flag.matching(r"(?i)^(-?1|true|y|yes)$").all():
+        return "in" if role == "diameter" else "ft"
+    return None
 
 
 def _diameter_unit(numbers: np.ndarray) -> str | None:

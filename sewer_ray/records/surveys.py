@@ -13,6 +13,7 @@ from sewer_ray.records.grades import read_grades
 from sewer_ray.records.names import words
 from sewer_ray.records.reader import Reader
 from sewer_ray.records.severities import read_severities
+from sewer_ray.records.sizes import flagged_unit
 from sewer_ray.records.units import METRES
 
 _SLACK_M = 1.0
@@ -134,23 +135,22 @@ class Surveys:
         if not (column := found[0].column):
             return numbers
         reader.columns["distance"] = column.name
-        if seen.units.get("distance", "m") is None:
-            ratios = self._most(numbers[0]) / length_m
-            is_far, is_near = (
-                (low < ratios) & (ratios < high) for low, high in ((2, 3.5), (0.95, 1.05))
+        if seen.units.get("distance", "m") is not None:
+            return numbers
+        ratios = self._most(numbers[0]) / length_m
+        far, near = ((ratios > 2) & (ratios < 3.5)).sum(), (np.abs(ratios - 1) < 0.05).sum()
+        is_flagged = bool(flagged_unit(reader.sheet, "distance"))
+        is_feet = is_flagged or (far > near and 4 * far >= (ratios > 0).sum())
+        is_feet |= in_feet and 2 * near <= len(ratios)
+        if not is_flagged and (is_feet or not near):
+            unit, other = ("feet", "m") if is_feet else ("metres", "ft")
+            reader.notes.append(
+                f"{column.name} names no unit and was read as {unit}, to suit the pipes' lengths; "
+                f"--unit distance={other} says otherwise."
             )
-            is_feet = is_far.sum() > is_near.sum() and 4 * is_far.sum() >= (ratios > 0).sum()
-            is_feet |= in_feet and 2 * is_near.sum() <= len(ratios)
-            if is_feet:
-                numbers = [each * METRES["ft"] for each in numbers[:2]] + numbers[2:]
-                numbers[2] *= METRES["ft"] if reader.units.get("distance", "m") is None else 1
-            if is_feet or not is_near.any():
-                unit, other = ("feet", "m") if is_feet else ("metres", "ft")
-                reader.notes.append(
-                    f"{column.name} names no unit and was read as {unit}, to suit the pipes' "
-                    f"lengths; --unit distance={other} says otherwise."
-                )
-        return numbers
+        scale = METRES["ft"] if is_feet else 1
+        is_bare = reader.units.get("distance", "m") is None
+        return [numbers[0] * scale, numbers[1] * scale, numbers[2] * (scale if is_bare else 1)]
 
     def _runs(
         self, distance: np.ndarray, stated: np.ndarray, length_m: np.ndarray

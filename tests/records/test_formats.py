@@ -1,17 +1,19 @@
 """One small network, saved in every way."""
 
+import contextlib
 import datetime
 import io
 import json
 import math
+import sqlite3
 import struct
-import sys
 import zipfile
 
 import numpy as np
 import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pyogrio.raw
 import pytest
 import shapely
 
@@ -229,13 +231,12 @@ def test_geoparquet_and_well_known_binary(read):
 
 @pytest.mark.parametrize("name", ["mains.gpkg", "mains.shp", "mains.zip"])
 def test_gis_files_keep_their_coordinate_system(tmp_path, name):
-    raw = pytest.importorskip("pyogrio.raw")
     # The origin of the Dutch grid is a church tower in Amersfoort.
     lines = np.array([wkb([[155_000, 463_000], [155_000, 463_000 + row[1]]]) for row in ROWS], "O")
     kinds = ("O", "f8", "i4", "datetime64[D]", "O")
     fields = [np.array([row[at] for row in ROWS], kind) for at, kind in enumerate(kinds)]
     path = tmp_path / name.replace("zip", "shp")
-    raw.write(str(path), lines, fields, NAMES, geometry_type="LineString", crs="EPSG:28992")
+    pyogrio.raw.write(str(path), lines, fields, NAMES, geometry_type="LineString", crs="EPSG:28992")
     if name.endswith("zip"):
         parts = list(tmp_path.iterdir())
         with zipfile.ZipFile(tmp_path / name, "w") as archive:
@@ -248,10 +249,50 @@ def test_gis_files_keep_their_coordinate_system(tmp_path, name):
     assert pipes.lines.in_lonlat().parts(0)[0][0] == pytest.approx([5.38720, 52.15517], abs=1e-4)
 
 
-def test_without_the_gis_extra(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pyogrio", None)
-    with pytest.raises(InputError, match="gis extra"):
-        read(b"SQLite format 3\x00")
+def test_projected_json_is_measured_on_the_ground(read):
     crs = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::28992"}}
     lines = read(geojson(RECORDS, [[155_000, 463_000], [155_000, 463_010]], crs=crs)).lines
     assert lines.lengths_m == pytest.approx([10, 10], rel=1e-3)
+    # Web Mercator's y is R asinh(tan(latitude)), with R = 6,378,137 m.
+    path = [[0, 6_378_137 * math.asinh(math.tan(math.radians(y)))] for _, y in NORTHWARD]
+    attributes = {"dn": 300, "age": 5, "Shape__Length": path[1][1] - path[0][1]}
+    for key in ("paths", "curvePaths"):
+        features = [{"attributes": attributes, "geometry": {key: [path]}}]
+        text = json.dumps({"spatialReference": {"wkid": 102100}, "features": features})
+        assert read(text).length_m == pytest.approx([NORTHWARD_M], abs=0.002)
+
+
+def test_geoparquet_with_points_in_place_of_binary(read):
+    shape = [{"x": x, "y": y} for x, y in NORTHWARD]
+    table = pa.Table.from_pylist([{"dn": 300, "age": 5, "shape": shape}])
+    about = {"primary_column": "shape", "columns": {"shape": {"encoding": "linestring"}}}
+    pipes = read(parquet(table.replace_schema_metadata({"geo": json.dumps(about)})))
+    assert pipes.length_m == pytest.approx([NORTHWARD_M], abs=0.002)
+
+
+def test_edits_that_are_only_in_a_geopackages_log_count(tmp_path):
+    path = tmp_path / "mains.gpkg"
+    fields = [np.array([300]), np.array([5])]
+    lines = np.array([wkb(NORTHWARD)], "O")
+    options = {"geometry_type": "LineString", "crs": "EPSG:4326", "SPATIAL_INDEX": "NO"}
+    pyogrio.raw.write(str(path), lines, fields, ["dn", "age"], **options)
+    with contextlib.closing(sqlite3.connect(path)) as gis:
+        gis.executescript("PRAGMA journal_mode=WAL; UPDATE mains SET dn = 500;")
+        assert read_inventory(path).diameter_mm.tolist() == [500]
+
+
+@pytest.mark.parametrize(
+    ("first", "last"),
+    [
+        ({"numberMatched": 2}, {"numberMatched": 2}),
+        ({"properties": {"exceededTransferLimit": True}}, {}),
+        ({"links": [{"rel": "next"}]}, {"links": [{"rel": "prev"}]}),
+    ],
+)
+def test_a_page_is_not_the_network_but_a_folder_of_all_pages_is(save, tmp_path, first, last):
+    page = save(geojson(RECORDS[:1], **first), "1.geojson")
+    assert "only a part" in read_inventory(page).alerts[0]
+    save(geojson(RECORDS[1:], **last), "2.geojson")
+    pipes = read_inventory(tmp_path, ReadOptions(as_of=2025))
+    check(pipes)
+    assert not pipes.alerts

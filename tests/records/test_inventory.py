@@ -4,6 +4,7 @@ import csv
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -247,3 +248,50 @@ def test_the_owners_id_beats_a_row_counter_unless_it_repeats(read, counter):
     text = f"{counter},Sewer Asset Identification,length_m,diameter_mm,age\n1,SL1,40,200,30\n"
     assert read(text + "2,SL2,40,200,30\n").ids.to_pylist() == ["SL1", "SL2"]
     assert read(text + "2,SL1,40,200,30\n").ids.to_pylist() == ["1", "2"]
+
+
+def test_a_large_loss_is_said_first_with_the_column_that_would_save_it(cli, save):
+    rows = "".join(f"P{n},40,300,{1975 if n < 6 else ''},1960\n" for n in range(10))
+    done = cli("inventory", save("id,length,dn,installed,YR_X\n" + rows), "--json")
+    assert done.stderr.startswith("4 of 10 rows (40%) set aside")
+    assert done.json()["notes"][0].endswith("--fill installed=YR_X.")
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "role", "column"),
+    [
+        ("dn,SAN_DIAM", "{gap},200", "diameter", "SAN_DIAM"),
+        ("dn,US_MH_DIAM,UP_PIPE_SIZE", "{gap},1200,200", "diameter", "UP_PIPE_SIZE"),
+        ("dn,KIND,LINER", "200,Vitrified Clay,PVC", "material", "KIND"),
+        ("dn,SYSTEM,WARD", "200,ST,B", "material", None),
+        ("dn,FID,FROM_ID,GM_ID", "200,{n},M{n},G{n}", "id", "GM_ID"),
+        ("dn,FID,BASIN_ID", "200,{n},7", "id", "FID"),
+    ],
+)
+def test_values_speak_for_a_column_or_against_it(read, header, row, role, column):
+    rows = (f"40,5,{row.format(n=n, gap='' if n else 300)}\n" for n in range(5))
+    pipes = read(f"length_m,age,{header}\n" + "".join(rows))
+    assert (len(pipes), pipes.columns.get(role)) == (5, column)
+
+
+def test_pieces_share_a_copied_length_and_twins_do_not(read):
+    rows = "A,100,30\nA,100,70\nB,50,50\nB,50,50\nC,20,20\n".replace("\n", ",300,5\n")
+    assert read("id,length_m,Shape_Length,dn,age\n" + rows).length_m.tolist() == [
+        30,
+        70,
+        50,
+        50,
+        20,
+    ]
+
+
+def test_any_column_and_the_lining_follow_the_pipes_that_are_kept(read):
+    pipes = read(
+        "id;length_m;dn;built;Depth;Soil;Year lined\nA;40;300;1975;0;Clay;2005\nB;;300;1975;1;x;\n"
+        "C;40;300;1975;-2,5;clay ;1900\nD;40;300;1975;n/a;;"
+    )
+    np.testing.assert_array_equal(pipes.column("depth"), [0, -2.5, np.nan])
+    np.testing.assert_array_equal(pipes.lined_age, [30, np.nan, np.nan])
+    assert pipes.column("soil").tolist() == ["Clay", "Clay", ""]
+    assert pipes.column("diameter", labels=True).tolist() == ["300"] * 3
+    assert pipes.column("slope") is None

@@ -13,7 +13,6 @@ from sewer_ray.records.sheet import Sheet
 
 _CHUNK_BYTES = 1 << 20
 _DECLARED = re.compile(r"""(?i)(?:encoding\s*=\s*["']|#A0?1\s*=\s*)([\w-]+)""")
-_ROOT = re.compile(r"(?s)\s*(?:(?:<!--.*?-->|<[?!][^>]*>)\s*)*+<(?:[\w.-]+:)?([\w.-]+)")
 
 Parser = Callable[[str, Iterator[str]], list[Sheet]]
 
@@ -23,10 +22,11 @@ def parser_for(head: bytes) -> Parser | None:
     text = _as_text(head)
     if re.match(r"(?i)\s*#(A0?\d|B\d\d?)\s*=", text):
         return en13508.read_text
-    root = found[1].lower() if (found := _ROOT.match(text)) else ""
-    if root == "identifikation" or (root and "ofd-hannover" in text):
+    if not text.lstrip().startswith("<"):
+        return None
+    if re.search(r"(?i)<(\w+:)?Identifikation[\s>]", text):
         return isybau.read
-    if root and re.search(r"(?i)<(\w+:)?(ZA|ZB_[A-Z])[\s>/]", text):
+    if re.search(r"(?i)<(\w+:)?(ZA|ZB_[A-Z])[\s>/]", text):
         return en13508.read_ribx
     return None
 

@@ -1,4 +1,4 @@
-"""GeoPackages and shapefiles, through the `gis` extra.
+"""GeoPackages and shapefiles.
 
 GDAL opens many formats, some of which refer to other files or servers. It is only ever handed a
 private copy of a file whose first bytes show it to be one of these.
@@ -58,14 +58,9 @@ def read(file: File, options: ReadOptions, wanted: tuple[str, ...]) -> Sheet:
 def _read(
     source: str, files: dict[str, bytes], options: ReadOptions, wanted: tuple[str, ...]
 ) -> Sheet:
-    try:
-        import pyogrio.raw
-        from pyogrio.errors import DataLayerError, DataSourceError
-    except ImportError:
-        raise InputError(
-            f"{source} is a GeoPackage or shapefile, which needs the gis extra. "
-            "Run `pip install pyogrio`, or export the layer as GeoJSON."
-        ) from None
+    import pyogrio.raw
+    from pyogrio.errors import DataLayerError, DataSourceError
+
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         for suffix, data in files.items():
             Path(folder, f"layer{suffix}").write_bytes(data)
