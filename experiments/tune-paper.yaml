@@ -4,6 +4,7 @@ version: 1
 training: {preset: paper}
 tune:
   model: gompertz
+  searcher: tpe
   trials: 500
   min_steps: 6000
   max_steps: 384000

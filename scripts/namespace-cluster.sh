@@ -95,7 +95,7 @@ tune:
   min_steps: 16384
   max_steps: 65536
   finalists: 2
-  final_episodes: 100
+  final_seeds: 1
   space: {learning_rate: {low: 1.0e-4, high: 1.0e-2, log: true}}
 YAML
 ray job submit --address $jobs --working-dir "$work/laptop" -- \

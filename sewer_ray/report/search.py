@@ -1,26 +1,36 @@
 """The report of a hyper-parameter search."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from sewer_ray.evaluation.scores import Difference, Rows
 from sewer_ray.report import charts
-from sewer_ray.report.figures import with_interval
+from sewer_ray.report.figures import percent, thousands
 from sewer_ray.report.page import Chart, Gallery, Page, Section, Table
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.runs import read_manifest
-from sewer_ray.training.search.results import Finalist, SearchResult, read_search
+from sewer_ray.training.search.ledger import SeedCost
+from sewer_ray.training.search.results import SearchResult, read_search
 
 
 def page(folder: Folder) -> Page:
     found, search = read_search(folder), read_manifest(folder)["settings"]["tune"]
+    finals = (
+        f"Each finalist was trained for {search['max_steps']:,} steps, first on the search's own "
+        "seed and then on fresh ones, and is ranked by its worst. One that already trailed the "
+        "winner was not trained again. To test the winner, train it on seeds of your own."
+        if len(found.finalists[0].seeds) > 1
+        else "Each finalist was trained on one seed only, so the winner may owe its place to luck."
+    )
+    if found.optimum is None:
+        finals += f" Costs are means of the same {search['final_episodes']:,} fresh episodes."
     method = (
-        f"Each point is a trial at the last rung that it reached, scored on the same "
-        f"{search['episodes']} episodes of the {search['model']} model. ASHA stops the worse "
-        "trials early, so the darker points, which trained longest, show what works. Costs past "
+        f"Each point is a trial at the last rung that it reached, with its mean cost over the same "
+        f"{search['episodes']} episodes of the {search['model']} model. The worse trials are "
+        "stopped early, so the darker points, which trained longest, show what works. Costs past "
         "twice the median are drawn at that height."
     )
     against = [_against(found, key, values) for key, values in search["space"].items()]
@@ -28,46 +38,62 @@ def page(folder: Folder) -> Page:
         "Hyper-parameter search",
         answer(found),
         [
-            Section("Finalists", [finalists_table(found)]),
+            Section("Finalists", [finalists_table(found), finals, _values_table(found)]),
             Section("Trials", [method, Gallery([_over_time(found), *against])]),
         ],
     )
 
 
 def answer(found: SearchResult) -> str:
-    best = found.finalists[0]
-    rivals = [_behind(found, row) for row in found.finalists[1:]]
-    tied = sum(rival is not None and rival.ci_low <= 0 for rival in rivals)
+    winner = found.finalists[0]
+    seeds = f"its worst of {len(winner.seeds)} seeds" if len(winner.seeds) > 1 else "its one seed"
+    outcome = f"it costs {thousands(winner.worst)} k€ over a pipe's lifecycle"
+    if math.isinf(winner.worst):
+        outcome = "it diverged, as every finalist did on some seed"
+    elif found.optimum is not None:
+        outcome += f", {_gap(found.optimum, winner.worst)} above the optimum"
     return (
-        f"Trial {found.best_trial} wins, at {with_interval(best)} k€ over a pipe's lifecycle"
-        + (f"; other finalists within noise of it: {tied}" if tied else "")
-        + f". {found.trials} trials took {found.seconds / 60:.1f} minutes: "
-        f"{found.diverged} diverged and {found.errors} ended in an error."
+        f"Trial {found.best_trial} wins. On {seeds} {outcome}. {found.trials} trials took "
+        f"{found.seconds / 60:.1f} minutes: {found.diverged} diverged and {found.errors} ended in "
+        "an error."
     )
 
 
 def finalists_table(found: SearchResult) -> Table:
-    trials = {row["trial"]: row for row in found.rows}
-    rows = [
-        [
-            str(row.trial),
-            with_interval(row),
-            with_interval(behind, signed=True) if (behind := _behind(found, row)) else "",
-            f"{trials[row.trial]['steps']:,}",
-            *(_text(trials[row.trial][key]) for key in found.best),
-        ]
-        for row in found.finalists
-    ]
+    def cell(cost: SeedCost) -> str:
+        if cost.mean is None:
+            return "diverged"
+        if found.optimum is not None:
+            return _gap(found.optimum, cost.mean)
+        return f"{thousands(cost.mean)} ± {thousands((cost.ci_high or 0.0) - cost.mean)}"
+
+    seeds = len(found.finalists[0].seeds)
     return Table(
-        f"Lifecycle cost in k€ on {found.finalists[0].episodes:,} fresh episodes, ± 95%",
-        ["Trial", "Cost", "Above winner", "Steps", *(k.replace("_", " ") for k in found.best)],
-        rows,
+        "Lifecycle cost in k€, with its 95% interval"
+        if found.optimum is None
+        else f"Exact gap to the optimum, which costs {thousands(found.optimum)} k€",
+        ["Trial", "Own seed", *(f"Fresh seed {number}" for number in range(1, seeds))],
+        [
+            [str(each.trial), *map(cell, each.seeds), *[""] * (seeds - len(each.seeds))]
+            for each in found.finalists
+        ],
     )
 
 
-def _behind(found: SearchResult, row: Finalist) -> Difference | None:
-    rows, pair = Rows(results=[], differences=found.differences), (row.trial, found.best_trial)
-    return None if pair[0] == pair[1] else rows.difference(str(pair[0]), str(pair[1]), "all")
+def _values_table(found: SearchResult) -> Table:
+    values = {trial.number: trial.values for trial in found.finished}
+    return Table(
+        "The finalists' hyper-parameters",
+        ["Trial", *(key.replace("_", " ") for key in found.best)],
+        [
+            [str(each.trial), *(_text(values[each.trial][key]) for key in found.best)]
+            for each in found.finalists
+        ],
+    )
+
+
+def _gap(optimum: float, cost: float) -> str:
+    return percent((cost - optimum) / max(optimum, 1.0), 1)
 
 
 def _text(value: Any) -> str:
@@ -78,32 +104,35 @@ def _text(value: Any) -> str:
 
 def _scatter(found: SearchResult, xlabel: str, xs: list[float]) -> Axes:
     axes = charts.new_axes(xlabel, "Episode cost (k€)")
-    rungs = sorted({row["steps"] for row in found.rows})
+    reached = [trial.rungs[-1] for trial in found.finished]
+    rungs = sorted({rung["steps"] for rung in reached})
     shades = np.linspace(0.8, 0.0, len(rungs)) if len(rungs) > 1 else [0.0]
-    costs = [row["cost"] for row in found.rows if row["cost"] is not None]
+    costs = [rung["cost"] for rung in reached if "cost" in rung]
     ceiling = 2 * float(np.median(costs))
     for steps, shade in zip(rungs, shades, strict=True):
         points = [
-            (x, min(row["cost"], ceiling) / 1000)
-            for x, row in zip(xs, found.rows, strict=True)
-            if row["steps"] == steps and row["cost"] is not None
+            (x, min(rung["cost"], ceiling) / 1000)
+            for x, rung in zip(xs, reached, strict=True)
+            if rung["steps"] == steps and "cost" in rung
         ]
         if points:
-            label = f"{steps:,} steps"
+            label = f"{steps:,.0f} steps"
             axes.plot(*zip(*points, strict=True), "o", ms=4, color=str(shade), label=label)
     axes.locator_params(axis="x", nbins=5)
     return axes
 
 
 def _over_time(found: SearchResult) -> Chart:
-    minutes = [row["finished_at"] / 60 for row in found.rows]
+    minutes = [trial.finished_at / 60 for trial in found.finished]
     axes = _scatter(found, "Time searched (minutes)", minutes)
     return charts.finish(axes, "Cost against time", legend_columns=2, raster=True)
 
 
 def _against(found: SearchResult, key: str, values: Mapping[str, Any]) -> Chart:
-    name, xs = key.replace("_", " "), [row[key] for row in found.rows]
-    if choices := values["choices"]:
+    name, xs = key.replace("_", " "), [trial.values[key] for trial in found.finished]
+    if values["choices"]:
+        choices = list(values["choices"])
+        choices += [x for at, x in enumerate(xs) if x not in choices + xs[:at]]  # A searcher's own.
         jitter = np.linspace(-0.25, 0.25, len(xs))
         axes = _scatter(found, name, list([choices.index(x) for x in xs] + jitter))
         axes.set_xticks(range(len(choices)), [_text(choice) for choice in choices])

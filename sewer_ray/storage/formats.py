@@ -13,7 +13,7 @@ VERSIONS = {
     "checkpoint": 1,
     "trial": 1,
     "owner": 1,
-    "results": 1,
+    "results": 2,
 }
 
 

@@ -1,24 +1,22 @@
-"""The `tune` command: search, rank the finalists on fresh episodes, and name a winner."""
+"""The `tune` command: search, rank the finalists over several seeds, and name a winner."""
 
-import json
-from typing import Any
-
-import pyarrow as pa
+import logging
+from typing import Any, Literal
 
 from sewer_ray.cluster.connection import check_address, connect
 from sewer_ray.degradation.files import BUNDLED, dump_model
 from sewer_ray.errors import InputError, RunError
-from sewer_ray.evaluation.episodes import Comparison, Purpose
+from sewer_ray.exact.optimum import solve
+from sewer_ray.exact.problem import check_solvable
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.report.build import write_report
-from sewer_ray.settings import dump_yaml, validate
+from sewer_ray.settings import dump_yaml, overlay, validate
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.formats import stamp
-from sewer_ray.storage.runs import RESULTS, open_run, write_results
+from sewer_ray.storage.runs import RESULTS, open_run, read_results, stored_settings, write_results
 from sewer_ray.storage.tables import write_csv, write_parquet
 from sewer_ray.training.pipe_task import PipeTask
-from sewer_ray.training.ppo.architecture import ACTOR, Architecture
-from sewer_ray.training.search.ledger import FinishedTrial, Ledger
+from sewer_ray.training.search.ledger import Ledger, Values
 from sewer_ray.training.search.results import SearchResult, read_search
 from sewer_ray.training.search.settings import Search
 from sewer_ray.training.settings import Training
@@ -27,29 +25,46 @@ from sewer_ray.workflows.public import Location, Overrides, public
 
 BEST = "best.yaml"
 
+log = logging.getLogger(__name__)
+
 
 @public
 def tune(
     experiment: Location,
     *,
     trials: int | None = None,
+    searcher: Literal["random", "tpe"] | Any = None,
+    scheduler: Any = None,
     seed: int | None = None,
     settings: Overrides = None,
+    trust_code: bool = False,
     out: Location | None = None,
     address: str | None = None,
 ) -> SearchResult:
     """Search the hyper-parameters that the `tune` section of an experiment names.
 
-    Giving the same `out` again resumes the search.
+    `searcher` may also be any of Ray Tune's searchers, and `scheduler` any of its schedulers in
+    place of ASHA. Unless they name their own metric, they minimise `score`; a trial reports it at
+    each rung, with `steps`. Giving the same `out` again resumes the search.
     """
-    setup = open_experiment(experiment, {"seed": seed, "tune": {"trials": trials}}, settings)
+    named, searcher = (searcher, None) if isinstance(searcher, str) else (None, searcher)
+    flags = {"seed": seed, "tune": {"trials": trials, "searcher": named}}
+    began = (stored_settings(out) or {}).get("tune")
+    if began and "searcher" not in began and named is None:
+        # Release 0.1 always drew at random, and the bundled files have since named a searcher.
+        flags = overlay(flags, {"tune": {"searcher": "random"}})
+    setup = open_experiment(experiment, flags, settings, trust_code=trust_code)
     search = _checked_search(setup)
     check_address(address)
-    fingerprint = setup.fingerprint("training", "tune")
+    fingerprint = setup.fingerprint("training", "tune") | _checked_classes(searcher, scheduler)
     with open_run(out, "tune", fingerprint, defaults=setup.defaults) as folder:
-        if not folder.exists(RESULTS) or read_search(folder).errors:
+        if not folder.exists(RESULTS) or read_results(folder)["errors"]:
             with connect(address):
-                write_results(folder, _search(setup, search, folder))
+                found = _search(setup, search, folder, searcher, scheduler)
+            write_parquet(folder, "trials.parquet", found.table)
+            write_csv(folder, "trials.csv", found.table)
+            _write_best(setup, search, found.best, folder)
+            write_results(folder, found.to_dict() | {"table": [t.row for t in found.finished]})
         if not folder.kept:
             return read_search(folder)
         files = {"best_file": folder.locate(BEST), "report": write_report(folder)}
@@ -68,73 +83,72 @@ def _checked_search(setup: Setup) -> Search:
     return search
 
 
-def _search(setup: Setup, search: Search, folder: Folder) -> dict[str, Any]:
+def _checked_classes(searcher: Any, scheduler: Any) -> dict[str, str]:
+    """The names of the caller's own, which a resume must bring again."""
+    if searcher is None and scheduler is None:
+        return {}
+    from ray.tune.schedulers import TrialScheduler
+    from ray.tune.search import SearchAlgorithm, Searcher
+
+    if not isinstance(searcher, Searcher | SearchAlgorithm | None):
+        raise InputError(
+            f"--searcher is {str(searcher)[:80]}. Give random, tpe or an instance of a searcher "
+            "from ray.tune.search."
+        )
+    if not isinstance(scheduler, TrialScheduler | None):
+        raise InputError(
+            f"--scheduler is {str(scheduler)[:80]}. Give an instance of a scheduler from "
+            "ray.tune.schedulers."
+        )
+    given = {"searcher": searcher, "scheduler": scheduler}
+    return {role: type(each).__name__ for role, each in given.items() if each is not None}
+
+
+def _search(
+    setup: Setup, search: Search, folder: Folder, searcher: Any, scheduler: Any
+) -> SearchResult:
     from sewer_ray.cluster.pool import EvaluatorPool
-    from sewer_ray.evaluation.simulation import simulate
-    from sewer_ray.training.search.trainable import trial_task
+    from sewer_ray.training.search.finals import Finals
     from sewer_ray.training.search.tuner import run_trials
 
     experiment, model, ledger = setup.experiment, setup.models[search.model], Ledger(folder)
     base = PipeTask(experiment.scenario, (model,), model, experiment.training)
-    errors = run_trials(base, search, experiment.seed, ledger)
-
-    trials = [ledger.trials[number] for number in sorted(ledger.trials)]
-    rows = [_row(trial) for trial in trials]
-    _write_table(folder, rows)
-    sound = [trial for trial in trials if not trial.diverged]
-    if not sound:
+    errors = run_trials(base, search, experiment.seed, ledger, searcher, scheduler)
+    trials = ledger.in_order()
+    diverged = sum(trial.diverged for trial in trials)
+    if diverged == len(trials):
         raise RunError(
-            f"No trial gave an agent: {len(trials)} diverged and {errors} ended in an error. "
+            f"No trial gave an agent: {diverged} diverged and {errors} ended in an error. "
             "Lower the learning rates in tune.space, or mend the error and run the command again."
         )
-    finalists = sorted(sound, key=lambda t: (-len(t.rungs), t.rungs[-1]["score"]))
-    agents = {}
-    for trial in finalists[: search.finalists]:
-        task = trial_task(base, trial.values, search.max_steps)
-        actor = Architecture.of(task, task.training).network(ledger.parameters(trial.number), ACTOR)
-        agents[str(trial.number)] = task.agent(actor)
-    comparison = Comparison(
-        agents, base.scenario, model, "lifecycle", experiment.seed, Purpose.RANKING_FINALISTS
-    )
+    exact = experiment.evaluation.exact and _has_exact_costs(base)
     with EvaluatorPool(experiment.resources.evaluators) as pool:
-        final = simulate(comparison, ["all"], search.final_episodes, pool.map, None).to_dict()
-    ranked = sorted(final["results"], key=lambda row: row["mean"])
-    winner = ledger.trials[int(ranked[0]["policy"])]
-    _write_best(setup, search, winner, folder)
-    return {
-        "best": winner.values,
-        "best_trial": winner.number,
-        "trials": len(trials) + errors,
-        "errors": errors,
-        "diverged": len(trials) - len(sound),
-        "seconds": max(trial.finished_at for trial in trials),
-        "finalists": ranked,
-        "differences": final["differences"],
-        "table": rows,
-    }
+        finalists = Finals(base, search, experiment.seed, exact).rank(ledger, pool)
+    return SearchResult(
+        best=ledger.trials[finalists[0].trial].values,
+        best_trial=finalists[0].trial,
+        trials=len(trials) + errors,
+        errors=errors,
+        diverged=diverged,
+        seconds=max(trial.finished_at for trial in trials),
+        finalists=finalists,
+        optimum=solve(base.scenario, model, ages=()).costs.overall if exact else None,
+        finished=trials,
+    )
 
 
-def _row(trial: FinishedTrial) -> dict[str, Any]:
-    return {
-        "trial": trial.number,
-        **trial.values,
-        "steps": trial.rungs[-1]["steps"],
-        "cost": trial.rungs[-1].get("cost"),
-        "diverged": trial.diverged,
-        "seconds": round(trial.seconds, 2),
-        "finished_at": round(trial.finished_at, 2),
-        "node": trial.node,
-    }
+def _has_exact_costs(task: PipeTask) -> bool:
+    if task.scenario.inspection is not None:
+        return False
+    try:
+        check_solvable(task.scenario, task.models[0])
+    except InputError as limit:
+        log.warning("The finalists are ranked by simulation. %s", limit)
+        return False
+    return True
 
 
-def _write_table(folder: Folder, rows: list[dict[str, Any]]) -> None:
-    flat = [{k: json.dumps(v) if isinstance(v, list) else v for k, v in r.items()} for r in rows]
-    table = pa.Table.from_pylist(flat)
-    write_parquet(folder, "trials.parquet", table)
-    write_csv(folder, "trials.csv", table)
-
-
-def _write_best(setup: Setup, search: Search, winner: FinishedTrial, folder: Folder) -> None:
+def _write_best(setup: Setup, search: Search, winner: Values, folder: Folder) -> None:
     """An experiment that trains the winner at full length. It takes its model files along."""
 
     def portable(name: str, role: str) -> str:
@@ -146,7 +160,7 @@ def _write_best(setup: Setup, search: Search, winner: FinishedTrial, folder: Fol
     kept = {*Scenario.model_fields, "seed", "baselines"}
     best = {key: value for key, value in setup.written.items() if key in kept} | {
         "title": f"The winner of {search.trials} trials",
-        "training": {**setup.written.get("training", {}), **winner.values},
+        "training": {**setup.written.get("training", {}), **winner},
         "agents": {"best": {"model": portable(search.model, "training")}},
         "evaluation": {
             **setup.written.get("evaluation", {}),

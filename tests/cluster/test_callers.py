@@ -18,8 +18,9 @@ SEARCH = """
 decisions: 11
 discount: 0.9
 training: {environments: 16, steps_per_update: 256, minibatch: 256, epochs: 1}
+evaluation: {exact: false}
 tune: {trials: 1, min_steps: 256, max_steps: 256, episodes: 10, final_episodes: 10,
-       space: {clip: {low: 0.1, high: 0.3}}}
+       final_seeds: 0, space: {clip: {low: 0.1, high: 0.3}}}
 """
 # In a new process, since the first import of a library is what changes most.
 CELL = """

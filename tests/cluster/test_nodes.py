@@ -50,12 +50,14 @@ TUNE = f"""
 decisions: 11
 discount: 0.9
 training: {{environments: 16, steps_per_update: 256, minibatch: 256, epochs: 1}}
+evaluation: {{exact: false}}
 tune:
   trials: {TRIALS}
   min_steps: 256
   max_steps: 1024
   episodes: 10
   finalists: 2
+  final_seeds: 1
   final_episodes: 20
   space: {{learning_rate: {{low: 1.0e-4, high: 1.0e-2, log: true}}}}
 """

@@ -136,6 +136,7 @@ def test_a_search_records_divergence_and_names_a_winner_that_runs(cli, tmp_path)
           min_steps: 1000
           max_steps: 4000
           finalists: 2
+          final_seeds: 1
           final_episodes: 50
         evaluation: {exact: false}
         """

@@ -1,3 +1,4 @@
+from enum import StrEnum
 from typing import Annotated
 
 import typer
@@ -6,23 +7,40 @@ from sewer_ray.cli import options
 from sewer_ray.cli.output import emit
 
 
+class Searcher(StrEnum):
+    random = "random"
+    tpe = "tpe"
+
+
 def tune(
     experiment: options.ExperimentFile,
     out: options.Out = "runs/tune",
-    trials: Annotated[int | None, typer.Option(help="How many. Default: the file's.")] = None,
+    trials: Annotated[
+        int | None, typer.Option(help="How many trials to run. Default: the file's number.")
+    ] = None,
+    searcher: Annotated[
+        Searcher | None,
+        typer.Option(
+            help="Draw each trial at random, or let TPE learn from earlier trials. "
+            "Default: the file's choice."
+        ),
+    ] = None,
     seed: options.OptionalSeed = None,
     overrides: options.Overrides = None,
+    trust_code: options.TrustCode = False,
     address: options.Address = None,
     as_json: options.Json = False,
 ) -> None:
-    """Search PPO's hyper-parameters with Ray Tune, and write DIR/best.yaml."""
+    """Search PPO's hyper-parameters with Ray Tune, and write the winner to DIR/best.yaml."""
     from sewer_ray.workflows import tune as workflow
 
     found = workflow.tune(
         experiment,
         trials=trials,
+        searcher=searcher and searcher.value,
         seed=seed,
         settings=options.parse_settings(overrides),
+        trust_code=trust_code,
         out=out,
         address=address,
     )

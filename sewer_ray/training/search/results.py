@@ -1,27 +1,41 @@
-"""What a search found."""
+"""What a search found. Costs are in euros."""
 
+import json
+import math
+from functools import cached_property
 from typing import Any
 
 import pyarrow as pa
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from sewer_ray.evaluation.scores import Difference, Interval
 from sewer_ray.results import Result
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.runs import read_results
+from sewer_ray.training.search.ledger import FinishedTrial, Ledger, SeedCost, Values
 
 
-class Finalist(Interval):
-    """A trial's lifecycle cost in euros on fresh episodes, with its 95% interval."""
+class Finalist(Result):
+    trial: int
+    seeds: list[SeedCost]
+    """One for each seed that it was trained on. A finalist that cannot win may have fewer."""
 
-    trial: int = Field(validation_alias="policy")
-    episodes: int
+    @model_validator(mode="before")
+    @classmethod
+    def _from_one_seed(cls, stored: Any) -> Any:
+        """Release 0.1 kept a single simulated cost, under the trial's number as text."""
+        if isinstance(stored, dict) and "policy" in stored:
+            return {"trial": stored["policy"], "seeds": [stored]}
+        return stored
+
+    @property
+    def worst(self) -> float:
+        return max((math.inf if s.mean is None else s.mean for s in self.seeds), default=-math.inf)
 
 
 class SearchResult(Result):
     """What `tune` returns."""
 
-    best: dict[str, Any]
+    best: Values
     """The winner's value for each key of the space, as `training` takes them."""
     best_trial: int
     trials: int
@@ -30,19 +44,32 @@ class SearchResult(Result):
     diverged: int
     seconds: float
     """Time spent on trials, over all resumes."""
+    finalists: list[Finalist]
+    """By their worst cost, so the winner is first."""
+    optimum: float | None = None
+    """The least possible lifecycle cost, if the finalists' costs are exact."""
     best_file: str | None = None
     """The experiment that trains the winner, if `out` was given."""
     report: str | None = None
-    finalists: list[Finalist] = Field(exclude=True, repr=False)
-    """The winner first."""
-    differences: list[Difference] = Field(exclude=True, repr=False)
-    rows: list[dict[str, Any]] = Field(validation_alias="table", exclude=True, repr=False)
+    finished: list[FinishedTrial] = Field(default=[], exclude=True, repr=False)
 
     @property
     def table(self) -> pa.Table:
-        """A row for each trial: its values, the `steps` that it reached and its `cost` there."""
-        return pa.Table.from_pylist(self.rows)
+        """A row for each trial: its values, the `steps` that it reached and its costs there."""
+        rows = [
+            {key: json.dumps(v) if isinstance(v, list) else v for key, v in trial.row.items()}
+            for trial in self.finished
+        ]
+        return pa.Table.from_pylist(rows)
+
+    @cached_property
+    def grid(self) -> Any:
+        """Tune's `ResultGrid` of every finished trial, those from before a resume included."""
+        from sewer_ray.training.search.grid import result_grid
+
+        return result_grid(self.finished)
 
 
 def read_search(folder: Folder) -> SearchResult:
-    return SearchResult.model_validate(read_results(folder))
+    finished = {"finished": Ledger(folder).in_order()}
+    return SearchResult.model_validate(read_results(folder) | finished)

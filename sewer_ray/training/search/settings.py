@@ -1,6 +1,6 @@
 """The search space and its budget."""
 
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -35,13 +35,18 @@ class Search(Settings):
     trials: int = Field(default=500, ge=1, le=100_000)
     space: dict[str, Range] = Field(min_length=1)
     """Keys of `training`."""
+    searcher: Literal["random", "tpe"] = "random"
+    """`tpe` is HyperOpt's tree-structured Parzen estimator, which learns from earlier trials."""
     min_steps: int = Field(default=6_000, ge=1)
     max_steps: int = Field(default=384_000, ge=1)
     reduction: int = Field(default=4, ge=2)
     """ASHA lets one in this many trials go on at each rung."""
     episodes: int = Field(default=100, ge=2, le=100_000)
     finalists: int = Field(default=8, ge=1, le=100)
+    final_seeds: int = Field(default=4, ge=0, le=100)
+    """A finalist is trained again on up to this many seeds, and judged by its worst."""
     final_episodes: int = Field(default=10_000, ge=2)
+    """For a finalist's cost, where the pipe has no exact one."""
 
     @property
     def rungs(self) -> list[int]:
