@@ -14,7 +14,8 @@ from sewer_ray.calibration.traits import Traits
 from sewer_ray.degradation.scaling import MAX_EXPONENT, CategoryEffect, NumberEffect, Scaling
 from sewer_ray.records.cells import counted, listed
 
-MAX_LEVELS = 20
+MAX_LEVELS, MAX_LABELS = 20, 200
+"""How many levels of a category get an effect, and how many it may have."""
 LENGTH = ""
 """The covariate of the term whose coefficient is the length exponent."""
 
@@ -158,7 +159,7 @@ def _number(
     known, weights = values[~gaps], pipes[~gaps]
     low, typical, high = (_quantile(known, weights, share) for share in (0.01, 0.5, 0.99))
     # A slip or a placeholder such as 9999 would otherwise decide the slope alone.
-    within = known[np.abs(known - (low + high) / 2) <= 2.5 * (high - low)]
+    within = known[np.abs(known - (low + high) / 2) <= 2.5 * (high - low or np.inf)]
     lowest, highest = within.min(initial=typical), within.max(initial=typical)
     effect = NumberEffect(
         kind="number", per_unit=0, typical=typical, lowest=lowest, highest=highest
@@ -190,6 +191,12 @@ def _category(
     groups = [(label,) for label in common] + [tuple(rare)] * (rare_pipes >= least)
     factors = dict.fromkeys([typical, *others], 1.0)
     effect = CategoryEffect(kind="category", typical=typical, factors=factors)
+    if len(factors) > MAX_LABELS:
+        cautions.append(
+            f"{name} is left out: it has {len(factors):,} different values, past the limit of "
+            f"{MAX_LABELS}. Group them into fewer."
+        )
+        return effect, []
     if not groups or sizes[typical] < least:
         cautions.append(_too_uniform(name, least))
         return effect, []

@@ -14,9 +14,11 @@ from sewer_ray.calibration.assignment import assign_models
 from sewer_ray.calibration.synthetic import TOWN_EFFECTS, TOWN_EXPONENT, town_survey
 from sewer_ray.degradation.files import dump_model, load_model
 from sewer_ray.degradation.kolmogorov import state_probabilities
+from sewer_ray.pipe.scenario import Pipe
 from sewer_ray.planning.network import model_network
 from sewer_ray.planning.settings import NetworkScenario
 from sewer_ray.planning.simulation import NetworkSimulation
+from sewer_ray.workflows.experiment.files import from_flags, name_models
 
 COVARIATES = ["material", "diameter", "depth", "soil", "kind"]
 TOWN = town_survey(load_model("exponential"), 6000, 0)
@@ -133,7 +135,8 @@ def test_untidy_covariates_are_handled_and_reported():
         "The depth of 1 pipe lies far from the rest",
         "is unknown. They have an effect of their own",
         "depth_ft is left out: it says the same as depth",
-        *(f"{name} is left out" for name in ("town", "street", "empty")),
+        *(f"{name} is left out" for name in ("town", "empty")),
+        "street is left out: it has 1,",
         *(f"{name} is not used as a covariate" for name in ("length_m", "grade")),
     ):
         assert words in said
@@ -245,6 +248,13 @@ def test_runs_draw_among_the_bootstrap_models_of_a_fits_folder(tmp_path, monkeyp
         for each in result.bootstrap_models[:4]
     ]
     assert with_doubt[:4] == pytest.approx(stated, abs=0.03)
+
+
+def test_training_and_scoring_take_the_typical_pipe_too(town):
+    models = name_models(town)
+    setup = from_flags({"agents": {"agent": {"model": list(models)}}}, None, [], models)
+    scenario = gym.make("SewerPipe-v0", model=town).unwrapped.scenario
+    assert setup.experiment.scenario.pipe == scenario.pipe != Pipe()
 
 
 def test_a_stored_model_with_covariates_gives_the_same_segments():
