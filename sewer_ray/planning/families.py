@@ -134,18 +134,19 @@ def _rule_toward_target(name: str, problem: NetworkProblem) -> StrategyFamily:
     """One bad segment makes a reach poor, so these start out acting on any that they find."""
     free: dict[str, tuple[Sequence[Any], Any]] = {}  # The values of each axis, and its start.
     build: Callable[..., Strategy]
+    lining = problem.price_list.line is not None
     if name == "oldest-first":
         build, free["min_age"] = _oldest_first, ((20, 25, 30, 35, 40, 45, 50, 60, 80), 40)
     else:
-        build, free["replace_share"] = _survey_cycle, (_SHARES, 0.1)
+        build, free["replace_share"] = _survey_cycle, (_SHARES, None if lining else 0.1)
     if name == "tuned-rule":
         build = functools.partial(_rule, problem.scenario, share5=0.005)
         free["replace_age"] = ((40, 50, 60, 80, None), None)
         free["share4"] = ((0.002, 0.005, 0.01, 0.02), 0.01)
     if name != "oldest-first" and problem.hidden:
-        free["survey_years"] = (_SURVEY_YEARS, 3)
-    if problem.price_list.line:
-        free["line_share"] = ((0.0, None), 0.0) if name == "oldest-first" else (_SHARES, 0.15)
+        free["survey_years"] = (_SURVEY_YEARS, 2)
+    if lining:
+        free["line_share"] = ((0.0, None), 0.0) if name == "oldest-first" else (_SHARES, 0.05)
     axes, start = ({key: each[part] for key, each in free.items()} for part in (0, 1))
     return StrategyFamily(build, axes, [start])
 

@@ -26,6 +26,7 @@ from sewer_ray.settings import validate
 MAX_DRAWS = 50
 
 _YOUNG_YEARS, _MANY_POOR = 10, 0.2
+_FIT_YOUR_OWN = "run `sewer-ray fit` on your own inspections"
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ def model_network(
             problem, factor = with_failures(problem, owner)
         problem = _within_budget(with_committed_costs(problem), owner, first_year)
         cautions += _owner_cautions(owner, inventory, own_budget=budget is None)
-    cautions += scenario.notices(each for each in assigned.models if each.scaling is None)
+    cautions += problem.scenario.notices(each for each in assigned.models if each.scaling is None)
     cautions += _model_cautions(assigned, borrowed=factor is None)
     return ModelledNetwork(
         inventory, assigned, problem, owner, factor, list(dict.fromkeys(cautions))
@@ -204,8 +205,10 @@ def _model_cautions(assigned: Assignment, borrowed: bool) -> Iterator[str]:
         young = given_unfailed(state_probabilities(model, 0.5, 2 * _YOUNG_YEARS + 1)[-1])
         segments = np.median(assigned.segments[assigned.model_index == index])
         if (poor := 1 - (1 - young[POOR:FAILED].sum()) ** segments) > _MANY_POOR:
+            is_fitted = model.last_observed_age is not None
+            fix = "check the records that it was fitted to" if is_fitted else _FIT_YOUR_OWN
             yield (
                 f"Under the model {name}, {poor:.0%} of typical pipes are in poor condition at "
                 f"{_YOUNG_YEARS} years old. If your young pipes are better than that, the plan "
-                "overstates the work needed: run `sewer-ray fit` on your own inspections."
+                f"overstates the work needed: {fix}."
             )

@@ -19,9 +19,9 @@ from sewer_ray.planning.tuning import trial_size, tune
 _STANDARD_ERRORS = 2.5
 _USUAL_RENEWAL = 0.015
 """Of the network's replacement cost a year: where the search for a budget starts."""
-_ROUNDS, _TRIES = 2, 14
-_ROUGHLY, _CLOSELY, _CONTENDS_WITHIN = 0.08, 0.03, 1.2
-_RETUNE_BEYOND, _REUSE_WITHIN = 1.15, 1.5
+_ROUNDS, _TRIES = 2, 16
+_ROUGHLY, _CLOSELY, _CONTENDS_WITHIN = 0.1, 0.04, 1.25
+_RETUNE_BEYOND, _REUSE_WITHIN = 1.12, 1.5
 _LONGEST_STRIDE = math.log(4)
 
 Excess = Callable[[NetworkProblem, Choice], float]
@@ -73,7 +73,18 @@ class TargetSearch:
 
     def confirmed(self, problem: NetworkProblem, need: BudgetNeed) -> BudgetNeed:
         """From more runs of the whole network, with a margin so that fresh runs meet the target."""
-        return _refined(need, problem, self.excess, _CLOSELY)
+        rough, found = need.budget_needed, _refined(need, problem, self.excess, _CLOSELY)
+        if not rough or _amount(found) <= rough * _RETUNE_BEYOND:
+            return found
+        # The margin took much more money, so money is not what holds these parameters back.
+        more = problem.with_budget(rough * _RETUNE_BEYOND)
+        choice = tune(
+            self.family.near(need.parameters), more, self.seed, self.effort, loss=worst_poor
+        )
+        if choice == need.parameters:
+            return found
+        retuned = need.model_copy(update={"parameters": choice})
+        return min(found, _refined(retuned, problem, self.excess, _CLOSELY), key=_amount)
 
     def within_budget(self, problem: NetworkProblem, need: BudgetNeed) -> list[Setting]:
         """Ways to meet the target that spend no more than they must, or else to come closest."""
@@ -128,7 +139,7 @@ def least_budgets(
     unsure = list(searches)
 
     def amount(search: TargetSearch) -> float:
-        return math.inf if (found := needs[search].budget_needed) is None else found
+        return _amount(needs[search])
 
     while True:
         limit = min(map(amount, searches)) * _CONTENDS_WITHIN
@@ -138,6 +149,10 @@ def least_budgets(
         confirmed = spread(_confirmed, problem, [(each, needs[each]) for each in close])
         needs |= zip(close, confirmed, strict=True)
         unsure = [each for each in unsure if each not in close]
+
+
+def _amount(need: BudgetNeed) -> float:
+    return math.inf if need.budget_needed is None else need.budget_needed
 
 
 def _least_budget(problem: NetworkProblem, search: TargetSearch) -> BudgetNeed:
@@ -187,31 +202,33 @@ def _log_ratio(share: float, problem: NetworkProblem) -> float:
 def least(
     excess: Callable[[float], float], start: float, most: float, tolerance: float
 ) -> float | None:
-    """The least amount, to within `tolerance`, whose `excess` is not above zero; None if even
-    `most` will not do. The answer was itself tried, and has three significant digits.
+    """The least amount whose `excess` is not above zero, or None if even `most` will not do.
 
-    The excess falls about linearly with the log of the amount, so this is a guarded secant search.
+    The answer has three significant digits and was itself tried, as was an amount within
+    `tolerance` below it that fell short. An estimate of the root would not do: the excess has both
+    cliffs and plateaus. Elsewhere it is about linear in the log of the amount, and secants serve.
     """
-    tried: list[tuple[float, float]] = []
     short, enough, amount, slope = 0.0, math.inf, start, -1.5
+    last: tuple[float, float] | None = None
+    may_be_free = True
     for _ in range(_TRIES):
         amount = _rounded_up(min(amount, most))
         over = excess(amount)
         short, enough = (amount, enough) if over > 0 else (short, amount)
-        if tried and tried[-1][0] != amount:
-            slope = min(-1e-3, (over - tried[-1][1]) / math.log(amount / tried[-1][0]))
-        tried.append((amount, over))
-        stride = min(_LONGEST_STRIDE, max(-_LONGEST_STRIDE, -over / slope))
-        root = amount * math.exp(stride)
-        if short >= most or (enough <= max(root, short) * (1 + tolerance) and root <= enough):
+        if short >= most or enough <= short * (1 + tolerance):
             break
-        if short == 0 and stride == -_LONGEST_STRIDE and len(tried) == 2 and excess(0.0) <= 0:
-            return 0.0
-        amount = root * (1 + tolerance / 2)
-        if not short < amount < enough:
-            if enough <= short * (1 + tolerance):
-                break
+        if last is not None and last[0] != amount:
+            slope = min(-1e-3, (over - last[1]) / math.log(amount / last[0]))
+        stride = min(_LONGEST_STRIDE, max(-_LONGEST_STRIDE, -over / slope))
+        if may_be_free and short == 0 and stride == -_LONGEST_STRIDE and last is not None:
+            if excess(0.0) <= 0:
+                return 0.0
+            may_be_free = False
+        last, amount = (amount, over), amount * math.exp(stride)
+        if not short < amount < enough and 0 < short < enough < math.inf:
             amount = math.sqrt(short * enough)
+        # Keep clear of both ends, so that the next try can close the gap. Rounding adds up to 1%.
+        amount = min(max(amount, short * (0.99 + tolerance)), enough / (1 + tolerance))
     return enough if math.isfinite(enough) else None
 
 

@@ -92,6 +92,8 @@ def worklist(problem: NetworkProblem, strategy: Strategy, price: float) -> Workl
     closed = simulation.open_from > 0
     due = (bids.actions > 0) & ((bids.priority >= price) | (not bids.per_euro)) & ~closed
     damage = believed.risk * assets.consequence
+    if problem.target:  # They are funded by what they do for condition, but best done worst first.
+        rows = rows[np.lexsort([-damage[rows], ~closed[rows]])]
     standing = np.lexsort([-damage, -np.where(due, bids.priority, 0), ~due])
     order = np.concatenate([np.flatnonzero(failed), rows, standing[work[standing] == 0]])
     priority = np.empty(len(failed), np.int64)

@@ -133,12 +133,13 @@ def test_lining_is_chosen_only_where_it_is_cheaper_over_the_life(owned, owner, p
     assert OPTIONS[worklist(problem, Valued(1, 1), 1).work[0]] == work
 
 
-def test_an_agent_trained_without_lining_never_lines(owned, owner):
+def test_only_an_agent_trained_with_lining_lines(owned, owner):
     problem = owned(owner(target=TARGET)).problem
     lined = [
         simulate(problem, Batch(strategy, 0, range(1))).spending[..., LINING].sum()
         for strategy in (
             Learned(load_policy(SAMPLES / "plan-v1"), Valued(16, 1, 30, 1000)),
+            Learned(load_policy(SAMPLES / "plan-v2"), Valued(16, 1, 30, 1000)),
             Valued(16, 1, 30, 1000),
             OldestFirst(50, Renewal(0.0)),
         )

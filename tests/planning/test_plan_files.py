@@ -1,3 +1,4 @@
+import json
 import shutil
 from pathlib import Path
 
@@ -5,7 +6,9 @@ import pytest
 
 from sewer_ray.degradation.files import dump_model, load_model
 from sewer_ray.planning.network import model_network
+from sewer_ray.planning.results import read_plan
 from sewer_ray.records.inventory import read_inventory
+from sewer_ray.storage.folder import Folder
 from sewer_ray.workflows.plan.settings import plan_settings
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -51,6 +54,16 @@ def test_the_report_of_a_stored_plan_can_be_rebuilt(cli, tmp_path):
     page = (folder / "report.html").read_text()
     for heading in ("The programme for", "Total cost against the budget", "favours putting"):
         assert heading in page
+
+
+def test_a_stored_plan_with_an_owners_file_opens_whole(cli, tmp_path):
+    folder = shutil.copytree(SAMPLES / "plan-v2", tmp_path / "plan")
+    stored, plan = json.loads((folder / "results.json").read_text()), read_plan(Folder(folder))
+    assert {"format": "sewer-ray/results", "version": 2, **plan.to_dict()} == stored
+    assert plan.target.met
+    assert len(plan.table) == plan.reaches
+    cli("report", folder)
+    assert str(plan.target.by) in (folder / "report.html").read_text()
 
 
 @pytest.mark.parametrize(

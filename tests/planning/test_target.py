@@ -23,12 +23,22 @@ def test_the_search_finds_the_least_amount_that_is_enough(root, power, off_by):
     def excess(amount):
         return power * math.log(root / max(amount, 1e-9))
 
-    assert root <= least(excess, root * off_by, 1e9, 0.03) <= root * 1.045
+    assert root <= least(excess, root * off_by, 1e9, 0.03) <= root * 1.03
+
+
+@given(st.floats(20, 500), st.floats(0.001, 0.3))
+def test_neither_a_cliff_nor_a_plateau_ends_the_search_early(root, gently):
+    def excess(amount):
+        below = math.log(root / max(amount, 1e-9))
+        return 1 + gently * below if below > 0 else gently * below
+
+    assert root <= least(excess, 100, 1e6, 0.1) <= root * 1.1
 
 
 def test_the_search_says_when_nothing_is_enough_or_nothing_is_needed():
     assert least(lambda amount: 0.5 + 1 / (1 + amount), 10, 1000, 0.03) is None
     assert least(lambda amount: -0.5, 10, 1000, 0.03) == 0
+    assert least(lambda amount: -0.1 - amount / 20, 10, 1000, 0.03) == 0
     assert 70 <= least(lambda amount: 1 if amount < 70 else -1, 10, 1000, 0.03) <= 73
 
 
