@@ -2,8 +2,9 @@ from types import SimpleNamespace
 
 import pytest
 
+from sewer_ray.errors import InputError
 from sewer_ray.training.settings import Resources
-from sewer_ray.training.sizing import Cores, remote_at_once, share_of
+from sewer_ray.training.sizing import Cores, check_room, remote_at_once, share_of
 
 LAPTOP, HEADLESS = Cores([2], here=2), Cores([0, 8, 8], here=0)
 GROWING = Cores([0], here=0, can_grow=True)
@@ -36,3 +37,14 @@ def test_agents_come_first_and_spare_cores_go_where_they_pay(
     share = share_of(Resources(**given), job, jobs, cores)
     assert remote_at_once(Resources(**given), jobs, cores) == at_once
     assert (share.threads, share.runners) == (threads, runners)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [({"gpus": 1}, "needs a GPU on this machine"), ({"threads": 9}, "the largest has 8")],
+)
+def test_what_no_one_node_has_is_refused(given, message, monkeypatch):
+    monkeypatch.setattr("ray.cluster_resources", lambda: {"CPU": 16, "GPU": 1})
+    monkeypatch.setattr("sewer_ray.training.sizing._has_gpu", lambda: False)
+    with pytest.raises(InputError, match=message):
+        check_room(Resources(**given), HEADLESS)
