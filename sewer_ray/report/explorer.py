@@ -110,7 +110,7 @@ def _round_limits(values: np.ndarray) -> list[float]:
 
 
 def _field(field: Field, rows: np.ndarray) -> dict[str, Any]:
-    values = pa.chunked_array([field.values]).take(rows).combine_chunks()
+    values = pa.table({"values": field.values})["values"].take(rows).combine_chunks()
     if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
         coded = values.dictionary_encode()
         content = {"words": coded.dictionary.to_pylist(), "values": coded.indices.to_pylist()}
