@@ -76,6 +76,11 @@ def _on_the_forecast(plan: Plan) -> Iterator[str]:
             "This forecast assumes that every pipe is always in view for nothing, so it is a best "
             "case. This year's list takes each pipe's expected condition for its true one."
         )
+    if plan.first_year_failures is None:
+        yield (
+            "Release 0.1 made this plan. It counted a collapse at the next decision, so the first "
+            "year's collapses and emergencies are one step short."
+        )
     if plan.years < _SHORT_YEARS:
         yield (
             f"Nothing after {counted(plan.years, 'year')} is counted, which favours putting "

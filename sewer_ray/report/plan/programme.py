@@ -44,7 +44,7 @@ def blocks(plan: Plan) -> list[Block]:
 def five_years(plan: Plan) -> Table:
     years, count = plan.by_year["plan"], min(PROGRAMME_YEARS, plan.years)
     totals = [a + b for a, b in zip(years.planned.mean, years.emergency.mean, strict=True)]
-    unit, unit_name = words.money_unit(plan, max(totals[:count]))
+    unit = 1000  # In millions, a year's surveys would round to nothing.
     digits = max(0, words.decimals(max(totals[:count]) / unit))
 
     def amount(value: float) -> str:
@@ -77,7 +77,7 @@ def five_years(plan: Plan) -> Table:
         ["Poor at the year's end", *(f"{x:.1%}" for x in words.poor(plan).mean[1 : count + 1]), ""],
     ]
     return Table(
-        f"Expected spending in {unit_name}, not discounted, and what it does",
+        f"Expected spending in {sign(plan)} thousand, not discounted, and what it does",
         ["", *(str(plan.first_year + year) for year in range(count)), "Together"],
         rows,
         stressed=("All planned work", "Total cost"),
