@@ -8,6 +8,8 @@ from sewer_ray.degradation.model import FAILED_GRADE
 
 SOUND = 1
 
+_PIPES_AT_ONCE = 5_000
+
 
 @dataclass(frozen=True, eq=False)
 class Defects:
@@ -58,12 +60,8 @@ class Defects:
         room, and sound segments fill up the share of the reach that was seen.
         """
         pieces = np.broadcast_to(reaches, len(self))
-        pipe, number, severity = self._segments(segment_m)
-        total = _whole(self.length_m[pipe] / segment_m)
-        reach = (np.cumsum(pieces) - pieces)[pipe] + (2 * number + 1) * pieces[pipe] // (2 * total)
-        found = np.bincount(
-            reach * (FAILED_GRADE + 1) + severity, minlength=pieces.sum() * (FAILED_GRADE + 1)
-        ).reshape(-1, FAILED_GRADE + 1)
+        blocks = np.array_split(np.arange(len(self)), len(self) // _PIPES_AT_ONCE + 1)
+        found = np.concatenate([self.take(b)._by_reach(segment_m, pieces[b]) for b in blocks])
         if segments is None:
             return found[:, 1:]
         seen = found[:, 1:].sum(axis=1) / found.sum(axis=1).clip(min=1)
@@ -71,6 +69,14 @@ class Defects:
         worn = np.diff(worst_first, axis=1, prepend=0)[:, ::-1]
         sound = (np.round(seen * segments) - worst_first[:, -1]).clip(min=0)
         return np.column_stack([sound, worn]).astype(int)
+
+    def _by_reach(self, segment_m: float, pieces: np.ndarray) -> np.ndarray:
+        """The counts, with the unseen segments in a first column."""
+        pipe, number, severity = self._segments(segment_m)
+        total, width = _whole(self.length_m[pipe] / segment_m), FAILED_GRADE + 1
+        reach = (np.cumsum(pieces) - pieces)[pipe] + (2 * number + 1) * pieces[pipe] // (2 * total)
+        cells = np.bincount(reach * width + severity, minlength=pieces.sum() * width)
+        return cells.reshape(-1, width)
 
     def _segments(self, segment_m: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Every segment of the located pipes: its pipe, its place there, and its severity or 0."""

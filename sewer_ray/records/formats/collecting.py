@@ -1,5 +1,6 @@
 """From the records of an exchange file to sheets, a batch at a time."""
 
+import array
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -26,7 +27,7 @@ class Rows:
         self._source, self._roles, self._keep_all = source, roles, keep_all
         self._batch: list[Mapping[str, str]] = []
         self._packed: dict[str, list[pa.Array]] = {name.lower(): [] for name in roles.values()}
-        self._numbers: list[int] = []
+        self._numbers = array.array("i")
         self._courses: list[list[np.ndarray]] = []
 
     def __len__(self) -> int:
@@ -51,9 +52,11 @@ class Rows:
             if role in _WITH_DECIMALS:  # The standards know no mark for thousands.
                 cells = pc.replace_substring(cells, ",", ".")
             shown = self._roles.get(role) or spelling.get(name, name)
-            columns.append(Column(shown, cells, np.ones(len(cells), bool), _UNITS.get(role)))
+            columns.append(
+                Column(shown, cells, np.broadcast_to(True, len(cells)), _UNITS.get(role))
+            )
         lines = Lines.gather(self._courses, crs)
-        numbers = np.array(self._numbers, int)
+        numbers = np.array(self._numbers)
         return Sheet(
             self._source, columns, numbers, lines, decimal="point", roles=dict(self._roles)
         )
