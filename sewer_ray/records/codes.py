@@ -11,8 +11,9 @@ import numpy as np
 
 from sewer_ray.degradation.model import FAILED_GRADE
 from sewer_ray.errors import InputError
-from sewer_ray.records.cells import Column, quoted
+from sewer_ray.records.cells import Column, Values, quoted
 from sewer_ray.records.choice import column_named
+from sewer_ray.records.numbers import read_numbers
 from sewer_ray.records.options import ReadOptions
 from sewer_ray.storage.folder import read_file
 
@@ -91,6 +92,7 @@ def _read(location: str, fallback: CodeTable | None) -> CodeTable:
             f"--codes {location} needs the columns code and severity. `sewer-ray example` writes "
             f"a {BUNDLED.name} to start from."
         )
+    starts = read_numbers(sheet, least, ReadOptions()) if least else Values.unknown(len(sheet))
     rules: dict[str, dict[float, int]] = {}
     for row, number in enumerate(sheet.rows):
         place, key = f"{location}, row {number}", normalised(code.text(row))
@@ -100,10 +102,10 @@ def _read(location: str, fallback: CodeTable | None) -> CodeTable:
                 f"{place}: give a code and one of the severities {', '.join(_MEANINGS)}, not "
                 f"{quoted(code.text(row))} and {quoted(severity.text(row))}."
             )
-        start = (least.text(row) if least else "").replace(",", ".") or "0"
-        if not re.fullmatch(r"\d{1,9}(\.\d+)?", start, re.ASCII):
-            raise InputError(f"{place}: from is {quoted(start)}. Give a number, or leave it empty.")
-        if rules.setdefault(key, {}).setdefault(float(start), meaning) != meaning:
+        if starts.faulty[row]:
+            raise InputError(f"{place}: from is not a number. Give one, or leave it empty.")
+        start = 0.0 if starts.gaps[row] else float(starts.numbers[row])
+        if rules.setdefault(key, {}).setdefault(start, meaning) != meaning:
             raise InputError(f"{place} gives {key} a second severity. Keep one.")
     steps = {key: sorted(rule.items()) for key, rule in rules.items()}
     return CodeTable(steps, hashlib.sha256(data).hexdigest(), fallback)

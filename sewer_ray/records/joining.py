@@ -106,4 +106,5 @@ def _match(record_ids: pa.Array, ids: pa.Array) -> np.ndarray:
 
 
 def _loosely(ids: pa.Array) -> pa.Array:
-    return pc.replace_substring_regex(pc.utf8_lower(ids), r"^0*(\d+)(\.0+)?$", r"\1")
+    plain = pc.utf8_lower(pc.utf8_normalize(ids, "NFKD"))
+    return pc.replace_substring_regex(plain, r"^0*(\d+)(\.0+)?$", r"\1")

@@ -6,9 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sewer_ray.degradation.model import SEVERITIES
 from sewer_ray.records.cells import Column, counted
 from sewer_ray.records.choice import choose_column, column_named
 from sewer_ray.records.codes import CodeTable
+from sewer_ray.records.grades import GradeScale
 from sewer_ray.records.names import is_last_resort, roles_named, split_name, squeezed
 from sewer_ray.records.options import OBSERVATION_ROLES, ReadOptions
 from sewer_ray.records.sheet import Observations, Sheet
@@ -38,6 +40,11 @@ def gather_surveys(sheet: Sheet, options: ReadOptions) -> Sheet:
     options = _applicable(sheet, options)
     if sheet.roles or not lists_observations(sheet, options) or not _column(sheet, "id", options):
         return sheet
+    if (
+        options.grades
+        and len(GradeScale.parse(options.grades, options.failed).labels) != SEVERITIES
+    ):
+        return sheet  # Such a scale can still be fitted, with each row as a record.
     first, survey = _groups(_keys(sheet, options))
     seen = _observation_sheet(sheet, options)
     surveys = sheet.take(first)

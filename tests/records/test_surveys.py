@@ -11,6 +11,8 @@ from camera import Pipe
 
 from sewer_ray import read_inventory
 from sewer_ray.errors import InputError
+from sewer_ray.planning.network import model_network
+from sewer_ray.planning.settings import NetworkScenario
 from sewer_ray.records.defects import Defects
 from sewer_ray.records.inspections import read_inspections
 from sewer_ray.records.options import ReadOptions
@@ -246,3 +248,23 @@ def test_published_exchange_files(real_data, name, count, total_m, diameter):
     assert (len(pipes), round(pipes.total_length_m, 2)) == (count, total_m)
     assert pipes.diameter_mm[0] == diameter
     assert not any("not known" in alert for alert in pipes.alerts)
+
+
+def test_defects_on_a_scale_of_other_than_five_steps_are_plain_records(save):
+    text = "id,age,distance,grade\nA,10,1,good\nA,10,2,poor\nB,20,1,good"
+    records = read_inspections(save(text), ReadOptions(grades="good,poor"))
+    assert (records.grade.tolist(), records.defects) == ([0, 1, 0], None)
+
+
+def test_ids_match_however_their_accents_are_encoded(read):
+    pipes = read(ONE.replace("A", "\u00c4"), inspections="id,date,distance,code\nA\u0308,2020,1,FM")
+    assert pipes.inspected_grade.tolist() == [4]
+
+
+def test_a_plan_starts_each_reach_from_what_was_seen_there(read):
+    # From downstream: a hole at 20 m, and abandoned at 200 m of 300.
+    table = "id,date,direction,distance,code\nA,2020,upstream,20,HVV\nA,2020,upstream,200,MSA"
+    pipes = read(ONE.replace(",10,", ",300,"), inspections=table)
+    scenario = NetworkScenario.model_validate({"inspection": {}, "reach_m": 100})
+    reaches = model_network(pipes, "weibull", scenario, 10).problem.reaches
+    assert reaches.grade.tolist() == [0, 1, 5]
