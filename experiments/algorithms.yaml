@@ -3,7 +3,7 @@
 format: sewer-ray/experiment
 version: 1
 title: Three algorithms, by exact gap and by time
-seeds: 5
+seeds: 4
 agents:
   ours: {model: gompertz}
   ours-short:  # With the steps, the batches and the random start of rllib-ppo.
