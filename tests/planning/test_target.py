@@ -83,3 +83,15 @@ def test_another_budget_reuses_the_search_and_spends_no_more_than_it_must(first,
     assert short.target.needs == ample.target.needs == first.target.needs
     assert short.chosen == "lookahead"
     assert ample.outcome.mean < 1.05 * first.outcome.mean
+
+
+def test_without_a_target_another_budget_reuses_the_tuning(mains):
+    quick = {"policies": ["rm", "lookahead"], "budget_factors": [2], "tuning_reaches": 50}
+    given = {"as_of": 2027, "years": 3, "settings": quick}
+    first = sewer_ray.plan(mains, budget=1e5, **given)
+    second = sewer_ray.plan(mains, budget=2e5, policy=first, **given)
+    assert (first.runs, second.runs) == (100, 16)
+    assert second.best_case.parameters == first.best_case.parameters
+    assert [row.budget for row in second.budgets] == [2e5, 4e5]
+    other_pipes = sewer_ray.plan(mains.slice(1), budget=2e5, policy=first, **given)
+    assert other_pipes.runs == 100

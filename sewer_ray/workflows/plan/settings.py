@@ -36,7 +36,8 @@ _NOT_FOR_PLANS = {
     ),
 }
 _REACH_RUNS = 200_000
-_BRIEF_RUNS, _BRIEF_TUNING_REACHES = 24, 1500
+_TARGET_RUNS, _TARGET_TUNING_REACHES = 24, 1500
+_REUSE_RUNS, _REUSE_TUNING_REACHES = 16, 900
 
 
 class Effort(NamedTuple):
@@ -73,10 +74,13 @@ class PlanSettings(NetworkScenario):
     def effort(self, reaches: int, has_target: bool = False, reuses: bool = False) -> Effort:
         """Less is simulated by default for a target, whose share of poor length varies little from
         run to run, and when an earlier plan's tuning is reused."""
-        most = _BRIEF_RUNS if has_target or reuses else 100
-        runs = self.runs or min(most, max(10, math.ceil(_REACH_RUNS / reaches)))
-        is_brief = (has_target or reuses) and "tuning_reaches" not in self.model_fields_set
-        tuning = _BRIEF_TUNING_REACHES if is_brief else self.tuning_reaches
+        most = _TARGET_RUNS if has_target else _REUSE_RUNS if reuses else 100
+        runs, tuning = (
+            self.runs or min(most, max(10, math.ceil(_REACH_RUNS / reaches))),
+            self.tuning_reaches,
+        )
+        if (has_target or reuses) and "tuning_reaches" not in self.model_fields_set:
+            tuning = _REUSE_TUNING_REACHES if reuses else _TARGET_TUNING_REACHES
         return Effort(runs, min(runs, max(4, runs // 2)), min(runs, max(5, runs // 5)), tuning)
 
 

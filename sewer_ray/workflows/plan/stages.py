@@ -110,6 +110,8 @@ class PlanStages:
         problem = self.problem.fully_observed()
 
         def setting() -> Setting:
+            if self.earlier and self.earlier.best_case:  # It is only a yardstick.
+                return Setting(dict(self.earlier.best_case.parameters))
             return Setting(self._tuned("lookahead", problem, like.choice if like else None))
 
         return self._outcome("best-case", "lookahead", problem, setting)
@@ -120,6 +122,10 @@ class PlanStages:
         Under a target it spends all of that on condition. Otherwise it is tuned anew for its cost.
         """
         problem, name = self.problem.scaled(factor), name if factor else "rm"
+        if self.earlier and self.earlier.chosen == name:
+            rows = [row for row in self.earlier.budgets if row.parameters]
+            nearest = min(rows, key=lambda row: abs(row.budget - problem.budget), default=None)
+            start = dict(nearest.parameters) if nearest else start
 
         def setting() -> Setting:
             needs = (
