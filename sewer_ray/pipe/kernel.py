@@ -38,6 +38,16 @@ class Batch(NamedTuple):
     new_segment: np.ndarray
 
 
+@njit(inline="always")
+def _power(base: float, count: int) -> float:
+    """As `**`, in half the time: a count needs none of its checks."""
+    total = 1.0
+    while count:
+        total *= base if count & 1 else 1.0
+        base, count = base * base, count >> 1
+    return total
+
+
 @njit(inline="always", error_model="numpy")
 def _invert_binomial(trials: int, chance: float, drawn: float) -> int:
     mass = (1.0 - chance) ** trials
@@ -156,8 +166,8 @@ def failure_chances(actions: np.ndarray, batch: Batch, effects: Effects) -> np.n
             survival = (1.0 - new_segment[models[pipe], FAILED]) ** segments[pipe]
         elif not restarts[work]:
             for state in range(FAILED):
-                fails = matrices[model, ages[pipe], targets[work, state], FAILED]
-                survival *= (1.0 - fails) ** counts[pipe, state]
+                lasts = 1.0 - matrices[model, ages[pipe], targets[work, state], FAILED]
+                survival *= _power(lasts, counts[pipe, state])
         chances[pipe] = 1.0 - survival
     return chances
 

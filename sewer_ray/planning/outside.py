@@ -40,14 +40,14 @@ class Outside:
 
     def flat(self, view: View, steps: Any) -> np.ndarray:
         """By run: each reach's numbers, then the shared ones. `steps` is one, or one for each."""
-        columns = [*view.observations(self.assets).T, *self._fixed]
         assert view.closed is not None
         assert view.budget_left is not None
-        if self.assets.has_owner:
-            columns += [view.lined, view.needs_survey, view.closed]
-        flat = np.empty((self.runs, self.reaches * len(columns) + SHARED_SIZE), np.float32)
-        for place, column in enumerate(columns):
-            flat[:, place : -SHARED_SIZE : len(columns)] = column.reshape(self.runs, -1)
+        flat = np.empty((self.runs, self.reaches * len(self.highest) + SHARED_SIZE), np.float32)
+        rows = flat[:, :-SHARED_SIZE].reshape(self.runs, self.reaches, -1)
+        view.show(self.assets, rows)
+        changing = [view.lined, view.needs_survey, view.closed] * self.assets.has_owner
+        for place, column in enumerate([*self._fixed, *changing], observation.INSPECTED_SIZE):
+            rows[..., place] = column.reshape(self.runs, -1)
         per_year = round(1 / self.assets.scenario.step_years)
         flat[:, -2], flat[:, -1] = view.budget_left[:: self.reaches], steps % per_year / per_year
         return flat

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numba import njit
 
 from sewer_ray.degradation.model import FAILED, Model
 from sewer_ray.pipe import observation
@@ -119,11 +120,34 @@ class View(ByReach):
 
     def observations(self, assets: Assets) -> np.ndarray:
         """The 9 numbers that `SewerInspectedPipe-v0` shows, a row for each reach."""
-        step_years = assets.scenario.step_years
-        seen = np.empty((observation.INSPECTED_SIZE, len(self.ages)), np.float32)
-        seen[observation.AGE] = self.ages * step_years
-        seen[observation.SHARES][:FAILED] = self.counts.T * (~self.failed / assets.segments)
-        seen[observation.FAILED_SHARE] = self.failed
-        seen[observation.SINCE_SEEN] = self.since_seen * step_years
-        seen[observation.FAILURE_CHANCE] = np.maximum(self.risk, self.failed)
-        return seen.T
+        seen = np.empty((observation.INSPECTED_SIZE, len(self.ages)), np.float32).T
+        self.show(assets, seen[None])
+        return seen
+
+    def show(self, assets: Assets, seen: np.ndarray) -> None:
+        """Write `observations` into the first columns of an array by run, reach and number."""
+        known = (self.ages, self.counts, self.failed, self.since_seen, self.risk)
+        _show(*known, assets.segments, assets.scenario.step_years, seen)
+
+
+@njit(cache=True, error_model="numpy")
+def _show(
+    ages: np.ndarray,
+    counts: np.ndarray,
+    failed: np.ndarray,
+    since_seen: np.ndarray,
+    risk: np.ndarray,
+    segments: np.ndarray,
+    step_years: float,
+    seen: np.ndarray,
+) -> None:
+    for run in range(seen.shape[0]):
+        for row in range(seen.shape[1]):
+            reach = run * seen.shape[1] + row
+            share = (not failed[reach]) / segments[reach]
+            seen[run, row, observation.AGE] = ages[reach] * step_years
+            for state in range(FAILED):
+                seen[run, row, observation.AGE + 1 + state] = counts[reach, state] * share
+            seen[run, row, observation.FAILED_SHARE] = failed[reach]
+            seen[run, row, observation.SINCE_SEEN] = since_seen[reach] * step_years
+            seen[run, row, observation.FAILURE_CHANCE] = max(risk[reach], failed[reach])
