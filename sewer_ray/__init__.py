@@ -31,6 +31,7 @@ _HOMES = {
     "predict": "workflows.predict",
     "plan": "workflows.plan",
     "benchmark": "workflows.benchmark",
+    "connect": "cluster.connection",
     "load_model": "degradation.files",
 }
 

@@ -130,7 +130,7 @@ class Trace(Result):
     cost: float
 
 
-class Rows(Result):
+class ScoreRows(Result):
     """The tables that every comparison has."""
 
     _PRINTED: ClassVar[set[str]] = {
@@ -178,7 +178,7 @@ class Rows(Result):
             yield row.model_copy(update={"exact": own - other}) if known else row  # type: ignore[operator]
 
 
-class Scores(Rows):
+class Scores(ScoreRows):
     """Policies compared on one pipe: what `evaluate` returns."""
 
     objective: Objective

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pyarrow as pa
 
 from sewer_ray.evaluation.episodes import Block, Comparison, blocks
-from sewer_ray.evaluation.scores import Rows, StartAge, age_label
+from sewer_ray.evaluation.scores import ScoreRows, StartAge, age_label
 from sewer_ray.evaluation.spreading import Map
 from sewer_ray.evaluation.summary import Summary
 from sewer_ray.progress import progress
@@ -19,7 +19,7 @@ def simulate(
     episodes: int,
     spread: Map,
     folder: Folder | None,
-) -> Rows:
+) -> ScoreRows:
     """`results` and paired `differences`. Blocks that `folder` already holds are not run again."""
     stored = set(folder.names()) if folder else set()
     missing = (b for age in ages for b in blocks(age, episodes) if _file(b) not in stored)
@@ -39,7 +39,7 @@ def simulate(
             for block in blocks(summary.age, episodes):
                 summary.add(table_of(block))
                 advance(done * episodes + summary.count, "")
-    return Rows(
+    return ScoreRows(
         results=[row for summary in summaries for row in summary.rows()],
         differences=[row for summary in summaries for row in summary.differences()],
     )

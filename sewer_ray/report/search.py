@@ -27,9 +27,14 @@ def page(folder: Folder) -> Page:
     )
     if found.optimum is None:
         finals += f" Costs are means of the same {search['final_episodes']:,} fresh episodes."
+    scored = (
+        f"runs of {found.scenario}"
+        if found.scenario
+        else f"episodes of the {search['model']} model"
+    )
     method = (
         f"Each point is a trial at the last rung that it reached, with its mean cost over the same "
-        f"{search['episodes']} episodes of the {search['model']} model. The worse trials are "
+        f"{search['episodes']} {scored}. The worse trials are "
         "stopped early, so the darker points, which trained longest, show what works. Costs past "
         "twice the median are drawn at that height."
     )
@@ -47,7 +52,8 @@ def page(folder: Folder) -> Page:
 def answer(found: SearchResult) -> str:
     winner = found.finalists[0]
     seeds = f"its worst of {len(winner.seeds)} seeds" if len(winner.seeds) > 1 else "its one seed"
-    outcome = f"it costs {thousands(winner.worst)} k€ over a pipe's lifecycle"
+    span = f"on {found.scenario}" if found.scenario else "over a pipe's lifecycle"
+    outcome = f"it costs {thousands(winner.worst)} k€ {span}"
     if math.isinf(winner.worst):
         outcome = "it diverged, as every finalist did on some seed"
     elif found.optimum is not None:
@@ -69,7 +75,7 @@ def finalists_table(found: SearchResult) -> Table:
 
     seeds = len(found.finalists[0].seeds)
     return Table(
-        "Lifecycle cost in k€, with its 95% interval"
+        f"{'Discounted' if found.scenario else 'Lifecycle'} cost in k€, with its 95% interval"
         if found.optimum is None
         else f"Exact gap to the optimum, which costs {thousands(found.optimum)} k€",
         ["Trial", "Own seed", *(f"Fresh seed {number}" for number in range(1, seeds))],

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from sewer_ray.planning.options import OPTION_ACTIONS, OPTION_WORK
 from sewer_ray.planning.problem import NetworkProblem
 from sewer_ray.planning.view import Assets, View
 from sewer_ray.policies import shared
+from sewer_ray.policies.network import Network
 
 TRAINING = {
     # The lookahead's values take most of the delay out of a cost, so a short training will do.
@@ -59,7 +59,7 @@ class ReachTask:
     """As a share of `stakes`."""
 
     @classmethod
-    def of(cls, problem: NetworkProblem, shadow_price: float = 2.0) -> Self:
+    def of(cls, problem: NetworkProblem, shadow_price: float = 2.0) -> "ReachTask":
         """It trains mostly near the price that the budget sets, and a little at all the others."""
         near = sorted(PRICES, key=lambda price: abs(math.log(price / shadow_price) - 0.2))[:3]
         prices = (*PRICES, *near * _NEAR_PRICE_WEIGHT)
@@ -87,6 +87,9 @@ class ReachTask:
 
     def open(self, streams: np.ndarray) -> "ReachEpisodes":
         return ReachEpisodes(self, streams)
+
+    def agent(self, actor: Network) -> shared.SharedNetwork:
+        return shared.SharedNetwork(actor, hidden=self.problem.hidden)
 
 
 class ReachEpisodes:

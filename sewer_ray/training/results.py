@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from pydantic import Field
 
-from sewer_ray.evaluation.scores import Rows, Scores, seed_label
+from sewer_ray.evaluation.scores import ScoreRows, Scores, seed_label
 from sewer_ray.policies.base import Policy
 from sewer_ray.training.records import TrainingRecord
 from sewer_ray.training.seeds import (
@@ -19,7 +19,7 @@ _TABLES = ("results", "differences", "optimum", "gaps", "over_seeds", "differenc
 _OF_A_CASE = ("objective", "model", "scenario", "rules", "training")
 
 
-class ExperimentRows(Rows):
+class ExperimentRows(ScoreRows):
     over_seeds: list[OverSeeds] = Field(default_factory=list)
     """With `seeds`, a row for each agent and start age."""
     differences_over_seeds: list[DifferenceOverSeeds] = Field(default_factory=list)

@@ -9,7 +9,7 @@ from sewer_ray.degradation.kolmogorov import state_probabilities
 from sewer_ray.errors import InputError
 from sewer_ray.evaluation.action_map import action_map
 from sewer_ray.evaluation.episodes import Comparison
-from sewer_ray.evaluation.scores import Cost, Difference, Rows, Scores, StartAge
+from sewer_ray.evaluation.scores import Cost, Difference, ScoreRows, Scores, StartAge
 from sewer_ray.evaluation.simulation import simulate
 from sewer_ray.evaluation.spreading import Map, in_this_process
 from sewer_ray.exact.comparison import ExactComparison, ExactJob, ExactScores, Outcome
@@ -144,7 +144,7 @@ def wants_exact(setup: Setup) -> bool:
     return False
 
 
-def store(folder: Folder, scores: Rows) -> None:
+def store(folder: Folder, scores: ScoreRows) -> None:
     write_parquet(folder, "results.parquet", scores.table)
     write_csv(folder, "results.csv", scores.table)
     write_results(folder, scores.stored())
@@ -160,7 +160,7 @@ def _joined(
     """The scores, with all else that the report draws."""
     comparison = comparison_of(setup, policies)
     scenario, model = comparison.scenario, comparison.model
-    rows = Rows(results=exact.beside(costs, model.name), differences=differences)
+    rows = ScoreRows(results=exact.beside(costs, model.name), differences=differences)
     steps = round(_CURVE_YEARS / scenario.step_years) + 1
     return Scores(
         objective=comparison.objective,

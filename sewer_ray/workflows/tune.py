@@ -9,6 +9,7 @@ from sewer_ray.errors import InputError, RunError
 from sewer_ray.exact.optimum import solve
 from sewer_ray.exact.problem import check_solvable
 from sewer_ray.pipe.scenario import Scenario
+from sewer_ray.planning.scenarios import load_scenario
 from sewer_ray.report.build import write_report
 from sewer_ray.settings import dump_yaml, overlay, validate
 from sewer_ray.storage.folder import Folder
@@ -16,6 +17,8 @@ from sewer_ray.storage.formats import stamp
 from sewer_ray.storage.runs import RESULTS, open_run, read_results, stored_settings, write_results
 from sewer_ray.storage.tables import write_csv, write_parquet
 from sewer_ray.training.pipe_task import PipeTask
+from sewer_ray.training.reach_task import TRAINING
+from sewer_ray.training.search.cohort import ScenarioTask
 from sewer_ray.training.search.ledger import Ledger, Values
 from sewer_ray.training.search.results import SearchResult, read_search
 from sewer_ray.training.search.settings import Search
@@ -75,6 +78,10 @@ def _checked_search(setup: Setup) -> Search:
     search = setup.experiment.tune
     if search is None:
         raise InputError("The experiment has no `tune` section. See experiments/tune-paper.yaml.")
+    if search.scenario is not None:
+        load_scenario(search.scenario)
+        if fixed := setup.written.keys() & Scenario.model_fields.keys():
+            raise InputError(f"The scenario {search.scenario} is fixed. Leave out {min(fixed)}.")
     for key, values in search.space.items():
         if key in ("steps", "preset"):
             raise InputError(f"tune.space.{key} cannot be searched. Set it under `training`.")
@@ -112,7 +119,12 @@ def _search(
     from sewer_ray.training.search.tuner import run_trials
 
     experiment, model, ledger = setup.experiment, setup.models[search.model], Ledger(folder)
-    base = PipeTask(experiment.scenario, (model,), model, experiment.training)
+    base: PipeTask | ScenarioTask
+    if search.scenario is None:
+        base = PipeTask(experiment.scenario, (model,), model, experiment.training)
+    else:
+        training = Training.model_validate(TRAINING | setup.written.get("training", {}))
+        base = ScenarioTask.named(search.scenario, training, experiment.seed)
     errors = run_trials(base, search, experiment.seed, ledger, searcher, scheduler)
     trials = ledger.in_order()
     diverged = sum(trial.diverged for trial in trials)
@@ -121,7 +133,7 @@ def _search(
             f"No trial gave an agent: {diverged} diverged and {errors} ended in an error. "
             "Lower the learning rates in tune.space, or mend the error and run the command again."
         )
-    exact = experiment.evaluation.exact and _has_exact_costs(base)
+    exact = isinstance(base, PipeTask) and experiment.evaluation.exact and _has_exact_costs(base)
     with EvaluatorPool(experiment.resources.evaluators) as pool:
         finalists = Finals(base, search, experiment.seed, exact).rank(ledger, pool)
     return SearchResult(
@@ -132,7 +144,8 @@ def _search(
         diverged=diverged,
         seconds=max(trial.finished_at for trial in trials),
         finalists=finalists,
-        optimum=solve(base.scenario, model, ages=()).costs.overall if exact else None,
+        optimum=solve(experiment.scenario, model, ages=()).costs.overall if exact else None,
+        scenario=search.scenario,
         finished=trials,
     )
 
@@ -167,4 +180,6 @@ def _write_best(setup: Setup, search: Search, winner: Values, folder: Folder) ->
             "model": portable(setup.experiment.evaluation.model, "test"),
         },
     }
+    if search.scenario is not None:  # These are settings for `benchmark` and `plan`.
+        best = {"training": best["training"]}
     folder.write(BEST, dump_yaml(stamp("experiment", best)))

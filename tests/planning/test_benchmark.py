@@ -4,6 +4,7 @@ import hashlib
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import sewer_ray
@@ -58,6 +59,30 @@ def test_a_function_meets_the_same_runs_as_the_rule_that_it_restates(local_ray, 
     assert score(1).results == found.results
 
 
+@pytest.mark.slow
+def test_tune_searches_the_agents_settings_under_the_budget(local_ray, cli, tmp_path):
+    small = "{scenario: street-v1, min_steps: 4096, max_steps: 4096, episodes: 2, "
+    small += "final_episodes: 4, finalists: 1, final_seeds: 0}"
+    training = "training={environments: 64, steps_per_update: 2048}"
+    done = cli(
+        "tune",
+        "tune-cohort",
+        "--trials",
+        2,
+        "--set",
+        f"tune={small}",
+        "--set",
+        training,
+        "--out",
+        tmp_path,
+    )
+    assert "sewer-ray benchmark street-v1 --set 'training={" in done.stdout
+    costs = pq.read_table(tmp_path / "trials.parquet")["cost"].to_pylist()
+    # Twenty pipes cost far more than the one pipe of an ordinary search.
+    assert len(set(costs)) == 2
+    assert min(costs) > 300_000
+
+
 def test_a_function_sees_what_an_agent_of_the_environment_sees():
     seen, problem = [], SCENARIOS["district-v1"].problem
 
@@ -80,7 +105,7 @@ def test_a_policy_of_ones_own_can_win_a_plan():
         pipes, budget=50_000, model="gompertz", policy={"../mine": oldest_first}, settings=settings
     )
     assert plan.chosen == "../mine"
-    assert plan.table["action"].to_pylist().count("replace") == 2
+    assert plan.table["this_year"].to_pylist().count("replace") == 2
 
 
 @pytest.mark.parametrize(

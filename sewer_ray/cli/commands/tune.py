@@ -1,3 +1,4 @@
+import json
 from enum import StrEnum
 from typing import Annotated
 
@@ -46,11 +47,14 @@ def tune(
     )
     from sewer_ray.report import search
 
+    again = f"run {found.best_file} --out DIR"
+    if found.scenario:
+        again = f"benchmark {found.scenario} --set 'training={json.dumps(found.best)}'"
     emit(
         as_json,
         found.to_dict(),
         search.finalists_table(found),
         search.answer(found),
-        f"Train the winner with: sewer-ray run {found.best_file} --out DIR",
+        f"Train the winner with: sewer-ray {again}",
         f"Report: {found.report}",
     )

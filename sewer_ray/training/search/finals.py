@@ -9,15 +9,15 @@ from threadpoolctl import threadpool_limits
 
 from sewer_ray.cluster.pool import EvaluatorPool
 from sewer_ray.evaluation.episodes import Comparison, Purpose, blocks
-from sewer_ray.evaluation.summary import Summary
+from sewer_ray.evaluation.summary import Summary, interval
 from sewer_ray.exact.scoring import score
-from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.ppo.architecture import ACTOR, Architecture
 from sewer_ray.training.ppo.loop import PPO
+from sewer_ray.training.search.cohort import ScenarioTask
 from sewer_ray.training.search.ledger import FinishedTrial, Ledger, SeedCost, Values
 from sewer_ray.training.search.results import Finalist
 from sewer_ray.training.search.settings import Search
-from sewer_ray.training.search.trainable import trial_task
+from sewer_ray.training.search.trainable import Searched, trial_task
 
 _SEEDS = 106
 
@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 class Finals:
     """What all finalists share."""
 
-    base: PipeTask
+    base: Searched
     search: Search
     seed: int
     exact: bool
@@ -72,8 +72,13 @@ class Finals:
             if ppo.diverged:
                 return SeedCost(seed=job.seed, mean=None)
             parameters = ppo.parameters
-        agent = task.agent(Architecture.of(task, task.training).network(parameters, ACTOR))
-        pipe = task.scenario, task.models[0]
+        actor = Architecture.of(task, task.training).network(parameters, ACTOR)
+        if isinstance(task, ScenarioTask):
+            costs = task.costs(actor, self.seed, self.search.final_episodes, final=True)
+            return SeedCost(
+                seed=job.seed, **dict(interval(costs.mean(), costs.var(ddof=1), len(costs)))
+            )
+        agent, pipe = task.agent(actor), (task.scenario, task.models[0])
         if self.exact:
             return SeedCost(seed=job.seed, mean=score(agent, *pipe, ages=()).overall)
         comparison = Comparison(
@@ -129,4 +134,4 @@ def _standing(trial: FinishedTrial) -> tuple[float, ...]:
 
 
 def _in_words(cost: SeedCost) -> str:
-    return "it diverged." if cost.mean is None else f"€{cost.mean:,.0f} over a pipe's lifecycle."
+    return "it diverged." if cost.mean is None else f"it costs €{cost.mean:,.0f}."

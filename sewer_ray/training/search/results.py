@@ -48,6 +48,8 @@ class SearchResult(Result):
     """By their worst cost, so the winner is first."""
     optimum: float | None = None
     """The least possible lifecycle cost, if the finalists' costs are exact."""
+    scenario: str | None = None
+    """The named cohort whose agent was searched. Costs are then those of its runs."""
     best_file: str | None = None
     """The experiment that trains the winner, if `out` was given."""
     report: str | None = None

@@ -32,6 +32,8 @@ class Range(Settings):
 class Search(Settings):
     model: str = "gompertz"
     """Trials train and are scored on this model, and never meet the test model."""
+    scenario: str | None = None
+    """In place of one pipe: a named cohort, whose agent is searched. An episode is then a run."""
     trials: int = Field(default=500, ge=1, le=100_000)
     space: dict[str, Range] = Field(min_length=1)
     """Keys of `training`."""

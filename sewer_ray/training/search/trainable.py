@@ -16,6 +16,7 @@ from sewer_ray.policies.agent import Agent
 from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.ppo.architecture import ACTOR
 from sewer_ray.training.ppo.loop import PPO
+from sewer_ray.training.search.cohort import ScenarioTask
 from sewer_ray.training.search.ledger import Rung, Values
 from sewer_ray.training.search.settings import Search
 from sewer_ray.training.settings import Training
@@ -25,8 +26,10 @@ BAD_SCORE = 1e15
 _ACTION_DRAWS = 105
 _ARRAYS, _RUNGS = "arrays.npz", "rungs.json"
 
+Searched = PipeTask | ScenarioTask
 
-def trial_task(base: PipeTask, values: Values, steps: int) -> PipeTask:
+
+def trial_task(base: Searched, values: Values, steps: int) -> Searched:
     training = Training.model_validate({**base.training.model_dump(), **values, "steps": steps})
     return replace(base, training=training)
 
@@ -43,7 +46,7 @@ class SamplingAgent(Agent):
 
 
 class PPOTrial(tune.Trainable):
-    def setup(self, config: Values, base: PipeTask, search: Search, seed: int) -> None:
+    def setup(self, config: Values, base: Searched, search: Search, seed: int) -> None:
         self.base, self.search, self.seed = base, search, seed
         threadpool_limits(1)
         self.reset_config(config)
@@ -89,8 +92,11 @@ class PPOTrial(tune.Trainable):
         The most likely action is to wait until late in training, so `cost` ties young agents that
         are learning with those that have given up. `sampling_cost` tells them apart.
         """
-        task = self.task
-        agent = task.agent(self.ppo.architecture.network(self.ppo.parameters, ACTOR))
+        task, actor = self.task, self.ppo.architecture.network(self.ppo.parameters, ACTOR)
+        if isinstance(task, ScenarioTask):
+            cost = float(task.costs(actor, self.seed, self.search.episodes).mean())
+            return {"cost": cost, "score": cost}
+        agent = task.agent(actor)
         random = np.random.default_rng([self.seed, _ACTION_DRAWS])
         agents = {"cost": agent, "sampling_cost": SamplingAgent(**vars(agent), random=random)}
         comparison = Comparison(

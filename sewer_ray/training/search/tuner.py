@@ -16,11 +16,10 @@ from ray.tune.search import SearchAlgorithm, Searcher
 from sewer_ray.cluster.capacity import Patience
 from sewer_ray.errors import RunError
 from sewer_ray.progress import Advance, progress
-from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.search.ledger import METRIC, MODE, FinishedTrial, Ledger
 from sewer_ray.training.search.searchers import make_searcher, tune_space
 from sewer_ray.training.search.settings import Search
-from sewer_ray.training.search.trainable import PPOTrial
+from sewer_ray.training.search.trainable import PPOTrial, Searched
 
 _RETRIES = 3
 _TUNE_SETTINGS = {
@@ -35,7 +34,7 @@ log = logging.getLogger(__name__)
 
 
 def run_trials(
-    base: PipeTask,
+    base: Searched,
     search: Search,
     seed: int,
     ledger: Ledger,

@@ -74,15 +74,16 @@ class PlanStages:
 
         here = replace(self, spread=in_this_process)  # Evaluators would keep the trainer's cores.
         price = PRICES[-1] if self.problem.target else here._best_choice("lookahead")["price"]
+        task = ReachTask.of(self.problem, price)
         trained = train(
-            ReachTask.of(self.problem, price),
+            task,
             settings.training,
             self.folder / "agent",
             seed=self.seed,
             resources=settings.resources,
             label="Training the shared network",
         )
-        return replace(self, agent=SharedNetwork(trained.actor, hidden=self.problem.hidden))
+        return replace(self, agent=task.agent(trained.actor))
 
     def tuned(self) -> dict[str, Setting]:
         """Each policy as it costs least."""
