@@ -20,6 +20,7 @@ _OBJECT_STORE_BYTES = 500_000_000
 
 # Workers' notices stay in Ray's log files. Their faults arrive as exceptions.
 _QUIET = {"logging_level": logging.ERROR, "log_to_driver": False}
+_NO_HANDLER = "RAY_DISABLE_FAILURE_SIGNAL_HANDLER"
 
 _turn = threading.Condition()
 _guests: list[int] = []
@@ -81,8 +82,13 @@ def connect(address: str | None = None) -> Iterator[None]:
 def _open(address: str | None) -> contextlib.ExitStack:
     """Connect, and return what undoes that."""
     import ray
+    from ray._private import ray_constants
 
     with contextlib.ExitStack() as stack:
+        # Ray's native handler aborts a process that takes 3 s to stop after SIGTERM, and when Ray
+        # shuts down it wipes the caller's handler, out of Python's sight.
+        stack.callback(setattr, ray_constants, _NO_HANDLER, getattr(ray_constants, _NO_HANDLER))
+        setattr(ray_constants, _NO_HANDLER, True)
         stack.callback(forget_token)
         if address is None:
             starting = stack.enter_context(private_start())

@@ -38,7 +38,8 @@ def train():
     return sewer_ray.train("weibull", steps=1, runners=0).steps
 
 os.environ["PYTHONBREAKPOINT"] = "0"
-signal.signal(signal.SIGTERM, lambda *_: None)
+caught = []
+signal.signal(signal.SIGTERM, lambda number, _: caught.append(number))
 before = state()
 assert sewer_ray.tune("search.yaml").table.num_rows == 1
 with ThreadPoolExecutor(2) as threads:
@@ -47,6 +48,8 @@ assert [call.result() for call in calls] == [16384, 16384]
 after = state()
 assert after == before, [key for key in before | after if before.get(key) != after.get(key)]
 assert not sys.modules["ray"].is_initialized()
+signal.raise_signal(signal.SIGTERM)
+assert caught == [signal.SIGTERM]
 """
 
 
@@ -64,7 +67,7 @@ def test_calls_in_a_notebook_and_its_threads_leave_no_trace(tmp_path):
     try:
         client.start_channels()
         client.wait_for_ready(timeout=120)
-        reply = client.execute_interactive(CELL, output_hook=shown.append)["content"]
+        reply = client.execute_interactive(CELL, output_hook=shown.append, timeout=500)["content"]
     finally:
         client.stop_channels()
         kernel.shutdown_kernel(now=True)
