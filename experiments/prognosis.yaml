@@ -8,11 +8,11 @@ evaluation: {objective: lifecycle, ages: [0]}
 cases:
   gompertz:
     agents:
-      with: {model: gompertz}
-      without: {model: gompertz, prognosis: none}
+      informed: {model: gompertz}
+      uninformed: {model: gompertz, prognosis: none}
     evaluation: {model: gompertz, gap_models: [weibull]}
   weibull:
     agents:
-      with: {model: weibull}
-      without: {model: weibull, prognosis: none}
+      informed: {model: weibull}
+      uninformed: {model: weibull, prognosis: none}
     evaluation: {model: weibull}
