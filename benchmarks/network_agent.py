@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from sewer_ray.evaluation.summary import interval
 from sewer_ray.planning.families import family_of
-from sewer_ray.planning.forecast import Batch, simulate
+from sewer_ray.planning.forecast import StrategyRuns, simulate
 from sewer_ray.planning.learned import USUAL_TRUST
 from sewer_ray.planning.network import model_network
 from sewer_ray.planning.problem import NetworkProblem
@@ -52,7 +52,7 @@ def _compare(problem: NetworkProblem, settings: PlanSettings) -> str:
     families.append(family_of("agent", problem, agent).near({"trust": USUAL_TRUST, **choices[0]}))
     choices.append(tune(families[1], problem, SEED, effort.tuning_reaches))
     theirs, ours = (
-        simulate(problem, Batch(family.build(**choice), SEED, range(effort.runs)))
+        simulate(problem, StrategyRuns(family.build(**choice), SEED, range(effort.runs)))
         for family, choice in zip(families, choices, strict=True)
     )
     paired = (ours.cost - theirs.cost) / theirs.cost.mean()

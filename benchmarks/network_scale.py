@@ -13,7 +13,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from sewer_ray.planning.forecast import Batch, simulate
+from sewer_ray.planning.forecast import StrategyRuns, simulate
 from sewer_ray.planning.learned import Learned
 from sewer_ray.planning.network import model_network
 from sewer_ray.planning.strategies import Valued, baselines
@@ -40,7 +40,7 @@ def measure(pipes: int, name: str, runs: int) -> tuple[float, float, float]:
         inventory, budget = synthetic_network(0, pipes), BUDGET_PER_PIPE * pipes
         problem = model_network(inventory, "weibull", settings, 50, budget=budget).problem
         started = time.process_time()
-        simulate(problem, Batch(strategy, 0, range(runs), by_reach=True))
+        simulate(problem, StrategyRuns(strategy, 0, range(runs), by_reach=True))
         return (time.process_time() - started) / runs
 
     run(100, 1)  # Loads the compiled kernels.

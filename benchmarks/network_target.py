@@ -11,7 +11,7 @@ from pathlib import Path
 from sewer_ray.evaluation.spreading import in_this_process
 from sewer_ray.planning.example_owner import example_owner
 from sewer_ray.planning.families import family_of
-from sewer_ray.planning.forecast import Batch, simulate
+from sewer_ray.planning.forecast import StrategyRuns, simulate
 from sewer_ray.planning.network import model_network
 from sewer_ray.planning.owner import load_owner
 from sewer_ray.planning.target import TargetSearch, least_budgets, worst_poor
@@ -52,7 +52,7 @@ def main() -> None:
         if need.budget_needed is None:
             print(f"{need.policy:14}{'none will do':>15}")
             continue
-        batch = Batch(family_of(need.policy, problem).build(**need.parameters), 1, runs)
+        batch = StrategyRuns(family_of(need.policy, problem).build(**need.parameters), 1, runs)
         whole, short = (
             worst_poor(problem, simulate(problem.with_budget(share * need.budget_needed), batch))
             for share in (1, 0.8)

@@ -34,7 +34,7 @@ class MaterialModel(Result):
     """Whether that is the model for all pipes, for want of its own."""
 
 
-class Draw(NamedTuple):
+class ModelDraw(NamedTuple):
     """One bootstrap fit, in the order of `Assignment.models`, and its n for each pipe."""
 
     models: tuple[Model, ...]
@@ -52,7 +52,7 @@ class Assignment:
     remarks: pa.Array
     """For each pipe, what the model needs and it lacks, or what the fit did not see; often ""."""
     cautions: list[str]
-    draws: list[Draw]
+    draws: list[ModelDraw]
     """Empty unless a fit's folder or result was given."""
 
 
@@ -69,13 +69,13 @@ def assign_models(
     members = [np.flatnonzero(model_index == index) for index in range(len(used))]
     columns = _Columns(inventory)
 
-    def draw(fitted: ModelFile) -> Draw:
+    def draw(fitted: ModelFile) -> ModelDraw:
         models = tuple(fitted.cohorts.get(name or "") or fitted.pooled for name in used)
         segments = np.empty(len(inventory), np.int32)
         for model, rows in zip(models, members, strict=True):
             values = columns.needed_by(model, rows)
             segments[rows] = model.segments_in(inventory.length_m[rows], values, segment_m)
-        return Draw(models, segments)
+        return ModelDraw(models, segments)
 
     models, segments = draw(file)
     counts = np.bincount(label_index, minlength=len(labels))

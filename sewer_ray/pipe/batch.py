@@ -105,11 +105,6 @@ class Pipes:
         state = (self.ages, self.counts, self.streams, self.lined, self.model_index)
         return kernel.Batch(*state, self.segments, self.matrices, self.new_segment)
 
-    def can_take(self, work: int) -> np.ndarray:
-        """Which pipes a kind of work is open to. Ask `step` for it on no other."""
-        priced = np.isfinite(self.prices.fixed[:, work])
-        return priced & ~(self.failed | self.lined) if EFFECTS.lines[work] else priced
-
     def reset(self, ages: ArrayLike | None = None, rows: np.ndarray | None = None) -> None:
         """Start the pipes in `rows` (all by default) at `ages` in steps, or at drawn ages."""
         rows = np.arange(len(self)) if rows is None else rows

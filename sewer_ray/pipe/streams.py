@@ -1,7 +1,7 @@
 """One random stream per pipe, so that no result depends on how pipes are batched.
 
 A stream is a position in the SplitMix64 sequence. Each decision owns a fixed stretch of it and
-each use has a fixed slot there. Two policies therefore meet the same luck at the same decision,
+each use has a fixed slot there. Two policies therefore meet the same numbers at the same decision,
 whatever they did before: these are the common random numbers behind paired differences.
 """
 

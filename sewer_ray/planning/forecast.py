@@ -55,7 +55,7 @@ class Forecast:
 
 
 @dataclass(frozen=True)
-class Batch:
+class StrategyRuns:
     """Runs of one strategy. Run r has the same random numbers under every strategy."""
 
     strategy: Strategy
@@ -72,7 +72,7 @@ def split_runs(problem: NetworkProblem, runs: int) -> list[range]:
     return [range(first, min(first + size, runs)) for first in range(0, runs, size)]
 
 
-def simulate(problem: NetworkProblem, batch: Batch) -> Forecast:
+def simulate(problem: NetworkProblem, batch: StrategyRuns) -> Forecast:
     runs, most = batch.runs, max(1, _REACHES_AT_ONCE // len(problem.reaches))
     together = next(count for count in range(most, 0, -1) if len(runs) % count == 0)
 
@@ -87,7 +87,7 @@ def simulate(problem: NetworkProblem, batch: Batch) -> Forecast:
     return Forecast.join(parts())
 
 
-def _play(simulation: NetworkSimulation, bid: Bidder | None, batch: Batch) -> Forecast:
+def _play(simulation: NetworkSimulation, bid: Bidder | None, batch: StrategyRuns) -> Forecast:
     problem, pipes, runs = simulation.problem, simulation.pipes, len(simulation.money)
     cost, failures = np.zeros(runs), np.zeros((runs, problem.years))
     spending, metres = (np.zeros((*failures.shape, len(each))) for each in (SPENDING, OPTIONS))

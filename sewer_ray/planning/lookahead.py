@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from sewer_ray.pipe.interventions import Action
 from sewer_ray.planning import outlook
+from sewer_ray.planning.horizons import discounts, fresh_shares, horizons, segment_tables
 from sewer_ray.planning.view import Assets, View
 
 
@@ -82,7 +83,7 @@ class Lookahead:
         per_defect = prices.per_defect[Action.MAINTAIN] / unit
         by_model = [
             [
-                outlook.segment_tables(model, scenario, self._growth, pace, tuple(per_defect))
+                segment_tables(model, scenario, self._growth, pace, tuple(per_defect))
                 for pace in (None, *assets.paces[1:])
             ]
             for model in assets.models
@@ -92,8 +93,8 @@ class Lookahead:
         )
         self._tables = outlook.Tables(
             outcomes,
-            outlook.horizons(scenario, self._growth),
-            outlook.discounts(scenario, self._growth),
+            horizons(scenario, self._growth),
+            discounts(scenario, self._growth),
             per_defect,
             assets.model_index[first].astype(np.int64),
             terms,
@@ -102,7 +103,7 @@ class Lookahead:
             restarts=np.zeros((len(first), len(assets.paces), 2)),
             typical=np.zeros((len(first), *outcomes.shape[1:3], 2 + self.targeted)),
         )
-        fresh = np.array([outlook.fresh_shares(model, scenario) for model in assets.models])
+        fresh = np.array([fresh_shares(model, scenario) for model in assets.models])
         stride = max(1, round(years_at_a_time / scenario.step_years))
         outlook.solve(self._tables, shares, fresh, possible[first], stride)
         beyond_damage = terms[:, outlook.FAILED_VALUE] - terms[:, outlook.FAILURE_COST]
@@ -118,9 +119,7 @@ class Lookahead:
         if self.targeted and to_bid:
             soon = int(np.searchsorted(tables.ahead[:-1], _SOON_YEARS / assets.scenario.step_years))
         if self.targeted and unpriced > 0:
-            tables = tables._replace(
-                weights=outlook.discounts(assets.scenario, self._growth, unpriced)
-            )
+            tables = tables._replace(weights=discounts(assets.scenario, self._growth, unpriced))
         known = outlook.Known(
             self.classes,
             assets.segments,

@@ -16,7 +16,7 @@ from sewer_ray.planning.collapses import failure_costs, with_failures
 from sewer_ray.planning.commitments import with_commitments, with_committed_costs
 from sewer_ray.planning.options import POOR
 from sewer_ray.planning.owner import Owner
-from sewer_ray.planning.problem import ConditionTarget, ModelDraw, NetworkProblem
+from sewer_ray.planning.problem import ConditionTarget, NetworkProblem
 from sewer_ray.planning.reaches import Reaches, whole_pipes
 from sewer_ray.planning.settings import NetworkScenario
 from sewer_ray.records.cells import counted
@@ -90,7 +90,7 @@ def model_network(
         scenario.scenario if owner is None else _owners_scenario(scenario, owner),
         math.inf if budget is None else budget,
         years,
-        draws=tuple(ModelDraw(*draw) for draw in assigned.draws[:MAX_DRAWS]),
+        draws=tuple(assigned.draws[:MAX_DRAWS]),
     )
     if owner is not None:
         first_year = int(inventory.as_of)

@@ -12,23 +12,17 @@ Under a target, V also has Σ P(poor at t < h) γᵗ times the price of being po
 is one more job to try: a survey, followed by the best work only if the reach is found poor.
 """
 
-import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
-from sewer_ray.degradation.kolmogorov import step_matrices
-from sewer_ray.degradation.model import FAILED, Model
-from sewer_ray.pipe.interventions import EFFECTS, INTERVENTIONS, Action
-from sewer_ray.pipe.interventions import REPAIR as REPAIR_WORK
+from sewer_ray.degradation.model import FAILED
+from sewer_ray.pipe.interventions import EFFECTS, Action
 from sewer_ray.pipe.prices import work_price
-from sewer_ray.pipe.scenario import Scenario, given_unfailed
+from sewer_ray.planning.horizons import DEFECTS, FAILING, HAZARD, MENDED_TO, REPAIR, TURNS_POOR
 from sewer_ray.planning.options import OPTION_WORK, POOR, SURVEY_OPTION
 
-TABLE_YEARS = 200
-"""Older reaches are valued as if this old."""
 NEVER = 1e30
 """The value of a job that cannot be done. Fast arithmetic has no infinity."""
 
@@ -37,12 +31,9 @@ _NEGLIGIBLE_LOSS = 0.1
 _SURELY = 0.95
 _CLEARLY = 1 - 1e-9  # So that rounding, and with it the currency, settles no tie.
 _YES, _NO = np.True_, np.False_  # Numba compiles a function anew for each literal argument.
-_MENDED_TO = REPAIR_WORK.targets[:FAILED]
 _REPAIR, _REPLACE = int(Action.MAINTAIN), int(Action.REPLACE)
 _RENEWS, _RESTARTS, _LINES = EFFECTS.renews, EFFECTS.restarts, EFFECTS.lines
 
-# What one segment at each severity is expected to come to after h steps.
-HAZARD, FAILING, DEFECTS, REPAIR, TURNS_POOR = range(5)
 # A typical reach's value once repaired; the lesser of that and its value as it is, since under some
 # models severity 2 fails more often than 3; and under a target what one more defect adds.
 REPAIRED, LEAST, ONE_DEFECT = range(3)
@@ -70,70 +61,6 @@ class Tables(NamedTuple):
     restarts: np.ndarray
     typical: np.ndarray
     """By pace and age too."""
-
-
-@functools.lru_cache(maxsize=8)
-def horizons(scenario: Scenario, growth: float) -> np.ndarray:
-    """Steps ahead at which a job is tried, out to where discounting leaves nothing."""
-    steps, last = [1], scenario.horizon("lifecycle")[0]
-    while steps[-1] < last:
-        steps.append(math.ceil(steps[-1] * growth))
-    return np.array(steps)
-
-
-@functools.lru_cache(maxsize=64)
-def segment_tables(
-    model: Model,
-    scenario: Scenario,
-    growth: float,
-    pace: float | None,
-    per_defect: tuple[float, ...],
-) -> tuple[np.ndarray, np.ndarray]:
-    """Outcomes by age, horizon, quantity and severity; and typical shares, repaired and not.
-
-    With a `pace` they are a lined reach's.
-    """
-    ages = round(TABLE_YEARS / scenario.step_years)
-    matrices = step_matrices(model, scenario.step_years * (pace or 1.0), ages)
-    table = np.empty((ages, len(horizons(scenario, growth)), TURNS_POOR + 1, FAILED), np.float32)
-    moved, passed = np.tile(np.eye(FAILED), (ages, 1, 1)), 0
-    for index, horizon in enumerate(horizons(scenario, growth)):
-        if passed >= ages:  # Only the last matrix is left.
-            moved = moved @ np.linalg.matrix_power(matrices[-1, :FAILED, :FAILED], horizon - passed)
-        else:
-            for step in range(passed, horizon):
-                rows = np.minimum(np.arange(ages) + step, ages - 1)
-                moved = moved @ matrices[rows, :FAILED, :FAILED]
-        passed = horizon
-        survival = moved.sum(axis=-1).clip(1e-30, 1)
-        table[:, index, HAZARD] = -np.log(survival)
-        table[:, index, FAILING] = 1 - survival
-        table[:, index, DEFECTS] = moved[..., range(FAILED) != _MENDED_TO].sum(axis=-1) / survival
-        table[:, index, REPAIR] = moved @ per_defect / survival
-        table[:, index, TURNS_POOR] = moved[..., POOR:].sum(axis=-1) / survival
-    table[:, :, TURNS_POOR, POOR:] = 0
-
-    curve = [np.eye(FAILED + 1)[0] if pace else model.new_segment]
-    for matrix in matrices[:-1]:
-        curve.append(curve[-1] @ matrix)
-    shares = given_unfailed(np.array(curve))[:, :FAILED]
-    return table, np.array([REPAIR_WORK.apply(shares), shares])
-
-
-def fresh_shares(model: Model, scenario: Scenario) -> np.ndarray:
-    """For each kind of work that restarts a reach, the chance of each state just after it."""
-    new, standing = scenario.new_segment(model.new_segment), given_unfailed(model.new_segment)
-    return np.array([each.apply(standing) if each.sends else new for each in INTERVENTIONS])
-
-
-@functools.lru_cache(maxsize=1024)
-def discounts(scenario: Scenario, growth: float, unpriced: int = 0) -> np.ndarray:
-    """For each horizon: the discount there, that for a failure since the horizon before, and the
-    discounted steps since then in which being poor has a price. The first `unpriced` have none."""
-    ends, discount = horizons(scenario, growth), scenario.discount
-    starts = np.concatenate([[0], ends[:-1]])
-    steps = (discount ** np.maximum(starts, unpriced) - discount**ends).clip(0) / (1 - discount)
-    return np.column_stack([discount**ends, discount ** ((starts + 1 + ends) / 2), steps])
 
 
 @njit(inline="always")
@@ -167,7 +94,7 @@ def _defects(counts: tuple) -> float:
     """How many segments a repair would mend."""
     total = 0.0
     for severity in range(FAILED):
-        total += counts[severity] * (_MENDED_TO[severity] != severity)
+        total += counts[severity] * (MENDED_TO[severity] != severity)
     return total
 
 
@@ -176,7 +103,7 @@ def _mended(counts: tuple) -> tuple:
     def arriving(state: int) -> float:
         total = 0.0
         for severity in range(FAILED):
-            total += counts[severity] * (_MENDED_TO[severity] == state)
+            total += counts[severity] * (MENDED_TO[severity] == state)
         return total
 
     return arriving(0), arriving(1), arriving(2), arriving(3), arriving(4)

@@ -93,9 +93,12 @@ class PriceList(TypedIn):
     replace: LengthPrice | None = None
 
     @model_validator(mode="after")
-    def _lining_is_priced_by_length(self) -> Self:
-        if self.line is not None and self.line.per_m is None:
-            raise ValueError("line has no per_m; add the price of lining a metre")
+    def _further_work_is_priced_by_length(self) -> Self:
+        for work in INTERVENTIONS[len(Action) :]:
+            if (price := getattr(self, work.verb)) is not None and price.per_m is None:
+                raise ValueError(
+                    f"{work.verb} has no per_m; add the price of {work.cost_part} a metre"
+                )
         return self
 
     def for_reaches(

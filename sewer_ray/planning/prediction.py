@@ -66,7 +66,7 @@ class Prediction(Result):
         }
 
 
-class Condition(NamedTuple):
+class ConditionChances(NamedTuple):
     """By pipe, and given no failure until the year in question."""
 
     at_most: np.ndarray
@@ -75,7 +75,7 @@ class Condition(NamedTuple):
     risk_10y: np.ndarray
 
 
-def condition_after(problem: NetworkProblem, years: float) -> Condition:
+def condition_after(problem: NetworkProblem, years: float) -> ConditionChances:
     """From the beliefs that a plan starts with. A pipe found failed stays at the worst."""
     first, place = _alike(problem)
     pipes, per_year = known_today(problem.take(first)), problem.steps_per_year
@@ -88,7 +88,9 @@ def condition_after(problem: NetworkProblem, years: float) -> Condition:
     standing = ~problem.reaches.found_failed
     at_most = np.maximum.accumulate(at_most, axis=1)[place]
     at_most[~standing, :-1] = 0
-    return Condition(at_most, 1 - one_year[place] * standing, 1 - all_years[place] * standing)
+    return ConditionChances(
+        at_most, 1 - one_year[place] * standing, 1 - all_years[place] * standing
+    )
 
 
 def _alike(problem: NetworkProblem) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from sewer_ray.degradation.model import Model
+from sewer_ray.calibration.assignment import ModelDraw
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.batch import LINED_PACE, Pipes
 from sewer_ray.pipe.interventions import Action
@@ -25,14 +25,6 @@ class ConditionTarget(NamedTuple):
     """Of the length, at most, in poor reaches."""
     year: int
     """From this many years after the start."""
-
-
-class ModelDraw(NamedTuple):
-    """One of the models that the records allow, in place of the best fit."""
-
-    models: tuple[Model, ...]
-    pipe_segments: np.ndarray
-    """By the owner's pipe."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +126,7 @@ class NetworkProblem:
             copies,
             models=tuple(model for draw in draws for model in draw.models),
             model_index=copies.model_index + copy * len(reaches.models),
-            pipe_segments=np.concatenate([draw.pipe_segments[reaches.pipe] for draw in draws]),
+            pipe_segments=np.concatenate([draw.segments[reaches.pipe] for draw in draws]),
         )
         return replace(self, reaches=copies, draws=())
 

@@ -8,7 +8,7 @@ import numpy as np
 from sewer_ray.evaluation.spreading import Map
 from sewer_ray.evaluation.summary import interval
 from sewer_ray.planning.families import Setting
-from sewer_ray.planning.forecast import Batch, Forecast, simulate
+from sewer_ray.planning.forecast import Forecast, StrategyRuns, simulate
 from sewer_ray.planning.problem import NetworkProblem
 from sewer_ray.planning.simulation import SELECTION
 from sewer_ray.planning.strategies import Strategy
@@ -76,5 +76,5 @@ def select(
 
 def _simulate(problem: NetworkProblem, job: tuple[Candidate, int, int]) -> Forecast:
     candidate, seed, runs = job
-    batch = Batch(candidate.strategy, seed, range(runs), SELECTION)
+    batch = StrategyRuns(candidate.strategy, seed, range(runs), SELECTION)
     return simulate(problem.scaled(candidate.setting.budget_share), batch)

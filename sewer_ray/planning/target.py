@@ -10,7 +10,7 @@ from sewer_ray.evaluation.descent import Choice
 from sewer_ray.evaluation.spreading import Map
 from sewer_ray.pipe.interventions import Action
 from sewer_ray.planning.families import POOR_PRICES, Setting, StrategyFamily
-from sewer_ray.planning.forecast import Batch, Forecast, simulate
+from sewer_ray.planning.forecast import Forecast, StrategyRuns, simulate
 from sewer_ray.planning.problem import NetworkProblem
 from sewer_ray.planning.results import BudgetNeed
 from sewer_ray.planning.simulation import SELECTION, TUNING
@@ -122,12 +122,12 @@ class TargetSearch:
         return [] if price is None else [Setting(unhurried | {"poor_price": price})]
 
     def excess(self, problem: NetworkProblem, choice: Choice) -> float:
-        batch = Batch(self.family.build(**choice), self.seed, range(self.runs), SELECTION)
+        batch = StrategyRuns(self.family.build(**choice), self.seed, range(self.runs), SELECTION)
         return excess_over_target(problem, simulate(problem, batch), self.reported_runs)
 
     def _rough_excess(self, problem: NetworkProblem, choice: Choice) -> float:
         trial, runs = trial_size(problem, self.effort)
-        batch = Batch(self.family.build(**choice), self.seed, runs, TUNING)
+        batch = StrategyRuns(self.family.build(**choice), self.seed, runs, TUNING)
         return _log_ratio(worst_poor(trial, simulate(trial, batch)), problem)
 
 

@@ -11,7 +11,7 @@ from sewer_ray.evaluation.descent import Choice, descend
 from sewer_ray.evaluation.spreading import Map, in_this_process
 from sewer_ray.pipe.interventions import Action
 from sewer_ray.planning.families import StrategyFamily
-from sewer_ray.planning.forecast import Batch, Forecast, simulate
+from sewer_ray.planning.forecast import Forecast, StrategyRuns, simulate
 from sewer_ray.planning.problem import NetworkProblem
 from sewer_ray.planning.simulation import TUNING
 
@@ -38,13 +38,13 @@ def tune(
     problem, runs = trial_size(problem, effort)
 
     def losses(choices: list[Choice]) -> Iterable[float]:
-        batches = [Batch(family.build(**choice), seed, runs, TUNING) for choice in choices]
+        batches = [StrategyRuns(family.build(**choice), seed, runs, TUNING) for choice in choices]
         return spread(functools.partial(_loss_of, loss), problem, batches)
 
     return descend(family.axes, [family.starts], family.stride, losses)
 
 
-def _loss_of(loss: Loss, problem: NetworkProblem, batch: Batch) -> float:
+def _loss_of(loss: Loss, problem: NetworkProblem, batch: StrategyRuns) -> float:
     return loss(problem, simulate(problem, batch))
 
 

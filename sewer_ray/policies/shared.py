@@ -14,7 +14,7 @@ import numpy as np
 
 from sewer_ray.errors import InputError
 from sewer_ray.pipe import observation
-from sewer_ray.pipe.interventions import Action
+from sewer_ray.pipe.interventions import INTERVENTIONS, Action
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.policies.agent import network_inputs
 from sewer_ray.policies.base import Policy
@@ -24,7 +24,8 @@ SEGMENTS, REPLACEMENT_COST, PRICE, GAINS = range(9, 13)
 BASIC_OPTIONS = 4
 
 # A job that the lookahead thinks loses more than this share of its priced cost is not considered.
-_PLAUSIBLE_LOSS = np.array([0.5, 0.1, 0.5, 0.1], np.float32)
+# The share is less for work that restarts a reach, as a replacement and all further work do.
+_PLAUSIBLE_LOSS = np.array([0.5, 0.1, 0.5] + [0.1] * len(INTERVENTIONS[len(Action) :]), np.float32)
 
 
 def size_for(options: int) -> int:

@@ -41,6 +41,14 @@ def pipe_table(pipes: Inventory) -> pa.Table:
     return pa.table(table)
 
 
+def set_aside_tables(pipes: Inventory) -> dict[str, pa.Table]:
+    """The rows that could not be used, by the name of their file."""
+    tables = {"set-aside.csv": pipes.set_aside}
+    if len(pipes.inspections_set_aside):
+        tables["set-aside-inspections.csv"] = pipes.inspections_set_aside
+    return tables
+
+
 def csv_files(tables: Mapping[str, pa.Table]) -> dict[str, bytes]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Folder(scratch)

@@ -21,7 +21,7 @@ from sewer_ray.records.joining import index_in, join, records_reader
 from sewer_ray.records.options import ReadOptions
 from sewer_ray.records.reader import Reader
 from sewer_ray.records.sheet import Sheet
-from sewer_ray.records.surveys import Findings, Surveys
+from sewer_ray.records.surveys import SurveyFindings, Surveys
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +130,7 @@ class _Rows:
     reader: Reader
     digest: str
     surveys: Surveys
-    findings: Findings
+    findings: SurveyFindings
     ids: pa.Array
     unnamed: np.ndarray
     age: np.ndarray

@@ -14,7 +14,7 @@ from sewer_ray.records.choice import column_named
 from sewer_ray.records.options import RECORDS_PREFIX, ReadOptions
 from sewer_ray.records.reader import Reader
 from sewer_ray.records.sheet import Sheet
-from sewer_ray.records.surveys import Findings, Surveys
+from sewer_ray.records.surveys import SurveyFindings, Surveys
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Joined:
     age: np.ndarray
     """That pipe's age then."""
     is_dated: bool
-    findings: Findings
+    findings: SurveyFindings
 
 
 def records_reader(sheet: Sheet, options: ReadOptions) -> Reader:

@@ -30,7 +30,7 @@ _MARK = re.compile(r"(?i)(start|finish|end|[ABCSFE])\W?0*(\d*)")
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class SurveyFindings:
     """An entry for each row of the file."""
 
     severity: np.ndarray
@@ -71,11 +71,11 @@ class Surveys:
 
     def findings(
         self, pipe: np.ndarray, age: np.ndarray, length_m: np.ndarray, in_feet: bool
-    ) -> Findings:
+    ) -> SurveyFindings:
         """Given for each row its pipe, that pipe's age then, and its length or NaN."""
         reader, severity = self._reader, self.grades.numbers + 1
         if reader.sheet.observations is None:
-            return Findings(severity, np.ones(len(severity), bool))
+            return SurveyFindings(severity, np.ones(len(severity), bool))
         start, end, stated = self._distances(length_m, in_feet)
         run, is_whole = self._runs(np.fmax(start, end), stated, length_m)
         is_blind = ~is_whole & ~(run >= 0.5) & (severity == SOUND)
@@ -90,7 +90,7 @@ class Surveys:
                 f"merged {counted(merged, 'survey')} into another."
             )
         if self._seen.find("distance") is None:
-            return Findings(worst, stands)
+            return SurveyFindings(worst, stands)
 
         survey, start, end, level = self._defects(start, end, run, is_whole, length_m)
         # A grade that no place is known for must not be lost, so such a visit has no positions.
@@ -118,7 +118,7 @@ class Surveys:
         start, end = ((each[keep] * squeeze).clip(0, length) for each in (start, end))
         start, end = np.where(against, length - end, start), np.where(against, length - start, end)
         defects = Defects(length_m, visit[survey], start, end, level)
-        return Findings(worst, stands, defects, self._seen_m(defects))
+        return SurveyFindings(worst, stands, defects, self._seen_m(defects))
 
     def _most(self, values: np.ndarray) -> np.ndarray:
         """For each survey, the greatest of its observations' values, or NaN."""

@@ -23,7 +23,7 @@ def page(folder: Folder) -> Page:
         "seed and then on fresh ones, and is ranked by its worst. One that already trailed the "
         "winner was not trained again. To test the winner, train it on seeds of your own."
         if len(found.finalists[0].seeds) > 1
-        else "Each finalist was trained on one seed only, so the winner may owe its place to luck."
+        else "Each finalist was trained on one seed only, so the winner may owe its place to it."
     )
     if found.optimum is None:
         finals += f" Costs are means of the same {search['final_episodes']:,} fresh episodes."

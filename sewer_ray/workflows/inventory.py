@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sewer_ray.degradation.model import SEVERITIES
-from sewer_ray.records.export import csv_files, pipe_table, write_new
+from sewer_ray.records.export import csv_files, pipe_table, set_aside_tables, write_new
 from sewer_ray.records.formats import Source
 from sewer_ray.records.inventory import Inventory
 from sewer_ray.records.opening import open_inventory
@@ -89,7 +89,4 @@ def _write(pipes: Inventory, out: str) -> list[str]:
             segments = pc.list_element(table["counts"], place)
             table = table.append_column(f"segments_at_{place + 1}", segments)
         table = table.drop_columns("counts")
-    tables = {"pipes.csv": table, "set-aside.csv": pipes.set_aside}
-    if len(pipes.inspections_set_aside):
-        tables["set-aside-inspections.csv"] = pipes.inspections_set_aside
-    return write_new(out, csv_files(tables))
+    return write_new(out, csv_files({"pipes.csv": table, **set_aside_tables(pipes)}))

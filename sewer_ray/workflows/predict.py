@@ -12,6 +12,7 @@ from sewer_ray.planning.network import ModelledNetwork, model_network
 from sewer_ray.planning.owner import Owner, OwnerSource, PriceList, load_owner
 from sewer_ray.planning.prediction import STEM, Prediction, prediction_table
 from sewer_ray.planning.settings import NetworkScenario
+from sewer_ray.records.export import set_aside_tables
 from sewer_ray.records.formats import Source
 from sewer_ray.records.layers import write_layers
 from sewer_ray.records.opening import open_inventory
@@ -110,10 +111,7 @@ def _store(found: Prediction, network: ModelledNetwork, out: Location) -> Predic
     }
     with open_run(out, "predict", decisive, derived=["pipes_as_read"]) as folder:
         names = write_layers(folder, STEM, found.table, inventory.lines, MAX_WORKBOOK_ROWS)
-        for name, rows in (
-            ("set-aside.csv", inventory.set_aside),
-            ("set-aside-inspections.csv", inventory.inspections_set_aside),
-        ):
+        for name, rows in set_aside_tables(inventory).items():
             if len(rows):
                 write_csv(folder, name, rows)
                 names.append(name)

@@ -46,7 +46,7 @@ def test_a_lined_pipe_is_pristine_and_then_ages_faster_until_it_is_replaced():
     pipes.reset(120)
     pipes.step(np.full(4000, ACTION_OF[LINE, 0]))
     assert (pipes.counts[:, 0] == 40).all()
-    assert not pipes.can_take(LINE).any()
+    assert pipes.lined.all()
     for _ in range(25):
         pipes.step(np.zeros(4000, int))
     # 25 steps at 1.6 times the pace are 40 ordinary ones.
@@ -55,7 +55,7 @@ def test_a_lined_pipe_is_pristine_and_then_ages_faster_until_it_is_replaced():
     believed = pipes.expected()[0][0] / 40
     assert believed == pytest.approx(chances[:5] / chances[:5].sum(), abs=1e-5)
     pipes.step(np.full(4000, 2))
-    assert pipes.can_take(LINE).all()
+    assert not pipes.lined.any()
 
 
 def test_a_survey_that_stopped_early_leaves_the_rest_unknown():

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import sewer_ray
-from sewer_ray.planning.forecast import Batch, simulate
+from sewer_ray.planning.forecast import StrategyRuns, simulate
 from sewer_ray.planning.outside import own_strategies
 from sewer_ray.planning.scenarios import SCENARIOS
 
@@ -93,7 +93,7 @@ def test_a_function_sees_what_an_agent_of_the_environment_sees():
     (strategy,) = own_strategies([spy], problem).values()
     shown, _ = sewer_ray.parallel_env(scenario="district-v1").reset(seed=0)
     np.testing.assert_array_equal(seen[0], list(shown.values()))
-    simulate(problem, Batch(strategy, 0, range(2)))
+    simulate(problem, StrategyRuns(strategy, 0, range(2)))
     assert {each.shape for each in seen} == {(100, 13)}
     assert seen[3][0, -2:] == pytest.approx([1 - 24_560 / 30_000, 0.5])
 

@@ -2,7 +2,7 @@ import numpy as np
 
 from sewer_ray.exact.optimum import solve
 from sewer_ray.planning.bound import lower_bound
-from sewer_ray.planning.forecast import Batch, simulate
+from sewer_ray.planning.forecast import StrategyRuns, simulate
 from sewer_ray.planning.strategies import Valued, baselines
 
 SHORT = {"length_m": 4, "model": "gompertz", "step_years": 1, "discount": 0.97}
@@ -10,7 +10,7 @@ AGES = np.repeat([40, 60, 80], 200)
 
 
 def cost(problem, strategy, runs=20):
-    costs = simulate(problem, Batch(strategy, 0, range(runs))).cost
+    costs = simulate(problem, StrategyRuns(strategy, 0, range(runs))).cost
     return costs.mean(), 3 * costs.std(ddof=1) / np.sqrt(runs)
 
 

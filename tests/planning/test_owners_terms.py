@@ -11,7 +11,7 @@ from sewer_ray.pipe.interventions import SURVEYS_IN, WORK_OF
 from sewer_ray.planning.allocation import Bids
 from sewer_ray.planning.collapses import first_year_failures
 from sewer_ray.planning.families import family_of
-from sewer_ray.planning.forecast import Batch, simulate
+from sewer_ray.planning.forecast import StrategyRuns, simulate
 from sewer_ray.planning.learned import Learned
 from sewer_ray.planning.options import OPTIONS, SPENDING
 from sewer_ray.planning.simulation import NetworkSimulation
@@ -65,7 +65,7 @@ def test_the_owners_terms_hold_whatever_is_asked_for(bound_by_terms, seed, eager
 def test_every_policy_keeps_to_each_years_budget_and_does_the_committed_work(bound_by_terms):
     for name in ("rm", "oldest-first", "survey-cycle", "tuned-rule", "lookahead"):
         family = family_of(name, bound_by_terms)
-        batch = Batch(family.build(**family.starts[0]), 0, range(2), by_reach=True)
+        batch = StrategyRuns(family.build(**family.starts[0]), 0, range(2), by_reach=True)
         forecast = simulate(bound_by_terms, batch)
         planned = forecast.spending[..., :-1].sum(axis=-1)
         assert (planned <= np.array([60_000] * 3 + [90_000] * 9) * (1 + 1e-12)).all()
@@ -91,7 +91,9 @@ def test_ten_times_the_money_changes_no_decision(owned, owner, target):
     changes = {"target": target, "failures_per_year": 1, "committed": COMMITTED}
     small, large = (owned(owner(times, **changes)).problem for times in (1, 10))
     for strategy in (lookahead, Learned(agent, lookahead), SurveyCycle(3, Renewal(0.1, 0.2))):
-        one, other = (simulate(each, Batch(strategy, 0, range(2))) for each in (small, large))
+        one, other = (
+            simulate(each, StrategyRuns(strategy, 0, range(2))) for each in (small, large)
+        )
         assert one.metres[..., 1:].sum() > 500
         assert np.array_equal(one.metres, other.metres)
         assert other.spending == pytest.approx(10 * one.spending)
@@ -101,7 +103,7 @@ def test_the_first_year_has_the_owners_count_of_collapses(owned, owner):
     network = owned(owner(failures_per_year=0.5), years=1)
     assert first_year_failures(network.problem) == pytest.approx(0.5, rel=0.002)
     idle = baselines(network.problem.scenario)["rm"]
-    forecast = simulate(network.problem, Batch(idle, 0, range(1200)))
+    forecast = simulate(network.problem, StrategyRuns(idle, 0, range(1200)))
     assert forecast.failures.mean() == pytest.approx(0.5, abs=3 * np.sqrt(0.5 / 1200))
     assert forecast.expected[..., 0].mean() == pytest.approx(0.5, rel=0.03)
 
@@ -136,7 +138,7 @@ def test_lining_is_chosen_only_where_it_is_cheaper_over_the_life(owned, owner, p
 def test_only_an_agent_trained_with_lining_lines(owned, owner):
     problem = owned(owner(target=TARGET)).problem
     lined = [
-        simulate(problem, Batch(strategy, 0, range(1))).spending[..., LINING].sum()
+        simulate(problem, StrategyRuns(strategy, 0, range(1))).spending[..., LINING].sum()
         for strategy in (
             Learned(load_policy(SAMPLES / "plan-v1"), Valued(16, 1, 30, 1000)),
             Learned(load_policy(SAMPLES / "plan-v2"), Valued(16, 1, 30, 1000)),

@@ -7,7 +7,7 @@ from scipy import stats
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.pipe.streams import open_streams
-from sewer_ray.planning.forecast import Batch, simulate
+from sewer_ray.planning.forecast import StrategyRuns, simulate
 from sewer_ray.planning.learned import Learned
 from sewer_ray.planning.scenarios import load_scenario
 from sewer_ray.planning.simulation import SELECTION
@@ -23,7 +23,7 @@ SAMPLE = Path(__file__).parents[1] / "samples" / "plan-v1"
 
 
 def cost(problem, strategy):
-    return simulate(problem, Batch(strategy, 0, range(4))).cost.mean()
+    return simulate(problem, StrategyRuns(strategy, 0, range(4))).cost.mean()
 
 
 def test_training_beats_the_lookahead_and_an_untrained_network_does_not():
@@ -32,7 +32,7 @@ def test_training_beats_the_lookahead_and_an_untrained_network_does_not():
     ppo = PPO(ReachTask.of(problem, 1.4), training, seed=0)
 
     def costs(strategy):
-        return simulate(problem, Batch(strategy, 0, range(40), SELECTION)).cost
+        return simulate(problem, StrategyRuns(strategy, 0, range(40), SELECTION)).cost
 
     def excess():
         actor = ppo.architecture.network(ppo.parameters, ACTOR)

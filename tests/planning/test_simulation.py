@@ -11,7 +11,7 @@ from sewer_ray.errors import InputError
 from sewer_ray.pipe.batch import prognosis_curve
 from sewer_ray.pipe.inspected import make_pipes
 from sewer_ray.planning.allocation import Bids
-from sewer_ray.planning.forecast import Batch, Forecast, simulate
+from sewer_ray.planning.forecast import Forecast, StrategyRuns, simulate
 from sewer_ray.planning.reaches import whole_pipes
 from sewer_ray.planning.simulation import TUNING, NetworkSimulation
 from sewer_ray.planning.strategies import OldestFirst, Valued, baselines
@@ -64,13 +64,13 @@ def test_the_budget_holds_whatever_is_asked_for(town, budget, hidden, seed):
 def test_the_budget_holds_under_every_strategy(town, budget, hidden, seed):
     problem = town(budget, hidden=hidden, years=12, seed=seed)
     for strategy in [*baselines(problem.scenario).values(), Valued(2, 1)]:
-        forecast = simulate(problem, Batch(strategy, seed, range(1)))
+        forecast = simulate(problem, StrategyRuns(strategy, seed, range(1)))
         assert forecast.spending[..., :-1].sum(axis=-1).max() <= budget * (1 + 1e-12)
 
 
 def test_unspent_money_lapses_and_failures_are_paid_apart(uniform):
     problem = uniform([80] * 20, 24_000)  # One replacement costs 24,560.
-    forecast = simulate(problem, Batch(OldestFirst(), 0, range(2)))
+    forecast = simulate(problem, StrategyRuns(OldestFirst(), 0, range(2)))
     assert forecast.spending[..., :-1].sum() == 0
     assert forecast.failures.sum() > 20
     # What fails in the last step is counted, and would be paid for after the plan has ended.
@@ -90,13 +90,13 @@ def test_one_pipe_with_no_limit_is_the_single_pipe_problem(uniform, name, hidden
         0.995**step * pipe.step(strategy.rule.act(pipe.observe(curve), step)).sum()
         for step in range(problem.steps)
     )
-    assert simulate(problem, Batch(strategy, seed, range(1))).cost[0] == pytest.approx(alone)
+    assert simulate(problem, StrategyRuns(strategy, seed, range(1))).cost[0] == pytest.approx(alone)
 
 
 def test_scheduled_work_that_found_no_money_stays_due(uniform):
     free = {"maintenance_per_segment": (0, 0, 0)}
     problem = uniform([0] * 3, 500, model="gompertz", length_m=1, years=15, costs=free)
-    forecast = simulate(problem, Batch(baselines(problem.scenario)["schm"], 0, range(1)))
+    forecast = simulate(problem, StrategyRuns(baselines(problem.scenario)["schm"], 0, range(1)))
     assert forecast.spending[0, :, 1].tolist() == [0] * 10 + [500] * 3 + [0] * 2
 
 
@@ -104,7 +104,9 @@ def test_the_survey_cycle_looks_at_a_sound_pipe_once_in_ten_years(uniform):
     problem = uniform(
         [0], model="gompertz", length_m=1, years=35, new_pipe="pristine", inspection={}
     )
-    forecast = simulate(problem, Batch(baselines(problem.scenario)["survey-cycle"], 0, range(1)))
+    forecast = simulate(
+        problem, StrategyRuns(baselines(problem.scenario)["survey-cycle"], 0, range(1))
+    )
     assert np.flatnonzero(forecast.spending[0].sum(axis=1)).tolist() == [9, 19, 29]
     assert forecast.spending.sum() == 3 * 103
 
@@ -122,18 +124,20 @@ def test_no_strategy_can_read_the_hidden_counts(town):
 
 def test_every_strategy_meets_the_same_networks_and_tuning_meets_others(town):
     problem, idle = town(1e5), OldestFirst(min_age=1000)
-    first = simulate(problem, Batch(idle, 0, range(3)))
-    observed = simulate(problem.fully_observed(), Batch(Valued(1, 1), 0, range(3)))
+    first = simulate(problem, StrategyRuns(idle, 0, range(3)))
+    observed = simulate(problem.fully_observed(), StrategyRuns(Valued(1, 1), 0, range(3)))
     assert np.array_equal(first.condition[:, 0], observed.condition[:, 0])
-    reactive = simulate(problem, Batch(baselines(problem.scenario)["rm"], 0, range(3)))
+    reactive = simulate(problem, StrategyRuns(baselines(problem.scenario)["rm"], 0, range(3)))
     assert np.array_equal(first.cost, reactive.cost)
-    assert not np.isin(simulate(problem, Batch(idle, 0, range(3), TUNING)).cost, first.cost).any()
+    assert not np.isin(
+        simulate(problem, StrategyRuns(idle, 0, range(3), TUNING)).cost, first.cost
+    ).any()
 
 
 def test_runs_do_not_depend_on_how_they_are_batched(town):
     problem = town(1e5)
     whole, *parts = (
-        simulate(problem, Batch(Valued(2, 1), 0, runs, by_reach=True))
+        simulate(problem, StrategyRuns(Valued(2, 1), 0, runs, by_reach=True))
         for runs in (range(4), range(1), range(1, 4))
     )
     joined = Forecast.join(parts)

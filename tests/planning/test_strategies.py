@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sewer_ray.planning.families import family_of
-from sewer_ray.planning.forecast import Batch, simulate
+from sewer_ray.planning.forecast import StrategyRuns, simulate
 from sewer_ray.planning.lookahead import Lookahead
 from sewer_ray.planning.options import OPTIONS
 from sewer_ray.planning.simulation import NetworkSimulation
@@ -44,9 +44,11 @@ def test_a_reach_too_dear_to_replace_is_repaired_instead(uniform):
 def test_the_tuned_lookahead_is_cheaper_than_every_baseline(town, hidden):
     problem = town(1.2e5, pipes=100, hidden=hidden, years=50)
     family = family_of("lookahead", problem)
-    ours = simulate(problem, Batch(family.build(**tune(family, problem, 0, 100)), 0, range(6)))
+    ours = simulate(
+        problem, StrategyRuns(family.build(**tune(family, problem, 0, 100)), 0, range(6))
+    )
     for name, strategy in baselines(problem.scenario).items():
-        excess = simulate(problem, Batch(strategy, 0, range(6))).cost - ours.cost
+        excess = simulate(problem, StrategyRuns(strategy, 0, range(6))).cost - ours.cost
         assert excess.mean() > 2.6 * excess.std(ddof=1) / np.sqrt(6), name
 
 

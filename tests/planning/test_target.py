@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import sewer_ray
 from sewer_ray.planning.families import family_of
-from sewer_ray.planning.forecast import Batch, simulate
+from sewer_ray.planning.forecast import StrategyRuns, simulate
 from sewer_ray.planning.target import least, worst_poor
 
 TARGET = {"poor_reaches": 0.4, "by": 2037}
@@ -67,7 +67,7 @@ def test_the_budget_needed_meets_the_target_and_four_fifths_of_it_does_not(first
     )
 
     problem = owned(owner(target=TARGET), years=14).problem
-    batch = Batch(family_of(need.policy, problem).build(**need.parameters), 1, range(40))
+    batch = StrategyRuns(family_of(need.policy, problem).build(**need.parameters), 1, range(40))
     found = [
         worst_poor(problem, simulate(problem.with_budget(share * first.budget), batch))
         for share in (1, 0.8)

@@ -12,12 +12,12 @@ import pytest
 import shapely
 from python_calamine import CalamineWorkbook
 
+from sewer_ray.planning.lines import reach_lines
 from sewer_ray.planning.reaches import whole_pipes
 from sewer_ray.records.geometry import Lines
 from sewer_ray.records.layers import read_map, write_layers
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.tables import write_xlsx
-from sewer_ray.workflows.plan.lines import reach_lines
 
 
 def test_ids_stay_text_in_the_workbook(tmp_path):

@@ -72,7 +72,7 @@ class Rows:
         self._batch.clear()
 
 
-class Surveys:
+class SurveyRows:
     """The surveys of mains in one file, each with its observations."""
 
     def __init__(self, source: str, roles: Mapping[str, str], seen: Mapping[str, str]) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 from sewer_ray.errors import InputError
 from sewer_ray.records.cells import quoted
-from sewer_ray.records.formats.collecting import Surveys, numbers_in
+from sewer_ray.records.formats.collecting import SurveyRows, numbers_in
 from sewer_ray.records.formats.delimited import MAX_LINE
 from sewer_ray.records.formats.markup import Node, Stream
 from sewer_ray.records.geometry import crs_named
@@ -76,7 +76,7 @@ def read_text(source: str, chunks: Iterator[str]) -> list[Sheet]:
 
 
 def _collect(source: str, inspections: Iterable[Node]) -> Sheet:
-    surveys, tally = Surveys(source, _SURVEY, _OBSERVATION), collections.Counter[str]()
+    surveys, tally = SurveyRows(source, _SURVEY, _OBSERVATION), collections.Counter[str]()
     first_runs: dict[str, tuple[str, str]] = {}
     names: set[str] = set()
     system = ""

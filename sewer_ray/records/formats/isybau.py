@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import pyproj
 
 from sewer_ray.errors import InputError
-from sewer_ray.records.formats.collecting import Rows, Surveys, numbers_in
+from sewer_ray.records.formats.collecting import Rows, SurveyRows, numbers_in
 from sewer_ray.records.formats.markup import Node, Stream
 from sewer_ray.records.geometry import crs_named
 from sewer_ray.records.sheet import Sheet
@@ -46,7 +46,7 @@ _OUT_OF_SERVICE = {"1": "planned", "3": "out of service", "4": "filled", "6": "r
 def read(source: str, chunks: Iterator[str]) -> list[Sheet]:
     stream = Stream(source, {_ASSET, _INSPECTED, "admindaten"}, _PARTS)
     pipes = Rows(source, _PIPE | {"length": "Laenge"})
-    surveys = Surveys(source, _SURVEY, _OBSERVATION)
+    surveys = SurveyRows(source, _SURVEY, _OBSERVATION)
     assets, inspected = collections.Counter[str](), collections.Counter[str]()
     system, east, methods = "", 0.0, set()
     for node in stream.read(chunks):

@@ -22,7 +22,7 @@ _RULES = {
 }
 _VALUED = {
     "lookahead": "Values each job over the reach's life, and funds the best value for money first.",
-    "agent": "A trained neural network picks the jobs, and the lookahead ranks them.",
+    "agent": "A neural network, trained to correct the lookahead, picks the jobs and ranks them.",
     "best-case": "Not a real choice: the lookahead, if every pipe were always in view for nothing.",
 }
 _UNTUNED: dict[str, dict[str, float | None]] = {

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from sewer_ray.degradation.files import BUNDLED
+from sewer_ray.pipe.interventions import INTERVENTIONS, Action
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.planning.owner import LengthPrice, Owner
 from sewer_ray.planning.results import Plan
@@ -141,8 +142,10 @@ def _prices(plan: Plan, owner: Owner) -> Iterator[Assumption]:
         bool(given) or costs.maintenance_per_segment != _USUAL.costs.maintenance_per_segment,
     )
 
+    for work in INTERVENTIONS[len(Action) :]:
+        if further := getattr(prices, work.verb):
+            yield Assumption(f"{work.cost_part} prices", _by_length(plan, further, ""), True)
     if prices.line:
-        yield Assumption("lining prices", _by_length(plan, prices.line, ""), True)
         yield Assumption(
             "the life of a lining",
             f"A lined reach starts sound, ages {owner.lined_pace:g} times as fast as a new pipe, "

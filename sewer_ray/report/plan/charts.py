@@ -12,7 +12,8 @@ from sewer_ray.report.page import Block, Chart, Gallery
 from sewer_ray.report.plan import wording as words
 from sewer_ray.report.plan.wording import JOBS, money_unit
 
-WORK_COLOURS = dict(zip(JOBS, ("#009e73", "#0072b2", "#b05fc9", "#d55e00"), strict=True))
+_COLOURS = ("#009e73", "#0072b2", "#b05fc9", "#e69f00", "#56b4e9", "#444444")
+WORK_COLOURS = dict(zip(JOBS, _COLOURS, strict=False)) | {"replace": "#d55e00"}
 
 _FORECASTS = {"plan": "This plan", "rm": "No planned work"}
 _POOR_AXIS = "% of the network"

@@ -6,10 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from sewer_ray.evaluation.scores import Interval
+from sewer_ray.pipe.interventions import INTERVENTIONS, Action
 from sewer_ray.planning.owner import EUROS
 from sewer_ray.planning.results import Band, Plan, PolicyOutcome
 
-JOBS = {"survey": "survey", "repair": "repair", "line": "lining", "replace": "replacement"}
+JOBS = {
+    "survey": "survey",
+    "repair": "repair",
+    **{each.verb: str(each.cost_part) for each in INTERVENTIONS[len(Action) :]},
+    "replace": "replacement",
+}
 """Each job in the order of its price, with the heading of `by_year` under which it is paid."""
 
 

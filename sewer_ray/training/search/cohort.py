@@ -7,7 +7,7 @@ import numpy as np
 
 from sewer_ray.evaluation.descent import Choice
 from sewer_ray.planning.families import family_of
-from sewer_ray.planning.forecast import Batch, simulate
+from sewer_ray.planning.forecast import StrategyRuns, simulate
 from sewer_ray.planning.learned import USUAL_TRUST
 from sewer_ray.planning.problem import NetworkProblem
 from sewer_ray.planning.scenarios import load_scenario
@@ -41,5 +41,7 @@ class ScenarioTask(ReachTask):
         choice = {"trust": USUAL_TRUST, **self.lookahead}
         if final:
             choice = tune(family.near(choice), self.network, seed, _TUNING_REACHES)
-        batch = Batch(family.build(**choice), seed, range(runs), SELECTION if final else TUNING)
+        batch = StrategyRuns(
+            family.build(**choice), seed, range(runs), SELECTION if final else TUNING
+        )
         return simulate(self.network, batch).cost

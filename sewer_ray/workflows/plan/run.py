@@ -8,26 +8,32 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import pyarrow as pa
+
 from sewer_ray.cluster.connection import check_address, connect
 from sewer_ray.degradation.files import ModelSource
 from sewer_ray.errors import InputError
 from sewer_ray.evaluation.spreading import Map, in_this_process
 from sewer_ray.pipe.interventions import Action
 from sewer_ray.planning.bound import Bound
+from sewer_ray.planning.lines import reach_lines
 from sewer_ray.planning.network import ModelledNetwork
 from sewer_ray.planning.outside import OwnStrategy
 from sewer_ray.planning.results import BudgetOutcome, Plan, read_plan
+from sewer_ray.planning.table import plan_table
 from sewer_ray.planning.worklist import worklist
 from sewer_ray.policies.files import POLICY_FILE, digest_of, dump_policy, load_policy
 from sewer_ray.policies.shared import SharedNetwork
+from sewer_ray.records.export import set_aside_tables
+from sewer_ray.records.layers import write_layers
 from sewer_ray.report.build import write_report
 from sewer_ray.settings import defaults_of
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.runs import RESULTS, open_run, stored_settings, write_results
-from sewer_ray.workflows.plan import manifest, outputs, summary
+from sewer_ray.storage.tables import write_csv
+from sewer_ray.workflows.plan import manifest, summary
 from sewer_ray.workflows.plan.settings import Effort, PlanSettings
 from sewer_ray.workflows.plan.stages import Outcome, PlanStages
-from sewer_ray.workflows.plan.table import plan_table
 from sewer_ray.workflows.public import Location
 
 _STEPS_WORTH_A_POOL = 2_000_000
@@ -77,7 +83,8 @@ def make_plan(request: Request, out: Location | None, address: str | None) -> Pl
         if folder.exists(RESULTS):
             plan = _finished(request, folder)
         else:
-            outputs.write_set_aside(folder, request.network)
+            for name, rows in set_aside_tables(request.network.inventory).items():
+                write_csv(folder, name, rows)
             with _workers(request, address, cluster is not None) as spread:
                 plan = _compute(request, folder, spread)
             write_results(folder, plan.to_dict())
@@ -184,9 +191,14 @@ def _compute(request: Request, folder: Folder, spread: Map) -> Plan:
         by_year={key: summary.by_year(each.forecast) for key, each in shown.items()},
         **summary.target(network, rows[name], needs),
         basis=request.basis,
-        files=outputs.write_plan(folder, network, table) if folder.kept else [],
+        files=_write_layers(folder, network, table) if folder.kept else [],
         table=table,
     )
+
+
+def _write_layers(folder: Folder, network: ModelledNetwork, table: pa.Table) -> list[str]:
+    lines = network.inventory.lines
+    return write_layers(folder, "plan", table, lines and reach_lines(lines, network.reaches))
 
 
 def _budget_curve(

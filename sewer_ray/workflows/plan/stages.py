@@ -12,7 +12,7 @@ from sewer_ray.evaluation.descent import Choice
 from sewer_ray.evaluation.spreading import Map, in_this_process
 from sewer_ray.planning.bound import Bound, lower_bound
 from sewer_ray.planning.families import PRICES, Setting, StrategyFamily, family_of
-from sewer_ray.planning.forecast import Batch, Forecast, simulate, split_runs
+from sewer_ray.planning.forecast import Forecast, StrategyRuns, simulate, split_runs
 from sewer_ray.planning.learned import USUAL_TRUST
 from sewer_ray.planning.problem import NetworkProblem
 from sewer_ray.planning.results import BudgetNeed, Plan
@@ -240,7 +240,7 @@ class PlanStages:
         if is_done:
             return Outcome(strategy, setting, problem, Forecast(**arrays))
         batches = [
-            Batch(strategy, self.seed, part, by_reach=by_reach)
+            StrategyRuns(strategy, self.seed, part, by_reach=by_reach)
             for part in split_runs(problem, runs)
         ]
         with progress(f"Simulating {stage}", runs) as advance:
