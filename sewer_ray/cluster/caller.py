@@ -9,7 +9,17 @@ import threading
 from collections.abc import Iterator
 
 # A call in a thread puts back only these, since the main thread may set any other meanwhile.
-_OF_LIBRARIES = ("RAY_", "TUNE_", "TORCH", "CUDA_", "CUBLAS_", "KMP_", "CRC32C_", "PYTHONBREAK")
+_OF_LIBRARIES = (
+    "RAY_",
+    "TUNE_",
+    "TORCH",
+    "CUDA_",
+    "CUBLAS_",
+    "KMP_",
+    "CRC32C_",
+    "TF_CPP_",
+    "PYTHONBREAK",
+)
 _HOOKS = ("excepthook", "unraisablehook", "breakpointhook", "displayhook")
 
 _lock = threading.Lock()

@@ -4,7 +4,8 @@ import numpy as np
 
 from sewer_ray.exact.space import Repair, Space
 from sewer_ray.exact.thinning import compiled, shape_of
-from sewer_ray.pipe.interventions import Action, send
+from sewer_ray.pipe.interventions import Action
+from sewer_ray.pipe.kernel import send
 from sewer_ray.pipe.prices import work_price
 
 _WAIT, _MAINTAIN, _REPLACE = (int(action) for action in Action)

@@ -9,8 +9,8 @@ import numpy as np
 from sewer_ray.degradation.model import STATES
 from sewer_ray.exact.space import Repair, Space, powers
 from sewer_ray.exact.thinning import compiled, push_forward, shape_of, union
-from sewer_ray.pipe.interventions import Action, send
-from sewer_ray.pipe.kernel import observe
+from sewer_ray.pipe.interventions import Action
+from sewer_ray.pipe.kernel import observe, send
 from sewer_ray.pipe.prices import work_price
 from sewer_ray.policies.base import Policy
 

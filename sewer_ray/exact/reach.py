@@ -9,7 +9,7 @@ import numpy as np
 
 from sewer_ray.degradation.model import FAILED
 from sewer_ray.exact.thinning import compiled
-from sewer_ray.pipe.interventions import send
+from sewer_ray.pipe.kernel import send
 
 _DATES_PER_DOUBLING = 8
 

@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from sewer_ray.degradation.model import STATES
@@ -98,15 +97,6 @@ EFFECTS = Effects(
     np.array([each.lines for each in INTERVENTIONS]),
     np.array([COST_PARTS.index(each.cost_part or "maintenance") for each in INTERVENTIONS]),
 )
-
-
-@njit(inline="always")
-def send(amounts: np.ndarray, targets: np.ndarray) -> None:
-    """`Intervention.apply` in place, for one pipe. Work never makes a segment worse."""
-    for state in range(1, len(amounts)):
-        if targets[state] != state:
-            amounts[targets[state]] += amounts[state]
-            amounts[state] = 0
 
 
 def surveys_billed(actions: np.ndarray, in_view: ArrayLike) -> np.ndarray:

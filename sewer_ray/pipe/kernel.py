@@ -10,7 +10,7 @@ import numpy as np
 from numba import njit
 
 from sewer_ray.degradation.model import FAILED
-from sewer_ray.pipe.interventions import FAILURE_PART, REPLACEMENT_PART, WORK_OF, Effects, send
+from sewer_ray.pipe.interventions import FAILURE_PART, REPLACEMENT_PART, WORK_OF, Effects
 from sewer_ray.pipe.prices import Prices, work_price
 from sewer_ray.pipe.streams import STRIDE, uniform
 
@@ -97,6 +97,15 @@ def draw_counts(
         counts[pipe] = 0
         add_segments(counts[pipe], segments[pipe], chances[index], streams[pipe])
         streams[pipe] += STRIDE
+
+
+@njit(inline="always")
+def send(amounts: np.ndarray, targets: np.ndarray) -> None:
+    """`Intervention.apply` in place, for one pipe. Work never makes a segment worse."""
+    for state in range(1, len(amounts)):
+        if targets[state] != state:
+            amounts[targets[state]] += amounts[state]
+            amounts[state] = 0
 
 
 @njit(cache=True, error_model="numpy")

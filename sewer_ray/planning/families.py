@@ -126,6 +126,7 @@ def _rule_family(problem: NetworkProblem) -> StrategyFamily:
     if problem.price_list.line:
         axes["line_share"] = _SHARES
         starts = [each | {"line_share": share} for each in starts for share in (0.1, None)]
+    starts.append(dict.fromkeys(axes))  # No work at all, which one change at a time can miss.
     stride = max(map(len, axes.values()))
     return StrategyFamily(functools.partial(_rule, problem.scenario), axes, starts, stride)
 

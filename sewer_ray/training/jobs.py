@@ -4,6 +4,7 @@ import contextlib
 import logging
 import math
 import os
+import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -27,6 +28,7 @@ _CURVE_POINTS = 80
 _SHARE_THAT_PAYS = {"compiled": 65_536, "interpreted": 1000}
 _STEPS_THAT_PAY = {"compiled": 20_000_000, "interpreted": 2_000_000}
 _BATCH_WORTH_A_THREAD = 2048
+_HUSH = threading.RLock()  # Of two threads at once, the later would put back a hushed stream.
 
 Steer = Callable[[Network, np.ndarray, int, int], np.ndarray]
 """Gives the next mixture of variants from the actor, the present mixture, and the updates done
@@ -154,11 +156,11 @@ def running(
 @contextlib.contextmanager
 def hushed() -> Iterator[None]:
     """Building any algorithm makes Ray's C++ core print an error, and RLlib a warning, in vain."""
-    original = os.dup(2)
-    try:
-        with Path(os.devnull).open("w") as nowhere, contextlib.redirect_stderr(nowhere):
-            os.dup2(nowhere.fileno(), 2)
+    with _HUSH, Path(os.devnull).open("w") as nowhere, contextlib.redirect_stderr(nowhere):
+        original = os.dup(2)
+        os.dup2(nowhere.fileno(), 2)
+        try:
             yield
-    finally:
-        os.dup2(original, 2)
-        os.close(original)
+        finally:
+            os.dup2(original, 2)
+            os.close(original)

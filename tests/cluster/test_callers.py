@@ -32,7 +32,7 @@ def state():
     handlers = {number: signal.getsignal(number) for number in signal.valid_signals()}
     hooks = {name: hook for name, hook in vars(sys).items() if name.endswith("hook")}
     others = {"threads": threading.excepthook, "faults": faulthandler.is_enabled()}
-    return {**os.environ, **handlers, **hooks, **others, "stdout": sys.stdout}
+    return {**os.environ, **handlers, **hooks, **others, "out": (sys.stdout, sys.stderr)}
 
 def train():
     return sewer_ray.train("weibull", steps=1, runners=0).steps
@@ -67,7 +67,7 @@ def test_calls_in_a_notebook_and_its_threads_leave_no_trace(tmp_path):
     try:
         client.start_channels()
         client.wait_for_ready(timeout=120)
-        reply = client.execute_interactive(CELL, output_hook=shown.append, timeout=500)["content"]
+        reply = client.execute_interactive(CELL, output_hook=shown.append, timeout=240)["content"]
     finally:
         client.stop_channels()
         kernel.shutdown_kernel(now=True)

@@ -53,7 +53,8 @@ def test_the_tuned_lookahead_is_cheaper_than_every_baseline(town, hidden):
 
 
 def test_tuning_a_rule_stops_work_that_buys_nothing(uniform):
-    problem = uniform(np.arange(60, 90), years=5, costs={"failure": 0})
+    # A failure does no damage, and the new pipe that it forces costs less than a repair.
+    problem = uniform(np.arange(60, 90), years=5, costs={"failure": 0, "maintenance_fixed": 30_000})
     choice = tune(family_of("tuned-rule", problem), problem, 0, 30)
     assert choice["replace_age"] in (100, None)
     assert choice["share5"] is None

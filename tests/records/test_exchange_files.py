@@ -27,6 +27,9 @@ SAVED = {
     "upper case": lambda text: text.upper().encode(),
 }
 VALUE = re.compile(r"(?m)(?:(?<=[>;,])|^)[\w.-]+(?=[<;,]|$)")
+CODES = "code,from,severity\nBAP,,failed\n" + "".join(
+    f"BA{letter}*,,2\nBA{letter}*,5,3\n" for letter in "ABCDEF"
+)
 FUZZ_ROUNDS = int(os.environ.get("SEWER_RAY_FUZZ_ROUNDS", "25"))
 
 
@@ -97,7 +100,7 @@ def test_a_damaged_file_is_read_soundly_or_refused_clearly(read, save, tmp_path,
                     save(text, each)
                 pipes = read_inventory(tmp_path)
             elif standard == "codes":
-                codes = damaged("code,from,severity\nBAF*,,2\nBAF*,5,3\nBAP,,failed\n", dice)
+                codes = damaged(CODES, dice)
                 pipes = read(TEXTS["ribx"], codes=save(codes, "codes.csv"))
             else:
                 pipes = read(damaged(TEXTS[standard], dice))
