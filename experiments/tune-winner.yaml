@@ -2,24 +2,20 @@
 format: sewer-ray/experiment
 version: 1
 title: Searched and published hyper-parameters at equal steps
+seeds: [1, 2, 3]
 training: {preset: paper, steps: 384000}
 agents:
-  winner-1:
+  winner:
     model: gompertz
-    seed: 1
-    training: &winner
-      learning_rate: 0.000478554
-      gamma: 0.968909
-      entropy: 0.00114623
-      steps_per_update: 792
-      minibatch: 235
-      activation: sigmoid
+    training:
+      activation: tanh
+      entropy: 0.000494522
+      epochs: 60
+      gamma: 0.995246
       hidden: [32, 32]
-      epochs: 70
-  winner-2: {model: gompertz, seed: 2, training: *winner}
-  winner-3: {model: gompertz, seed: 3, training: *winner}
-  paper-1: {model: gompertz, seed: 1}
-  paper-2: {model: gompertz, seed: 2}
-  paper-3: {model: gompertz, seed: 3}
+      learning_rate: 0.00012848
+      minibatch: 211
+      steps_per_update: 413
+  paper: {model: gompertz}
 baselines: [cbm, rm]
 evaluation: {model: gompertz, objective: lifecycle, ages: [0]}

@@ -26,7 +26,7 @@ _CURVE_POINTS = 80
 # A call to a runner costs about 2 ms and its start several seconds. These are the least steps, in
 # a runner's share of an update and in all of training, that repay them.
 _SHARE_THAT_PAYS = {"compiled": 65_536, "interpreted": 1000}
-_STEPS_THAT_PAY = {"compiled": 20_000_000, "interpreted": 2_000_000}
+_STEPS_THAT_PAY = {"compiled": 20_000_000, "interpreted": 5_000_000}
 _BATCH_WORTH_A_THREAD = 2048
 _HUSH = threading.RLock()  # Of two threads at once, the later would put back a hushed stream.
 
@@ -98,16 +98,16 @@ class PPOJob:
             self._load_compiled_code()
             started = time.monotonic() - saved.seconds
             while (before := algorithm.updates) < training.updates:
-                algorithm.stop_at = min(before + stride, training.updates)
                 try:
-                    algorithm.train()
+                    algorithm.advance(min(before + stride, training.updates))
                 except ray.exceptions.RayError as error:
                     raise RunError(
                         f"A learner was lost. Run the same command to resume. Ray said: {error}"
                     ) from None
+                steps = algorithm.updates * training.batch
                 if algorithm.diverged:
                     raise RunError(
-                        f"Training diverged after {algorithm.steps:,} steps. "
+                        f"Training diverged after {steps:,} steps. "
                         "Lower training.learning_rate and choose a new --out."
                     )
                 if self.steer and algorithm.updates < training.updates:
@@ -115,7 +115,7 @@ class PPOJob:
                     at = algorithm.position
                     mixture = self.steer(actor, at.mixture, before, at.updates)
                     algorithm.position = replace(at, mixture=mixture)
-                row = {"steps": algorithm.steps, "seconds": time.monotonic() - started}
+                row = {"steps": steps, "seconds": time.monotonic() - started}
                 curve = [*curve, row | algorithm.latest]
                 yield Checkpoint(algorithm.snapshot(), curve)
 
@@ -132,7 +132,11 @@ class PPOJob:
 def running(
     task: Task, training: Training, seed: int, resources: Resources, start: Network | None = None
 ) -> Iterator[Any]:
-    """A built `ArrayPPO`, stopped when the block ends."""
+    """PPO, stopped when the block ends: RLlib's `ArrayPPO` if there are workers or a GPU."""
+    if not (resources.runners or resources.learners or resources.gpus):
+        yield PPO(task, training, seed, resources.threads or 1, start)
+        return
+
     from sewer_ray.training.rllib import ArrayPPO, ArrayPPOConfig  # Seconds of imports.
 
     logging.getLogger("ray.rllib").setLevel(logging.CRITICAL)

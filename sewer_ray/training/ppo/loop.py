@@ -1,9 +1,12 @@
-"""PPO in this process alone, for work too short to repay building an RLlib algorithm."""
+"""PPO in this process alone. Without workers to manage, RLlib would add only seconds of imports."""
 
+import time
 from collections.abc import Mapping
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
+from sewer_ray.policies.network import Network
 from sewer_ray.training.ppo.optimiser import Optimiser
 from sewer_ray.training.ppo.rollouts import Position, Sampler, join
 from sewer_ray.training.settings import Training
@@ -13,14 +16,22 @@ from sewer_ray.training.task import Task
 class PPO:
     """It gives the same agent as `ArrayPPO`, and each resumes the other's `snapshot`."""
 
-    def __init__(self, task: Task, training: Training, seed: int, threads: int = 1) -> None:
+    def __init__(
+        self,
+        task: Task,
+        training: Training,
+        seed: int,
+        threads: int = 1,
+        start: Network | None = None,
+    ) -> None:
         self.training, self.threads = training, threads
         self.sampler = Sampler(task, training, seed)
         self.architecture = self.sampler.architecture
-        self.optimiser = Optimiser(self.architecture, training, seed)
+        self.optimiser = Optimiser(self.architecture, training, seed, start)
         self.position = Position.start(task, training)
         self.latest: dict[str, float] = {}
-        """The last `advance`'s `cost_per_decision`, and its last update's statistics."""
+        """The last `advance`'s cost and time of sampling, and its last update's statistics."""
+        self._blas = ThreadpoolController()
 
     @property
     def updates(self) -> int:
@@ -36,15 +47,23 @@ class PPO:
 
     def advance(self, updates: int) -> None:
         """Go on until that many updates are done in all, or training diverges."""
-        cost, steps = 0.0, 0
-        while self.updates < updates and not self.diverged:
-            rollouts = self.sampler.sample_all(
-                self.optimiser.parameters, self.position, self.threads
-            )
-            statistics = self.optimiser.learn(self.updates, join(rollouts), self.threads)
-            self.position = self.position.after(rollouts)
-            cost, steps = cost + sum(each.cost for each in rollouts), steps + self.training.batch
-            self.latest = {"cost_per_decision": cost / steps, **statistics}
+        cost, steps, sampling = 0.0, 0, 0.0
+        # A task's own matrices are too small for threads, and one thread keeps sums in one order.
+        with self._blas.limit(limits=1):
+            while self.updates < updates and not self.diverged:
+                started, parameters = time.perf_counter(), self.optimiser.parameters
+                rollouts = self.sampler.sample_all(parameters, self.position, self.threads)
+                sampling += time.perf_counter() - started
+                statistics = self.optimiser.learn(self.updates, join(rollouts), self.threads)
+                self.position = self.position.after(rollouts)
+                cost += sum(each.cost for each in rollouts)
+                steps += self.training.batch
+                self.latest = {
+                    "cost_per_decision": cost / steps,
+                    "sample_seconds": sampling,
+                    "remote_share": 0.0,
+                    **statistics,
+                }
 
     def snapshot(self) -> dict[str, np.ndarray]:
         return self.position.to_arrays() | self.optimiser.get_state()

@@ -94,6 +94,11 @@ class ArrayPPO(PPO):
             raise InputError("This algorithm trains on a task of its own. Use get_module().")
         return self.task.agent(self.architecture.network(self.parameters, ACTOR))
 
+    def advance(self, updates: int) -> None:
+        """Go on until that many updates are done in all, or training diverges."""
+        self.stop_at = updates
+        self.train()
+
     def step(self) -> dict[str, Any]:
         return super().step() | {"done": self.updates >= self.training.updates}
 

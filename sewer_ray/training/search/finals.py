@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from sewer_ray.cluster.pool import EvaluatorPool
 from sewer_ray.evaluation.episodes import Comparison, Purpose, blocks
@@ -67,8 +66,7 @@ class Finals:
         parameters = job.parameters
         if parameters is None:
             ppo = PPO(task, task.training, job.seed)
-            with threadpool_limits(1):
-                ppo.advance(task.training.updates)
+            ppo.advance(task.training.updates)
             if ppo.diverged:
                 return SeedCost(seed=job.seed, mean=None)
             parameters = ppo.parameters
