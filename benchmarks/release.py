@@ -1,4 +1,4 @@
-"""Training beside release 0.1, which is taken from git: one agent, and eight in one command."""
+"""Beside release 0.1, which is taken from git: one agent, eight in one command, and the demo."""
 
 import json
 import os
@@ -23,6 +23,8 @@ def main() -> None:
         for code in (old, CHECKOUT):
             eight_agents(code, "--set", "training.steps=1", "--set", "pipe.length_m=2")  # Compiles.
         compare_one(old)
+        before, now = (_command(code, "run", "demo")[0] for code in (old, CHECKOUT))
+        print(f"The demo: release {before:.0f} s, now {now:.0f} s, {now / before:.2f} of the time")
         before, now = eight_agents(old), eight_agents(CHECKOUT)
         print(f"Eight agents: release {before:.0f} s, now {now:.0f} s, {before / now:.1f}×")
 

@@ -43,7 +43,7 @@ def _grade_given_survival(chance: float, below: float, at: float) -> tuple[float
     return survival, max(chance * at / survival, _TINY)
 
 
-@njit(cache=True, error_model="numpy")
+@njit(cache=True, nogil=True, error_model="numpy")
 def advance(
     pipes: np.ndarray,
     ages: np.ndarray,
@@ -76,7 +76,7 @@ def advance(
                 rows[pipe, group, state] /= total
 
 
-@njit(cache=True, error_model="numpy")
+@njit(cache=True, nogil=True, error_model="numpy")
 def summarise(
     ages: np.ndarray,
     models: np.ndarray,

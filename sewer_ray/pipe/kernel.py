@@ -108,7 +108,7 @@ def send(amounts: np.ndarray, targets: np.ndarray) -> None:
             amounts[state] = 0
 
 
-@njit(cache=True, error_model="numpy")
+@njit(cache=True, nogil=True, error_model="numpy")
 def step(
     actions: np.ndarray, batch: Batch, effects: Effects, prices: Prices, costs: np.ndarray
 ) -> int:
@@ -162,7 +162,7 @@ def step(
     return oldest
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def failure_chances(actions: np.ndarray, batch: Batch, effects: Effects) -> np.ndarray:
     """The chance that each pipe is failed at the next decision, if it takes its action now."""
     ages, counts, _, lined, models, segments, matrices, new_segment = batch

@@ -218,7 +218,7 @@ def _fill_typical(tables: Tables, size: int, pace: int, shares: np.ndarray, stri
         above = age
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def solve(
     tables: Tables, shares: np.ndarray, fresh: np.ndarray, possible: np.ndarray, stride: int
 ) -> None:
@@ -280,7 +280,7 @@ class Known(NamedTuple):
     poor: np.ndarray
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def appraise(
     tables: Tables, known: Known, budget: float, options: int, soon: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

@@ -255,7 +255,7 @@ class NetworkSimulation:
         return Jobs(rows, actions, quotes, held, order)
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _allowed(
     asked: np.ndarray,
     follow_ups: np.ndarray,

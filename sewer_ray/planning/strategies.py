@@ -145,19 +145,19 @@ class Valued:
 
     def prepare(self, assets: Assets) -> Bidder:
         appraise = self.appraiser(assets)
+        return lambda view, step=0, *_: self.bids(appraise(view, step))
 
-        def bid(view: View, step: int = 0, *_: object) -> Bids:
-            appraisal = appraise(view, step)
-            options, per_euro = best_jobs(
-                appraisal.gains, appraisal.outlays, self.price, self.floor
-            )
-            return priced_bids(options, per_euro, appraisal)
+    def bids(self, appraisal: Appraisal) -> Bids:
+        options, per_euro = best_jobs(appraisal.gains, appraisal.outlays, self.price, self.floor)
+        return priced_bids(options, per_euro, appraisal)
 
-        return bid
+    def priced_from(self, assets: Assets) -> int:
+        """The first decision at which poor condition has its price."""
+        return assets.target_step - round(self.lead_years / assets.scenario.step_years)
 
     def appraiser(self, assets: Assets) -> Callable[[View, int], Appraisal]:
         lookahead = Lookahead(assets, self.price, self.poor_price)
-        priced_from = assets.target_step - round(self.lead_years / assets.scenario.step_years)
+        priced_from = self.priced_from(assets)
         return lambda view, step: lookahead.appraise(view, priced_from - step, to_bid=True)
 
 

@@ -120,7 +120,7 @@ def _up_to(rows: np.ndarray, reach: int, group: int, worst: int) -> float:
     return max(0.0, 1.0 - beyond)
 
 
-@njit(cache=True, error_model="numpy")
+@njit(cache=True, nogil=True, error_model="numpy")
 def _sound_chances(
     groups: np.ndarray, rows: np.ndarray, at_grade: np.ndarray, worst: int
 ) -> np.ndarray:

@@ -54,7 +54,7 @@ def budgets(plan: Plan) -> Iterator[Block]:
         "Each other budget is spent as far as it can improve the condition, whatever the target. "
         "They rest on fewer futures, so the least budget in the opening is the surer figure."
         if plan.target
-        else "The plan's policy was tuned anew for each other budget, on fewer futures."
+        else "The plan's policy was adjusted to each other budget, and simulated on fewer futures."
     )
     yield Gallery(charts.budget_charts(plan), columns=2)
     heading, amounts = words.yearly_budgets(plan)

@@ -9,11 +9,12 @@ from functools import cached_property
 from typing import Any
 
 import pyarrow as pa
+from threadpoolctl import threadpool_limits
 
 from sewer_ray.cluster.connection import check_address, connect
 from sewer_ray.degradation.files import ModelSource
 from sewer_ray.errors import InputError
-from sewer_ray.evaluation.spreading import Map, in_this_process
+from sewer_ray.evaluation.spreading import Map, in_this_process, on_two_threads
 from sewer_ray.pipe.interventions import Action
 from sewer_ray.planning.bound import Bound
 from sewer_ray.planning.lines import reach_lines
@@ -125,14 +126,13 @@ def _workers(request: Request, address: str | None, on_cluster: bool) -> Iterato
     trains = "agent" in settings.compared and request.agent is None
     is_large = len(problem.reaches) * problem.steps * request.effort.runs > _STEPS_WORTH_A_POOL
     if not (trains or is_large or on_cluster or settings.resources.evaluators):
-        yield in_this_process
+        with threadpool_limits(1):  # A user's code gets one thread, since it may keep state.
+            yield in_this_process if request.rivals else on_two_threads
         return
     with connect(address):
         from sewer_ray.cluster.pool import EvaluatorPool
 
-        with EvaluatorPool(
-            settings.resources.evaluators
-        ) as pool:  # It starts no actor until asked.
+        with EvaluatorPool(settings.resources.evaluators) as pool:
             yield pool.map
 
 

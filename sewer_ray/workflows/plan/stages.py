@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 from pydantic import TypeAdapter
 
 from sewer_ray.evaluation.descent import Choice
-from sewer_ray.evaluation.spreading import Map, in_this_process
+from sewer_ray.evaluation.spreading import Map, on_two_threads
 from sewer_ray.planning.bound import Bound, lower_bound
 from sewer_ray.planning.families import PRICES, Setting, StrategyFamily, family_of
 from sewer_ray.planning.forecast import Forecast, StrategyRuns, simulate, split_runs
@@ -72,7 +72,7 @@ class PlanStages:
             return self
         from sewer_ray.training.trainer import train
 
-        here = replace(self, spread=in_this_process)  # Evaluators would keep the trainer's cores.
+        here = replace(self, spread=on_two_threads)  # Evaluators would keep the trainer's cores.
         price = PRICES[-1] if self.problem.target else here._best_choice("lookahead")["price"]
         task = ReachTask.of(self.problem, price)
         trained = train(
@@ -111,9 +111,11 @@ class PlanStages:
         problem = self.problem.fully_observed()
 
         def setting() -> Setting:
-            if self.earlier and self.earlier.best_case:  # It is only a yardstick.
+            if self.earlier and self.earlier.best_case:
                 return Setting(dict(self.earlier.best_case.parameters))
-            return Setting(self._tuned("lookahead", problem, like.choice if like else None))
+            return Setting(
+                self._tuned("lookahead", problem, like.choice if like else None, yardstick=True)
+            )
 
         return self._outcome("best-case", "lookahead", problem, setting)
 
@@ -123,24 +125,29 @@ class PlanStages:
         Under a target it spends all of that on condition. Otherwise it is tuned anew for its cost.
         """
         problem, name = self.problem.scaled(factor), name if factor else "rm"
-        if self.earlier and self.earlier.chosen == name:
-            rows = [row for row in self.earlier.budgets if row.parameters]
-            nearest = min(rows, key=lambda row: abs(row.budget - problem.budget), default=None)
-            start = dict(nearest.parameters) if nearest else start
 
         def setting() -> Setting:
-            needs = (
-                {need.policy: need.parameters for need in self.needs()} if problem.target else {}
-            )
-            known = needs.get(name, needs.get("lookahead") if name == "agent" else None)
-            return Setting(self._tuned(name, problem, start) if known is None else dict(known))
+            if problem.target:
+                needs = {need.policy: need.parameters for need in self.needs()}
+                known = needs.get(name, needs.get("lookahead") if name == "agent" else None)
+            else:
+                known = self._earlier_choice(name, problem.budget)
+            if known is None:
+                return Setting(self._tuned(name, problem, start, yardstick=True))
+            return Setting(dict(known))
 
-        return self._outcome(
-            f"budget-x{factor:g}", name, problem, setting, runs=self.effort.few_runs
-        )
+        stage = f"budget-x{factor:g}"
+        return self._outcome(stage, name, problem, setting, runs=self.effort.few_runs)
 
     def bound(self) -> Bound:
         return self._kept("bound", Bound, lambda: lower_bound(self.problem))
+
+    def _earlier_choice(self, name: str, budget: float) -> Choice | None:
+        """The earlier plan's parameters for the nearest budget, if it followed the same policy."""
+        rows = self.earlier.budgets if self.earlier and self.earlier.chosen == name else []
+        tuned = (row for row in rows if row.parameters)
+        nearest = min(tuned, key=lambda row: abs(row.budget - budget), default=None)
+        return nearest.parameters if nearest else None
 
     def _find_needs(self) -> list[BudgetNeed]:
         known = self.earlier.target if self.earlier else None
@@ -197,11 +204,19 @@ class PlanStages:
             return StrategyFamily(functools.partial(self.rivals.__getitem__, name))
         return family_of(name, problem, self.agent)
 
-    def _tuned(self, name: str, problem: NetworkProblem, start: Choice | None) -> Choice:
-        family = self._family(name, problem).near(start)
+    def _tuned(
+        self, name: str, problem: NetworkProblem, start: Choice | None, yardstick: bool = False
+    ) -> Choice:
+        """A `yardstick` is shown beside the plan and never followed, so it gets less effort."""
+        family, effort = self._family(name, problem).near(start), self.effort.tuning_reaches
+        if start and "trust" in start.keys() & family.axes and (yardstick or self.earlier):
+            # It says what the network's preferences are worth, which no budget changes.
+            family = replace(family, axes={**family.axes, "trust": (start["trust"],)})
         if family.axes:
             log.info("Tuning %s.", name)
-        return tune(family, problem, self.seed, self.effort.tuning_reaches, self.spread)
+        return tune(
+            family, problem, self.seed, max(1, effort // 3) if yardstick else effort, self.spread
+        )
 
     def _file_name(self, stage: str) -> str:
         """A user's name for a policy may hold anything."""
