@@ -23,11 +23,14 @@ class Trainee:
     def finished(self) -> bool:
         return self.resumable.steps >= self.job.steps
 
-    def record(self, checkpoint: Checkpoint, store_every: float) -> None:
-        new_rows, now = checkpoint.curve[len(self.latest.curve) :], time.time()
+    def open_events(self) -> None:
         if self._events is None and self.folder.kept:
             self._events = EventLog(self.folder / "tensorboard", self.latest.steps)
             self._flushed_at = self.latest.seconds
+
+    def record(self, checkpoint: Checkpoint, store_every: float) -> None:
+        new_rows, now = checkpoint.curve[len(self.latest.curve) :], time.time()
+        self.open_events()
         self.latest = checkpoint
         if checkpoint.arrays:
             self.resumable = checkpoint

@@ -95,6 +95,7 @@ def train_all(
         for trainee in unfinished:
             share = share_of(resources, trainee.job, len(unfinished), cores)
             catch_up(not share.runners and not share.learners)
+            trainee.open_events()  # Its imports take seconds, which are no part of training.
             with contextlib.closing(
                 _named(trainee.label, trainee.job, trainee.latest, share)
             ) as run:
