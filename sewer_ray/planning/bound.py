@@ -23,7 +23,7 @@ from sewer_ray.planning.problem import NetworkProblem
 from sewer_ray.planning.simulation import NetworkSimulation
 
 MAX_SIZES = 20
-MAX_STATES = 400_000_000
+MAX_STATES = 500_000_000
 """For one pass of the solver over all sizes."""
 
 _NEGLIGIBLE_WEIGHT = 1e-3
