@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from sewer_ray.errors import InputError
 from sewer_ray.pipe.batch import LINED_PACE
 from sewer_ray.pipe.interventions import INTERVENTIONS, Action
 from sewer_ray.pipe.prices import Prices
@@ -210,8 +211,8 @@ class Owner(TypedIn):
             kept["discount_rate"] = None
         return self.model_copy(update=kept)
 
-    @model_validator(mode="after")
-    def _has_its_own_money(self) -> Self:
+    def check_money(self) -> None:
+        """For the file as it is given. Once flags have overridden it, they supply some of these."""
         survey, repair, replace = self.prices.survey, self.prices.repair, self.prices.replace
         cost = self.failure_cost
         given = {
@@ -221,11 +222,10 @@ class Owner(TypedIn):
             "failure_cost": cost,
         }
         if self.currency != EUROS and (lacking := [key for key in given if given[key] is None]):
-            raise ValueError(
-                f"currency is {self.currency}, and the prices that come with sewer-ray are in "
-                f"euros; add your own {', '.join(lacking)}"
+            raise InputError(
+                f"{self.source}: currency is {self.currency}, and the prices that come with "
+                f"sewer-ray are in euros; add your own {', '.join(lacking)}."
             )
-        return self
 
 
 OwnerSource = str | os.PathLike[str] | Mapping[str, Any] | Owner
@@ -241,4 +241,5 @@ def load_owner(source: OwnerSource) -> Owner:
     # A key with nothing after it is left by commenting out the lines below it.
     owner = validate(Owner, {key: each for key, each in given.items() if each is not None}, name)
     owner._source = name
+    owner.check_money()
     return owner

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import sewer_ray
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.interventions import SURVEYS_IN, WORK_OF
 from sewer_ray.planning.allocation import Bids
@@ -200,3 +201,12 @@ def commits(*jobs):
 def test_what_cannot_be_meant_is_refused(owned, owner, changes, message):
     with pytest.raises(InputError, match=message):
         owned(owner(**changes))
+
+
+def test_a_flag_may_stand_in_for_a_figure_in_another_currency(mains, owner, tmp_path):
+    quick = {"policies": ["rm"], "runs": 2, "budget_factors": [], "costs.failure": 55_000}
+    for _ in range(2):  # The second call opens what the first stored.
+        plan = sewer_ray.plan(
+            mains, owner=owner(), as_of=2027, years=5, settings=quick, out=tmp_path
+        )
+        assert (plan.currency, set(plan.table["failure_cost"].to_pylist())) == ("CAD", {55_000})
