@@ -190,8 +190,12 @@ def excess_over_target(problem: NetworkProblem, forecast: Forecast, fresh_runs: 
     """The log of the poor share over the target, with a margin so that `fresh_runs` meet it too."""
     assert problem.target is not None
     variance = forecast.poor[:, problem.target.year :].var(axis=0, ddof=1).mean()
+    share, lengths = worst_poor(problem, forecast), problem.reaches.length_m
+    if problem.draws and len(forecast.poor) == fresh_runs:
+        # Fresh runs draw the same models, so only chance differs: at most a coin for each reach.
+        variance = min(variance, share * (1 - share) * (lengths**2).sum() / lengths.sum() ** 2)
     margin = _STANDARD_ERRORS * np.sqrt(variance * (1 / len(forecast.poor) + 1 / fresh_runs))
-    return _log_ratio(worst_poor(problem, forecast) + margin, problem)
+    return _log_ratio(share + margin, problem)
 
 
 def _log_ratio(share: float, problem: NetworkProblem) -> float:

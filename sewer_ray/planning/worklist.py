@@ -27,6 +27,8 @@ REASONS = {
     "survey": "It is likely enough to hide defects that are worth acting on",
     "survey_first": "Work is likely to be worthwhile, and the reach must be surveyed first",
     "target": "It is likely to be poor, and among the cheapest ways to meet the condition target",
+    "target_not_due": "Other reaches meet the target more cheaply, and its risk pays for no work",
+    "target_no_money": "Work would help, but this year's budget does more for the target elsewhere",
     "early": "Brought forward, with money that would otherwise lapse",
     "rule": "Due under the plan's rule, and high enough on its list to be funded",
     "rule_not_due": "Not due under the plan's rule",
@@ -117,7 +119,8 @@ def _reasons(
 ) -> np.ndarray:
     problem, valued, listed = simulation.problem, bids.per_euro, work > 0
     closed, excluded = simulation.open_from > 0, problem.reaches.excluded
-    by_rule, surveyed = "" if valued else "rule_", work == SURVEY_OPTION
+    surveyed = work == SURVEY_OPTION
+    basis = "rule_" if not valued else "target_" if problem.target else ""
     cases = {  # The first that holds is given.
         "failed": simulation.view.failed,
         "excluded": np.zeros_like(closed) if excluded is None else excluded,
@@ -130,10 +133,10 @@ def _reasons(
         **{name: work == index for index, name in enumerate(OPTIONS) if index},
         "too_dear": too_dear,
         "survey_waits": due & (bids.actions == SURVEY) & valued,
-        f"{by_rule}no_money": due,
+        f"{basis}no_money": due,
     }
     index = list(REASONS).index
-    return np.select(list(cases.values()), list(map(index, cases)), index(f"{by_rule}not_due"))
+    return np.select(list(cases.values()), list(map(index, cases)), index(f"{basis}not_due"))
 
 
 def _risks_after(problem: NetworkProblem, work: np.ndarray) -> np.ndarray:

@@ -72,7 +72,13 @@ def _verdict(cohort: CohortFit) -> str:
     if score is None or score.lead is None or score.lead_error is None:
         return ""
     how = "better than" if score.lead > 2 * score.lead_error else "about as well as"
-    return f" It predicts held-out pipes {how} an ordinal regression {cohort.best.rival}."
+    text = f" It predicts held-out pipes {how} an ordinal regression {cohort.best.rival}"
+    if cohort.validation:
+        text += (
+            ", and its share of each grade at each age is within "
+            f"{100 * cohort.validation.largest_gap:.0f} percentage points of what was found"
+        )
+    return f"{text}."
 
 
 def _effects(cohort: CohortFit) -> Iterator[str | Table]:

@@ -74,7 +74,7 @@ def _answer(found: Prediction) -> str:
 
 
 def _cautions(found: Prediction) -> list[str]:
-    unused = f"{counted(found.set_aside, 'row')} of the inventory could not be used."
+    unused = f"{counted(found.set_aside, 'row')} could not be used; set-aside.csv says why."
     return [*([unused] if found.set_aside else []), *found.cautions]
 
 

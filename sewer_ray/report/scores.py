@@ -77,6 +77,8 @@ def cost_table(scores: Scores) -> Table:
         how = f"mean of {scores.simulated[0].episodes:,} episodes ± 95% interval"
     if isinstance(scores, ExperimentScores) and scores.over_seeds:
         how += ", over all seeds"
+    if has_gaps and scores.simulated:
+        how += ". The gap is exact, and is over a pipe's whole life"
     ages = distinct(row.age for row in rows)
     return Table(
         f"{scores.objective.capitalize()} cost in k€ on {scores.model} pipes, {how}",

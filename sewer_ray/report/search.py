@@ -35,7 +35,8 @@ def page(folder: Folder) -> Page:
     method = (
         f"Each point is a trial at the last rung that it reached, with its mean cost over the same "
         f"{search['episodes']} {scored}. The worse trials are "
-        "stopped early, so the darker points, which trained longest, show what works. Costs past "
+        "stopped early, so the darker points, which trained longest, show what works. A cheap "
+        "trial can be stopped too, since its cost with sampled actions also counts. Costs past "
         "twice the median are drawn at that height."
     )
     against = [_against(found, key, values) for key, values in search["space"].items()]

@@ -19,6 +19,8 @@ def answer(plan: Plan) -> str:
         work = series([f"{job.work} {reaches(job.reaches)}" for job in jobs])
         cost = money(plan, round(sum(job.cost for job in jobs)))
         text = f"In {plan.first_year}, {work}, for {cost}."
+        if any(job.work == "survey" for job in jobs):
+            text += " Work on what the surveys find comes on top of that, within the budget."
     else:
         text = f"For {plan.first_year}, the plan lists no work to pay from its budget."
         spending = plan.by_year["plan"].planned.mean

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from sewer_ray.degradation.model import FAILED_GRADE
+from sewer_ray.planning.options import OPTIONS
 from sewer_ray.planning.owner import USUAL_FAILURES_PER_1000_KM
 from sewer_ray.planning.results import Plan
 from sewer_ray.records.cells import counted
@@ -21,7 +23,7 @@ def first_cautions(plan: Plan) -> list[str]:
 
 
 def cautions(plan: Plan) -> list[str]:
-    return [*_on_the_pipes(plan), *plan.cautions, *_on_the_forecast(plan)]
+    return [*_on_the_pipes(plan), *_on_the_work(plan), *plan.cautions, *_on_the_forecast(plan)]
 
 
 def _on_the_collapse_rate(plan: Plan) -> Iterator[str]:
@@ -67,6 +69,25 @@ def _on_the_pipes(plan: Plan) -> Iterator[str]:
         yield (
             f"For {reaches(plan.unaffordable)}, a replacement costs more than a year's "
             "budget and can never be planned. plan.csv marks them as unaffordable."
+        )
+
+
+def _on_the_work(plan: Plan) -> Iterator[str]:
+    table = plan.table
+    grades = table["grade"].fill_null(0).to_numpy()
+    idle = table["this_year"].to_numpy(zero_copy_only=False) == OPTIONS[0]
+    if left := int(((grades == FAILED_GRADE - 1) & idle).sum()):
+        yield (
+            f"This year's list has no work for {reaches(left)} last found at severity 5. The plan "
+            "weighs risk and condition against cost, and knows no duty to mend such a defect. To "
+            "have them done, list them as committed in an owner's file."
+        )
+    years = plan.by_year["plan"]
+    if years.repair and sum(years.repair.mean) > sum(years.planned.mean) / 2:
+        yield (
+            "Most planned spending is on repairs. The model takes a repair to bring each defect "
+            "back to severity 2, as often as needed and however old the pipe. If your repairs do "
+            "less, raise their price and plan again."
         )
 
 

@@ -71,9 +71,12 @@ class Request:
     @property
     def effort(self) -> Effort:
         problem = self.network.problem
-        return self.settings.effort(
+        effort = self.settings.effort(
             len(problem.reaches), problem.target is not None, bool(self.reused)
         )
+        # With as many runs, a trial has the report's own bootstrap models and needs less margin.
+        same_models = problem.target and problem.draws
+        return effort._replace(trial_runs=effort.runs) if same_models else effort
 
 
 def make_plan(request: Request, out: Location | None, address: str | None) -> Plan:
