@@ -2,7 +2,7 @@
 
 The serial part is the CPU time of the driver, which no worker can take over, and the rest is that
 of all Ray's processes. The estimate for n cores is serial + rest / n, with n no greater than the
-agents can use: Amdahl's law. It leaves out the network, and that every worker imports RLlib once.
+agents can use: Amdahl's law. It leaves out the network, and that every worker has to start.
 """
 
 import contextlib
