@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ from sewer_ray.planning.families import family_of
 from sewer_ray.planning.forecast import StrategyRuns, simulate
 from sewer_ray.planning.lookahead import Lookahead
 from sewer_ray.planning.options import OPTIONS
+from sewer_ray.planning.problem import ConditionTarget
 from sewer_ray.planning.simulation import NetworkSimulation
 from sewer_ray.planning.strategies import Valued, baselines
 from sewer_ray.planning.tuning import tune
@@ -95,6 +98,9 @@ def test_reaches_left_waiting_say_why(uniform):
     problem = uniform([0, 95, 90], 30_000, inspection={})
     reasons = [list(REASONS)[index] for index in worklist(problem, Valued(1, 1), 1).reason]
     assert reasons == ["not_due", "replace", "no_money"]
+    aimed = worklist(replace(problem, target=ConditionTarget(0.5, 10)), Valued(1, 1), 1)
+    reasons = [list(REASONS)[index] for index in aimed.reason]
+    assert reasons == ["target_not_due", "target", "target_no_money"]
     poor = worklist(uniform([95], 100, inspection={}), Valued(1, 1), 1)
     assert poor.unaffordable[0]
     assert list(REASONS)[poor.reason[0]] == "too_dear"

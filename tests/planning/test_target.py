@@ -1,13 +1,18 @@
 import math
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import sewer_ray
+from sewer_ray.calibration.assignment import ModelDraw
 from sewer_ray.planning.families import family_of
 from sewer_ray.planning.forecast import StrategyRuns, simulate
-from sewer_ray.planning.target import least, worst_poor
+from sewer_ray.planning.problem import ConditionTarget
+from sewer_ray.planning.strategies import Valued
+from sewer_ray.planning.target import excess_over_target, least, worst_poor
 
 TARGET = {"poor_reaches": 0.4, "by": 2037}
 QUICK = {
@@ -95,3 +100,17 @@ def test_without_a_target_another_budget_reuses_the_tuning(mains):
     assert [row.budget for row in second.budgets] == [2e5, 4e5]
     other_pipes = sewer_ray.plan(mains.slice(1), budget=2e5, policy=first, **given)
     assert other_pipes.runs == 100
+
+
+def test_the_margin_covers_chance_and_not_the_spread_of_models_that_fresh_runs_share(uniform):
+    problem = uniform([50] * 200, 0, years=3)
+    draws = tuple(ModelDraw(problem.reaches.models, np.full(200, count)) for count in (4, 12, 40))
+    problem = replace(problem, draws=draws, target=ConditionTarget(0.5, 1))
+    trial, *fresh = (
+        simulate(problem, StrategyRuns(Valued(1, 1), seed, range(12))) for seed in range(11)
+    )
+    allowed = 0.5 * math.exp(excess_over_target(problem, trial, 12))
+    assert max(worst_poor(problem, each) for each in fresh) <= allowed
+    assert allowed <= worst_poor(problem, trial) + 0.04
+    # Another number of runs would hold other models.
+    assert 0.5 * math.exp(excess_over_target(problem, trial, 13)) > allowed + 0.1

@@ -6,10 +6,12 @@ import re
 import shutil
 from pathlib import Path
 
+import pyarrow as pa
 import pytest
 
 import sewer_ray
 from sewer_ray.evaluation.scores import Interval
+from sewer_ray.planning.options import OPTIONS
 from sewer_ray.planning.results import BudgetNeed, read_plan
 from sewer_ray.report.page import Table
 from sewer_ray.report.plan import alternatives, brief, programme, summary
@@ -224,3 +226,17 @@ def test_the_page_gives_a_reachs_facts_and_reason_whatever_its_id(owned, browser
     assert facts["Reason"].startswith("Committed")
     assert (facts["Cost (CAD)"], facts["Cost of a collapse (CAD)"]) == ("14,000", "400,000")
     assert browser.troubles == []
+
+
+def test_severe_defects_that_the_list_leaves_are_counted():
+    pipes = pa.table(
+        {"id": list("abc"), "length_m": [50] * 3, "diameter_mm": [300] * 3, "installed": [1970] * 3}
+        | {"inspected": [2026] * 3, "grade": [5, 5, 2]}
+    )
+    owner = {key: OWNER[key] for key in ("currency", "failures_per_year", "prices", "target")}
+    owner |= {"failure_cost": 40_000, "committed": [{"id": "a", "work": "repair", "year": 2027}]}
+    settings = QUICK | {"policies": ["lookahead"], "budget_factors": []}
+    reading = {"as_of": 2027, "grades": [1, 2, 3, 4, 5]}
+    plan = sewer_ray.plan(pipes, budget=14000, owner=owner, years=8, settings=settings, **reading)
+    assert plan.table["this_year"].to_pylist()[:2] == ["repair", OPTIONS[0]]
+    assert "no work for 1 reach last found at severity 5" in printed(plan)
