@@ -3,15 +3,17 @@
 #
 #   scripts/outside-install.sh wheel|git
 #
-# `git` installs the last commit. Set PYTHON to choose the interpreter.
+# `git` installs the last commit. Set PYTHON to choose the interpreter, and VENV to the absolute
+# path of an environment that is emptied first and kept afterwards.
 set -euo pipefail
 
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
-"${PYTHON:-python3}" -m venv "$scratch/venv"
-pip=("$scratch/venv/bin/pip" --quiet)
+venv=${VENV:-$scratch/venv}
+"${PYTHON:-python3}" -m venv --clear "$venv"
+pip=("$venv/bin/pip" --quiet)
 case "${1:-}" in
 wheel)
     "${pip[@]}" wheel --no-deps --wheel-dir "$scratch/dist" "$checkout"
@@ -25,7 +27,7 @@ esac
 
 mkdir "$scratch/empty" && cd "$scratch/empty"
 unset RAY_ADDRESS PYTHONPATH
-PATH="$scratch/venv/bin:$PATH"
+PATH="$venv/bin:$PATH"
 sewer-ray run demo --set training.steps=100000 --set evaluation.exact=false --runners 0 --out demo
 sewer-ray example --pipes 100
 sewer-ray inventory example/pipes.csv
