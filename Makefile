@@ -4,8 +4,10 @@ PYTHON ?= python3
 TORCH_INDEX ?=
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+# A third process fills the time that tests of faults spend waiting, and those start early.
+PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test test-all lint bench
 
 install: .venv/installed
 
@@ -24,9 +26,11 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# A third process fills the time that tests of faults spend waiting, and those start early.
 test: lint
-	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m 'not drill'
+
+test-all: lint
+	$(PYTEST)
 
 bench: install
 	$(PIP) --editable '.[bench]'

@@ -14,6 +14,12 @@ settings.load_profile("seeded")
 os.environ.pop("RAY_ADDRESS", None)  # The tests never join someone's cluster.
 
 
+def pytest_collection_modifyitems(items):
+    """Files with slow tests go first, so that no core is left idle at the end."""
+    slow = {item.path for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: item.path not in slow)
+
+
 @pytest.fixture(scope="module")
 def local_ray():
     """A private Ray for one test module. Commands called in this process use it."""
