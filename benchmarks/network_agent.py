@@ -1,11 +1,13 @@
-"""The agent against the lookahead on whole towns, trained and tuned as `plan` does it.
+"""The agent against the lookahead, trained and tuned as `plan` does it.
 
     python -m benchmarks.network_agent [INVENTORY BUDGET]...
 
-Without arguments it takes the synthetic Breda.
+Without arguments it takes the named scenarios and the synthetic Breda. A saving over 50 years may
+come from leaving the pipes worse, so the same two policies are also followed for 200.
 """
 
 import sys
+from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
@@ -15,6 +17,9 @@ from sewer_ray.planning.forecast import StrategyRuns, simulate
 from sewer_ray.planning.learned import USUAL_TRUST
 from sewer_ray.planning.network import model_network
 from sewer_ray.planning.problem import NetworkProblem
+from sewer_ray.planning.scenarios import SCENARIOS
+from sewer_ray.planning.simulation import SELECTION
+from sewer_ray.planning.strategies import Strategy
 from sewer_ray.planning.tuning import tune
 from sewer_ray.records import synthetic
 from sewer_ray.records.opening import open_inventory
@@ -23,45 +28,59 @@ from sewer_ray.training.ppo.loop import PPO
 from sewer_ray.training.reach_task import ReachTask
 from sewer_ray.workflows.plan.settings import PlanSettings, plan_settings
 
-YEAR, SEED = 2026, 0
+YEAR, SEED, LONG_YEARS = 2026, 0, 200
+REACH_RUNS = 60_000
 
 
 def main() -> None:
-    towns = [
-        (path, path, float(budget)) for path, budget in zip(*[iter(sys.argv[1:])] * 2, strict=True)
-    ]
-    if not towns:
-        breda = synthetic.synthetic_network(SEED, 25_727, with_lines=False, as_of=YEAR)
-        towns = [("Synthetic Breda", synthetic.as_table(breda), 1e7)]
     settings = plan_settings()
-    for name, source, budget in towns:
+
+    def town(source: object, budget: float) -> NetworkProblem:
         pipes = open_inventory(source, None, {"as_of": YEAR})
-        problem = model_network(pipes, "weibull", settings, 50, None, budget).problem
+        return model_network(pipes, "weibull", settings, 50, None, budget).problem
+
+    given = zip(sys.argv[1::2], sys.argv[2::2], strict=True)
+    problems = {path: town(path, float(budget)) for path, budget in given}
+    if not problems:
+        problems = {name: named.problem for name, named in SCENARIOS.items()}
+        breda = synthetic.synthetic_network(SEED, 25_727, with_lines=False, as_of=YEAR)
+        problems["Synthetic Breda"] = town(synthetic.as_table(breda), 1e7)
+    for name, problem in problems.items():
         with threadpool_limits(1):
-            print(f"{name}: {_compare(problem, settings)}", flush=True)
+            lookahead, agent = _tuned(problem, settings)
+            long, seen = replace(problem, years=LONG_YEARS), problem.fully_observed()
+            print(
+                f"{name}: the agent {_excess(problem, agent, problem, lookahead)}, "
+                f"over {LONG_YEARS} years {_excess(long, agent, long, lookahead)}; "
+                f"the lookahead with free sight {_excess(seen, lookahead, problem, lookahead)}",
+                flush=True,
+            )
 
 
-def _compare(problem: NetworkProblem, settings: PlanSettings) -> str:
-    effort = settings.effort(len(problem.reaches))
-    families = [family_of("lookahead", problem)]
-    choices = [tune(families[0], problem, SEED, effort.tuning_reaches)]
-    task = ReachTask.of(problem, choices[0]["price"])
+def _tuned(problem: NetworkProblem, settings: PlanSettings) -> tuple[Strategy, Strategy]:
+    effort = settings.effort(len(problem.reaches)).tuning_reaches
+    lookaheads = family_of("lookahead", problem)
+    choice = tune(lookaheads, problem, SEED, effort)
+    task = ReachTask.of(problem, choice["price"])
     ppo = PPO(task, settings.training, SEED)
     ppo.advance(settings.training.updates)
-    agent = task.agent(ppo.architecture.network(ppo.parameters, ACTOR))
-    families.append(family_of("agent", problem, agent).near({"trust": USUAL_TRUST, **choices[0]}))
-    choices.append(tune(families[1], problem, SEED, effort.tuning_reaches))
-    theirs, ours = (
-        simulate(problem, StrategyRuns(family.build(**choice), SEED, range(effort.runs)))
-        for family, choice in zip(families, choices, strict=True)
+    network = task.agent(ppo.architecture.network(ppo.parameters, ACTOR))
+    agents = family_of("agent", problem, network).near({"trust": USUAL_TRUST, **choice})
+    return lookaheads.build(**choice), agents.build(**tune(agents, problem, SEED, effort))
+
+
+def _excess(
+    problem: NetworkProblem, strategy: Strategy, usual: NetworkProblem, baseline: Strategy
+) -> str:
+    """Paired, on runs that tuned neither. They count each failure by its chance: less noise."""
+    runs = range(max(6, REACH_RUNS // len(problem.reaches)))
+    ours, theirs = (
+        simulate(where, StrategyRuns(what, SEED, runs, SELECTION)).cost
+        for where, what in ((problem, strategy), (usual, baseline))
     )
-    paired = (ours.cost - theirs.cost) / theirs.cost.mean()
-    excess = interval(paired.mean(), paired.var(ddof=1), effort.runs)
-    return (
-        f"the lookahead costs €{theirs.cost.mean() / 1e6:,.1f} million, and the agent "
-        f"{excess.mean:+.1%} ± {excess.half_width:.1%} over {effort.runs} runs. They end at mean "
-        f"ages of {theirs.mean_age.mean():.1f} and {ours.mean_age.mean():.1f}. Tuned: {choices}"
-    )
+    paired = (ours - theirs) / theirs.mean()
+    excess = interval(paired.mean(), paired.var(ddof=1), len(runs))
+    return f"{excess.mean:+.1%} ± {excess.half_width:.1%}"
 
 
 if __name__ == "__main__":

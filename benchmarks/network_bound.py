@@ -1,10 +1,9 @@
 """How far a plan is from the lower bound, on 1,000 of the paper's pipes in full view.
 
 The budget is half of what the unconstrained optimum spends on planned work in a long-run average
-year, and the cost is `lifecycle`. With the argument `agent`, the shared network is trained too.
+year, and the cost is `lifecycle`.
 """
 
-import sys
 import tempfile
 
 import numpy as np
@@ -20,7 +19,7 @@ from sewer_ray.planning.problem import NetworkProblem
 from sewer_ray.planning.reaches import whole_pipes
 from sewer_ray.storage.folder import Folder
 from sewer_ray.workflows.plan.settings import plan_settings
-from sewer_ray.workflows.plan.stages import PlanStages, train_network
+from sewer_ray.workflows.plan.stages import PlanStages
 from sewer_ray.workflows.plan.summary import estimate
 
 PIPES = 1000
@@ -39,9 +38,7 @@ def long_run_spending(scenario, model) -> float:
 
 
 def main() -> None:
-    policies = ["rm", "schm", "cbm", "oldest-first", "lookahead"] + ["agent"] * (
-        "agent" in sys.argv
-    )
+    policies = ["rm", "schm", "cbm", "oldest-first", "lookahead", "agent"]
     overrides = {"inspection": None, "runs": 20, "tuning_reaches": 2000, "policies": policies}
     settings, model = plan_settings(overrides), load_model("gompertz")
     budget = long_run_spending(settings.scenario, model) * PIPES / 2
@@ -54,10 +51,9 @@ def main() -> None:
     )
 
     with tempfile.TemporaryDirectory() as scratch, connect(), EvaluatorPool() as pool:
-        folder = Folder(scratch)
-        agent = train_network(problem, settings, 0, folder) if "agent" in policies else None
         effort = settings.effort(PIPES)
-        stages = PlanStages(folder, problem, settings.compared, effort, 0, pool.map, agent)
+        stages = PlanStages(Folder(scratch), problem, settings.compared, effort, 0, pool.map)
+        stages = stages.with_agent(settings)
         outcomes = stages.compare(stages.decide())
     least = min((each.forecast.cost for each in outcomes.values()), key=np.mean)
     for name, outcome in outcomes.items():
