@@ -39,12 +39,13 @@ class Batch(NamedTuple):
 
 
 @njit(inline="always")
-def _power(base: float, count: int) -> float:
-    """As `**`, in half the time: a count needs none of its checks."""
-    total = 1.0
-    while count:
-        total *= base if count & 1 else 1.0
-        base, count = base * base, count >> 1
+def _power(base: float, count: int, most: int) -> float:
+    """As `**`, but faster. Like pipes take equally many turns, so no branch is mispredicted."""
+    total, turns = 1.0, most | count
+    while turns:
+        odd = count & 1
+        total *= base * odd + (1 - odd)
+        base, count, turns = base * base, count >> 1, turns >> 1
     return total
 
 
@@ -176,7 +177,7 @@ def failure_chances(actions: np.ndarray, batch: Batch, effects: Effects) -> np.n
         elif not restarts[work]:
             for state in range(FAILED):
                 lasts = 1.0 - matrices[model, ages[pipe], targets[work, state], FAILED]
-                survival *= _power(lasts, counts[pipe, state])
+                survival *= _power(lasts, counts[pipe, state], segments[pipe])
         chances[pipe] = 1.0 - survival
     return chances
 
