@@ -155,7 +155,8 @@ def test_one_workbook_holds_pipes_and_inspections(save):
         (SAVED["parquet"][:-20], "Parquet"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "workbook"),
     ],
-    ids=lambda value: ascii(value[:20]),
+    # A workbook holds the time of its saving, and every test process must arrive at the same ids.
+    ids=lambda value: "bytes" if isinstance(value, bytes) else ascii(value[:20]),
 )
 def test_refusals_name_the_cause(read, content, message):
     with pytest.raises(InputError, match=message):
