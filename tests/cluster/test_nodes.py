@@ -272,7 +272,9 @@ def test_a_search_on_s3_outlives_its_driver_a_node_and_a_full_disk(
     folder = Folder(f"{bucket}/tune")
     command = ("tune", files / "tune.yaml", "--out", folder, "--address", nodes.address)
     with held("*/trials/*", 3, command, tmp_path) as driver:
-        workers = [psutil.Process(trial["Pid"]) for trial in on_two_nodes("Trainable")]
+        # Tune's loop stands still in the write, so an actor that it was about to start never comes.
+        workers = [psutil.Process(trial["Pid"]) for trial in actors("Trainable")]
+        assert workers
         driver.kill()
     wait_for(lambda: all(map(is_gone, workers)), "the killed driver's trials to end")
     after_kill = Ledger(folder).trials
@@ -280,7 +282,7 @@ def test_a_search_on_s3_outlives_its_driver_a_node_and_a_full_disk(
     assert folder.exists(lock.LOCK_NAME)
 
     def lose_a_node():
-        nodes.kill(on_two_nodes("Trainable")[0]["Address"]["NodeID"])
+        nodes.kill(actors("Trainable")[0]["Address"]["NodeID"])
 
     monkeypatch.setattr(lock, "LEASE_SECONDS", 1.0)
     strike(("*/trials/*", 1, lose_a_node), ("*/trials/*", 5, fill_disk))
