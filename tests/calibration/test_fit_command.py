@@ -249,6 +249,7 @@ def test_an_interrupted_fit_resumes_and_other_settings_are_refused(fit, monkeypa
 
 
 @pytest.mark.slow
+@pytest.mark.drill
 def test_moving_to_ray_midway_gives_the_same_fit(fit, local_ray, monkeypatch, tmp_path):
     text, flags = drawn(worst=True).to_csv(), [*GRADES, *QUICK[2:], "--bootstrap=2"]
     fit(text, *flags, out="here")

@@ -54,6 +54,7 @@ assert caught == [signal.SIGTERM]
 
 
 @pytest.mark.slow
+@pytest.mark.drill
 def test_calls_in_a_notebook_and_its_threads_leave_no_trace(tmp_path):
     from jupyter_client.manager import KernelManager
 

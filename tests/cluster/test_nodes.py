@@ -242,6 +242,7 @@ def test_agents_train_on_the_nodes_and_outlive_one(nodes, strike, tmp_path):
     assert moved == 1
 
 
+@pytest.mark.drill
 def test_a_run_on_s3_outlives_nodes_and_resumes(cli, files, undisturbed, nodes, bucket, strike):
     def lose_the_other_node():
         nodes.add()

@@ -60,6 +60,7 @@ def test_a_function_meets_the_same_runs_as_the_rule_that_it_restates(local_ray, 
 
 
 @pytest.mark.slow
+@pytest.mark.drill
 def test_tune_searches_the_agents_settings_under_the_budget(local_ray, cli, tmp_path):
     small = "{scenario: street-v1, min_steps: 4096, max_steps: 4096, episodes: 2, "
     small += "final_episodes: 4, finalists: 1, final_seeds: 0}"

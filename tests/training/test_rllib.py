@@ -125,6 +125,7 @@ def test_evaluation_is_greedy_on_the_environment_with_episodes_callbacks(build):
     assert found["episode_return_mean"] < 0
 
 
+@pytest.mark.drill
 def test_a_plain_tuner_trains_to_the_end(tmp_path):
     results = tune.Tuner(
         ArrayPPO,

@@ -161,6 +161,7 @@ class Pausing(FIFOScheduler):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("local_ray")
+@pytest.mark.drill
 def test_a_searcher_of_ones_own_and_a_scheduler_that_pauses_trials(experiment, tmp_path):
     rates, quick = [1e-4, 1e-2], {"tune": {"final_seeds": 0, "finalists": 1}}
     searcher, out = Listed(rates), tmp_path / "out"

@@ -153,6 +153,7 @@ def test_a_search_records_divergence_and_names_a_winner_that_runs(cli, tmp_path)
     assert found["best"].items() <= settings["agents"]["best"]["training"].items()
 
 
+@pytest.mark.drill
 def test_two_remote_learners_stay_in_step():
     from sewer_ray.training.jobs import running
     from sewer_ray.training.settings import Resources
