@@ -12,15 +12,15 @@ from dataclasses import replace
 from threadpoolctl import threadpool_limits
 
 from sewer_ray.evaluation.summary import interval
-from sewer_ray.planning.families import family_of
-from sewer_ray.planning.forecast import StrategyRuns, simulate
-from sewer_ray.planning.learned import USUAL_TRUST
-from sewer_ray.planning.network import model_network
-from sewer_ray.planning.problem import NetworkProblem
-from sewer_ray.planning.scenarios import SCENARIOS
-from sewer_ray.planning.simulation import SELECTION
-from sewer_ray.planning.strategies import Strategy
-from sewer_ray.planning.tuning import tune
+from sewer_ray.planning.network.modelling import model_network
+from sewer_ray.planning.network.problem import NetworkProblem
+from sewer_ray.planning.network.scenarios import SCENARIOS
+from sewer_ray.planning.search.tuning import tune
+from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
+from sewer_ray.planning.simulation.step import SELECTION
+from sewer_ray.planning.strategies.agent import USUAL_TRUST
+from sewer_ray.planning.strategies.rules import Strategy
+from sewer_ray.planning.strategies.table import family_of
 from sewer_ray.records import synthetic
 from sewer_ray.records.opening import open_inventory
 from sewer_ray.training.ppo.architecture import ACTOR

@@ -14,9 +14,9 @@ from sewer_ray.degradation.files import load_model
 from sewer_ray.exact.optimum import solve
 from sewer_ray.pipe.batch import Pipes, prognosis_curve
 from sewer_ray.pipe.streams import open_streams
-from sewer_ray.planning.bound import lower_bound
-from sewer_ray.planning.problem import NetworkProblem
-from sewer_ray.planning.reaches import whole_pipes
+from sewer_ray.planning.network.problem import NetworkProblem
+from sewer_ray.planning.network.reaches import whole_pipes
+from sewer_ray.planning.search.bound import lower_bound
 from sewer_ray.storage.folder import Folder
 from sewer_ray.workflows.plan.settings import plan_settings
 from sewer_ray.workflows.plan.stages import PlanStages

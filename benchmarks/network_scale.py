@@ -13,10 +13,10 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from sewer_ray.planning.forecast import StrategyRuns, simulate
-from sewer_ray.planning.learned import Learned
-from sewer_ray.planning.network import model_network
-from sewer_ray.planning.strategies import Valued, baselines
+from sewer_ray.planning.network.modelling import model_network
+from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
+from sewer_ray.planning.strategies.agent import AgentStrategy
+from sewer_ray.planning.strategies.rules import LookaheadStrategy, baselines
 from sewer_ray.policies.files import load_policy
 from sewer_ray.records.synthetic import synthetic_network
 from sewer_ray.workflows.plan.settings import plan_settings
@@ -32,8 +32,8 @@ def measure(pipes: int, name: str, runs: int) -> tuple[float, float, float]:
     settings = plan_settings()
     strategy = {
         "cbm": baselines(settings.scenario)["cbm"],
-        "lookahead": Valued(2, 1),
-        "agent": Learned(load_policy(NETWORK), Valued(2, 1)),
+        "lookahead": LookaheadStrategy(2, 1),
+        "agent": AgentStrategy(load_policy(NETWORK), LookaheadStrategy(2, 1)),
     }[name]
 
     def run(pipes: int, runs: int) -> float:

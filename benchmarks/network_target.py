@@ -9,13 +9,13 @@ import tempfile
 from pathlib import Path
 
 from sewer_ray.evaluation.spreading import in_this_process
-from sewer_ray.planning.example_owner import example_owner
-from sewer_ray.planning.families import family_of
-from sewer_ray.planning.forecast import StrategyRuns, simulate
-from sewer_ray.planning.network import model_network
-from sewer_ray.planning.owner import load_owner
-from sewer_ray.planning.target import TargetSearch, least_budgets, worst_poor
-from sewer_ray.records.export import pipe_table
+from sewer_ray.planning.network.modelling import model_network
+from sewer_ray.planning.owner.example import example_owner
+from sewer_ray.planning.owner.file import load_owner
+from sewer_ray.planning.search.target import TargetSearch, least_budgets, worst_poor
+from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
+from sewer_ray.planning.strategies.table import family_of
+from sewer_ray.records.files.export import pipe_table
 from sewer_ray.records.synthetic import synthetic_network
 from sewer_ray.workflows.inventory import read_inventory
 from sewer_ray.workflows.plan.settings import plan_settings

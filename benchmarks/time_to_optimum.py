@@ -21,7 +21,7 @@ from sewer_ray.exact.optimum import solve
 from sewer_ray.exact.scoring import score
 from sewer_ray.pipe.interventions import Action
 from sewer_ray.pipe.streams import open_streams
-from sewer_ray.policies.network import Network
+from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.storage.folder import Folder
 from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.settings import Resources, Training
@@ -54,7 +54,7 @@ def _first_within(train: Callable, seed: int) -> tuple[float, int]:
     return float("inf"), LENGTHS[-1]
 
 
-def _ours(task: PipeTask, seed: int) -> tuple[Network, float]:
+def _ours(task: PipeTask, seed: int) -> tuple[Perceptron, float]:
     from sewer_ray.training.trainer import train
 
     with tempfile.TemporaryDirectory() as scratch:
@@ -63,7 +63,7 @@ def _ours(task: PipeTask, seed: int) -> tuple[Network, float]:
     return trained.actor, trained.seconds
 
 
-def _sb3(task: PipeTask, seed: int) -> tuple[Network, float]:
+def _sb3(task: PipeTask, seed: int) -> tuple[Perceptron, float]:
     training = task.training
 
     def learning_rate(left: float) -> float:
@@ -80,7 +80,7 @@ def _sb3(task: PipeTask, seed: int) -> tuple[Network, float]:
     seconds = time.perf_counter() - started
     linear = [*ppo.policy.mlp_extractor.policy_net[::2], ppo.policy.action_net]
     layers = tuple((each.weight.data.numpy().T, each.bias.data.numpy()) for each in linear)
-    return Network(layers, training.activation), seconds
+    return Perceptron(layers, training.activation), seconds
 
 
 class _KernelVecEnv(VecEnv):

@@ -5,7 +5,7 @@ import pyarrow as pa
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from sewer_ray.records.export import csv_files
+from sewer_ray.records.files.export import csv_files
 
 CELLS = (st.text(' =-,"\r\n\tä1'), st.floats(allow_nan=False), st.integers(-9, 9), st.booleans())
 

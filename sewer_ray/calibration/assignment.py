@@ -17,11 +17,11 @@ from sewer_ray.degradation.files import (
 from sewer_ray.degradation.model import Model
 from sewer_ray.degradation.scaling import CategoryEffect, NumberEffect, Remark
 from sewer_ray.errors import InputError
-from sewer_ray.records.cells import counted
+from sewer_ray.records.cells.materials import is_concrete, match_cohort
+from sewer_ray.records.columns.names import squeezed
 from sewer_ray.records.inventory import Inventory
-from sewer_ray.records.materials import is_concrete, match_cohort
-from sewer_ray.records.names import squeezed
 from sewer_ray.results import Result
+from sewer_ray.wording import counted
 
 
 class MaterialModel(Result):

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sewer_ray.degradation.hazards import FAMILIES, Bend, Exponential, Hazard
+from sewer_ray.degradation.hazards import FAMILIES, Exponential, Hazard, ShapeParameter
 from sewer_ray.degradation.model import EDGES, FAILED, STATES, Model
 
 # An edge's level is the log of its hazard integrated up to the reference age.
@@ -45,7 +45,7 @@ class Chain:
         return [edge for edge in EDGES if {edge[0], edge[2]} <= names]
 
     @property
-    def _bends(self) -> tuple[Bend, ...]:
+    def _bends(self) -> tuple[ShapeParameter, ...]:
         return FAMILIES[self.family].bends
 
     @property

@@ -6,7 +6,7 @@ import numpy as np
 
 from sewer_ray.calibration.settings import FitSettings
 from sewer_ray.errors import InputError
-from sewer_ray.records.inspections import Inspections
+from sewer_ray.records.surveys.inspections import Inspections
 
 # Counts are used unasked only if nearly all pipes have them.
 _MOST = 0.9

@@ -12,7 +12,7 @@ from sewer_ray.calibration.histories import Histories
 from sewer_ray.calibration.settings import FitSettings
 from sewer_ray.calibration.traits import Traits
 from sewer_ray.degradation.scaling import MAX_EXPONENT, CategoryEffect, NumberEffect, Scaling
-from sewer_ray.records.cells import counted, listed
+from sewer_ray.wording import counted, listed
 
 MAX_LEVELS, MAX_LABELS = 20, 200
 """How many levels of a category get an effect, and how many it may have."""

@@ -22,8 +22,8 @@ from sewer_ray.calibration.traits import Traits, read_covariates, role_or_column
 from sewer_ray.degradation.files import load_model
 from sewer_ray.degradation.model import FAILED, Model
 from sewer_ray.errors import InputError
-from sewer_ray.records.cells import counted
-from sewer_ray.records.inspections import Inspections
+from sewer_ray.records.surveys.inspections import Inspections
+from sewer_ray.wording import counted
 
 POOLED = "all"
 MAX_COHORTS = 50

@@ -8,9 +8,9 @@ import pyarrow.compute as pc
 
 from sewer_ray.calibration.settings import FitSettings
 from sewer_ray.errors import InputError
-from sewer_ray.records.cells import listed
-from sewer_ray.records.inspections import Inspections
-from sewer_ray.records.names import squeezed
+from sewer_ray.records.columns.names import squeezed
+from sewer_ray.records.surveys.inspections import Inspections
+from sewer_ray.wording import listed
 
 # What the model already follows, or is there to predict.
 _NOT_COVARIATES = {

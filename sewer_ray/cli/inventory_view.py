@@ -4,9 +4,9 @@ import numpy as np
 import pyarrow as pa
 
 from sewer_ray.degradation.model import SEVERITIES
-from sewer_ray.records.cells import counted
 from sewer_ray.records.inventory import Inventory
 from sewer_ray.report.page import Table
+from sewer_ray.wording import counted
 
 _SHOWN = 5
 

@@ -25,7 +25,7 @@ def _capped_exp(exponent: np.ndarray) -> np.ndarray:
     return np.exp(np.minimum(exponent, _LOG_CAP))
 
 
-class Bend(NamedTuple):
+class ShapeParameter(NamedTuple):
     """A number that sets how a hazard changes with age, and where a fit looks for it."""
 
     lowest: float
@@ -37,7 +37,7 @@ class Bend(NamedTuple):
 
 class Hazard(Settings, abc.ABC):
     family: str
-    bends: ClassVar[tuple[Bend, ...]] = ()
+    bends: ClassVar[tuple[ShapeParameter, ...]] = ()
     """One for each parameter but the first."""
 
     @abc.abstractmethod
@@ -77,7 +77,7 @@ class Gompertz(Hazard):
     family: Literal["gompertz"] = "gompertz"
     alpha: PositiveFloat
     beta: float = Field(gt=0, le=1e6)
-    bends = (Bend(1e-3, 20.0, start=1.0, spread=1.5),)
+    bends = (ShapeParameter(1e-3, 20.0, start=1.0, spread=1.5),)
 
     def integrated_hazard(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         growth = -np.expm1(-self.beta * (end - start))
@@ -98,7 +98,7 @@ class Weibull(Hazard):
     family: Literal["weibull"] = "weibull"
     shape: float = Field(gt=0, le=1e6)
     scale: PositiveFloat
-    bends = (Bend(math.log(0.2), math.log(15.0), start=math.log(1.5), spread=0.6),)
+    bends = (ShapeParameter(math.log(0.2), math.log(15.0), start=math.log(1.5), spread=0.6),)
 
     def integrated_hazard(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         earliest = POLE_AGE if self.shape < 1 else 1e-300

@@ -10,7 +10,7 @@ from pettingzoo import ParallelEnv
 from sewer_ray.envs.batched import METADATA
 from sewer_ray.envs.cohort import SewerCohortEnv
 from sewer_ray.errors import InputError
-from sewer_ray.planning.outside import SHARED_SIZE, split_answer
+from sewer_ray.planning.strategies.user import SHARED_SIZE, split_answer
 
 ByAgent = dict[str, Any]
 

@@ -12,9 +12,14 @@ from sewer_ray.envs.batched import BatchedEnv, Info, ScalarEnv, checked_actions
 from sewer_ray.envs.cohort_arguments import problem_of
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.interventions import Action
-from sewer_ray.planning.options import SPENDING
-from sewer_ray.planning.outside import SHARED_SIZE, Outside, checked_priority, split_answer
-from sewer_ray.planning.simulation import COMPARISON, NetworkSimulation
+from sewer_ray.planning.simulation.options import SPENDING
+from sewer_ray.planning.simulation.step import COMPARISON, NetworkSimulation
+from sewer_ray.planning.strategies.user import (
+    SHARED_SIZE,
+    CohortSpaces,
+    checked_priority,
+    split_answer,
+)
 
 
 class SewerCohortVectorEnv(BatchedEnv):
@@ -34,7 +39,7 @@ class SewerCohortVectorEnv(BatchedEnv):
         problem = problem_of(arguments if model is None else {"model": model, **arguments})
         self.reaches, self.scenario = problem.reaches, problem.scenario
         self._simulation = NetworkSimulation(problem, num_envs)
-        self.outside = outside = Outside(self._simulation.assets)
+        self.outside = outside = CohortSpaces(self._simulation.assets)
         self._generators: list[np.random.Generator] = [np.random.default_rng(0)] * num_envs
 
         prices = problem.prices

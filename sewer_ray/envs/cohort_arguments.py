@@ -13,12 +13,12 @@ from sewer_ray.degradation.files import load_model
 from sewer_ray.envs.batched import has_no_effect
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.scenario import MAX_AGE_YEARS
-from sewer_ray.planning.network import model_network
-from sewer_ray.planning.owner import load_owner
-from sewer_ray.planning.problem import NetworkProblem
-from sewer_ray.planning.reaches import MAX_REACHES, whole_pipes
-from sewer_ray.planning.scenarios import load_scenario
-from sewer_ray.planning.settings import NetworkScenario
+from sewer_ray.planning.network.modelling import model_network
+from sewer_ray.planning.network.problem import NetworkProblem
+from sewer_ray.planning.network.reaches import MAX_REACHES, whole_pipes
+from sewer_ray.planning.network.scenarios import load_scenario
+from sewer_ray.planning.network.settings import NetworkSettings
+from sewer_ray.planning.owner.file import load_owner
 from sewer_ray.records.opening import open_inventory
 from sewer_ray.records.options import Reading
 from sewer_ray.settings import validate
@@ -30,7 +30,7 @@ _Age = Annotated[float, Field(ge=0, le=MAX_AGE_YEARS)]
 _Size = Annotated[float, Field(gt=0)]
 
 
-class _Arguments(NetworkScenario):
+class _Arguments(NetworkSettings):
     pipes: int | None = Field(default=None, ge=1, le=MAX_REACHES)
     age: Annotated[list[_Age] | None, _ONE_OR_MORE] = None
     length_m: Annotated[list[_Size] | None, _ONE_OR_MORE] = None

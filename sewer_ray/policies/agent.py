@@ -10,7 +10,7 @@ from sewer_ray.degradation.model import STATES, Model
 from sewer_ray.pipe import observation
 from sewer_ray.pipe.interventions import SURVEY, Action
 from sewer_ray.policies.base import Policy
-from sewer_ray.policies.network import Network
+from sewer_ray.policies.perceptron import Perceptron
 
 Inputs = Literal["raw", "scaled"]
 
@@ -40,7 +40,7 @@ class Agent(Policy):
 
     kind: ClassVar[str] = "agent"
 
-    network: Network
+    network: Perceptron
     inputs: Inputs
     segments: int
     step_years: float
@@ -92,7 +92,7 @@ class Agent(Policy):
     @classmethod
     def from_parts(cls, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
         return cls(
-            Network.from_arrays(arrays, "actor", header["activation"]),
+            Perceptron.from_arrays(arrays, "actor", header["activation"]),
             header["inputs"],
             int(header["segments"]),
             float(header["step_years"]),

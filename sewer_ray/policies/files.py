@@ -13,7 +13,7 @@ from sewer_ray.policies.agent import Agent
 from sewer_ray.policies.base import Policy
 from sewer_ray.policies.code import CodePolicy, load_code, names_code
 from sewer_ray.policies.rules import Rule, heuristics
-from sewer_ray.policies.shared import SharedNetwork
+from sewer_ray.policies.shared import CohortAgent
 from sewer_ray.policies.table import ActionTable
 from sewer_ray.results import Result
 from sewer_ray.settings import suggestion
@@ -23,7 +23,7 @@ from sewer_ray.storage.folder import Folder, is_uri
 POLICY_FILE = "policy.npz"
 
 _KINDS: dict[str, type[Policy]] = {
-    kind.kind: kind for kind in (Agent, Rule, SharedNetwork, ActionTable)
+    kind.kind: kind for kind in (Agent, Rule, CohortAgent, ActionTable)
 }
 
 

@@ -18,7 +18,7 @@ from sewer_ray.pipe.interventions import INTERVENTIONS, Action
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.policies.agent import network_inputs
 from sewer_ray.policies.base import Policy
-from sewer_ray.policies.network import Network
+from sewer_ray.policies.perceptron import Perceptron
 
 SEGMENTS, REPLACEMENT_COST, PRICE, GAINS = range(9, 13)
 BASIC_OPTIONS = 4
@@ -59,10 +59,10 @@ def shared_inputs(observations: np.ndarray, options: int) -> tuple[np.ndarray, n
 
 
 @dataclass(frozen=True, eq=False)
-class SharedNetwork(Policy):
+class CohortAgent(Policy):
     kind: ClassVar[str] = "shared"
 
-    network: Network
+    network: Perceptron
     hidden: bool
     """Whether it was trained on pipes that must be surveyed."""
 
@@ -104,5 +104,5 @@ class SharedNetwork(Policy):
 
     @classmethod
     def from_parts(cls, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
-        network = Network.from_arrays(arrays, "actor", header["activation"])
+        network = Perceptron.from_arrays(arrays, "actor", header["activation"])
         return cls(network, bool(header["hidden"]))

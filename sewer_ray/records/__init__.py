@@ -1,5 +1,5 @@
 """Users' files, read into checked tables.
 
-`formats` turns a file into a `Sheet` of text, a `Reader` finds its columns and parses them, and
-`inventory` and `inspections` say which values a pipe or a record needs.
+`files` turns a file into a `Sheet` of text, `cells` parses its values, `columns` finds the column
+for each role, and `surveys` works out what inspections found. `inventory` puts them together.
 """

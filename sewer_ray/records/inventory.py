@@ -9,19 +9,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sewer_ray.errors import InputError
-from sewer_ray.records import last_inspection, remarks
-from sewer_ray.records.ages import is_within_life
-from sewer_ray.records.attributes import Attributes
-from sewer_ray.records.cells import counted
-from sewer_ray.records.defects import Defects
-from sewer_ray.records.delivery import Delivery
-from sewer_ray.records.formats import Source, read_source
-from sewer_ray.records.geometry import Lines
-from sewer_ray.records.joining import join, records_reader
-from sewer_ray.records.names import is_last_resort
+from sewer_ray.records.columns import remarks
+from sewer_ray.records.columns.ages import is_within_life
+from sewer_ray.records.columns.attributes import Attributes
+from sewer_ray.records.columns.names import is_last_resort
+from sewer_ray.records.columns.pieces import one_row_per_pipe, shared_lengths
+from sewer_ray.records.columns.reader import Reader
+from sewer_ray.records.files.delivery import Delivery
+from sewer_ray.records.files.formats import Source, read_source
+from sewer_ray.records.files.geometry import Lines
 from sewer_ray.records.options import RECORDS_PREFIX, ReadOptions
-from sewer_ray.records.pieces import one_row_per_pipe, shared_lengths
-from sewer_ray.records.reader import Reader
+from sewer_ray.records.surveys import last_inspection
+from sewer_ray.records.surveys.defects import Defects
+from sewer_ray.records.surveys.joining import join, records_reader
+from sewer_ray.wording import counted
 
 WANTED = ("length", "diameter", "age")
 RECORD_ROLES = ("grade", "age", "inspected")

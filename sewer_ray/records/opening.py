@@ -4,7 +4,7 @@ import logging
 from typing import Any
 
 from sewer_ray.errors import InputError
-from sewer_ray.records.formats import Source
+from sewer_ray.records.files.formats import Source
 from sewer_ray.records.inventory import Inventory, read_inventory
 from sewer_ray.records.options import Reading, ReadOptions
 from sewer_ray.results import Result

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import TypedDict
 
 from sewer_ray.errors import InputError
-from sewer_ray.records.units import UNITS_OF_ROLE, unit_named
+from sewer_ray.records.cells.units import UNITS_OF_ROLE, unit_named
 
 OBSERVATION_ROLES = (
     *("distance", "distance_to", "code", "characterisation", "characterisation2"),

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import shapely
 
-from sewer_ray.records.geometry import LONLAT, Lines
+from sewer_ray.records.files.geometry import LONLAT, Lines
 from sewer_ray.records.inventory import Inventory
 
 BREDA_PIPES = 25_727

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pyproj
 import shapely
 
-from sewer_ray.records.geometry import Lines
+from sewer_ray.records.files.geometry import Lines
 from sewer_ray.report.page import Explorer
 
 MAX_ROWS = 200_000

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 from sewer_ray.calibration.estimate import UNDETERMINED_CHANCE, UNDETERMINED_FACTOR
 from sewer_ray.calibration.results import RECORD_NOUNS, CohortFit, FamilyFit, Findings, HeldOutScore
-from sewer_ray.records.cells import counted
 from sewer_ray.report import fit_validation
 from sewer_ray.report.fit_charts import grade_charts, segment_chart
 from sewer_ray.report.page import Block, Caution, Gallery, Page, Section, Table
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.runs import read_results
+from sewer_ray.wording import counted
 
 
 def page(folder: Folder) -> Page:

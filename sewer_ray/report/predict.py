@@ -8,15 +8,15 @@ import pyarrow.compute as pc
 
 from sewer_ray.calibration.validation import SURVEYED_SHARES, share_found
 from sewer_ray.degradation.model import FAILED_GRADE
-from sewer_ray.planning.options import POOR
-from sewer_ray.planning.prediction import STEM, Prediction
-from sewer_ray.records.cells import counted
-from sewer_ray.records.layers import read_map
+from sewer_ray.planning.programme.prediction import STEM, Prediction
+from sewer_ray.planning.simulation.options import POOR
+from sewer_ray.records.files.layers import read_map
 from sewer_ray.report.explorer import Field, Grouping, explorer
 from sewer_ray.report.page import Block, Caution, Page, Section, Table
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.runs import read_results
 from sewer_ray.storage.tables import read_parquet
+from sewer_ray.wording import counted
 
 _LISTED, _ON_THE_PAGE = 10, 100_000
 _CHANCES = (0.1, 0.25, 0.5, 0.75)

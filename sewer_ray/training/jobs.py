@@ -14,7 +14,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from sewer_ray.errors import RunError
-from sewer_ray.policies.network import Network
+from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.training.ppo.architecture import ACTOR, Architecture
 from sewer_ray.training.ppo.loop import PPO
 from sewer_ray.training.ppo.rollouts import is_compiled, shard_count
@@ -30,7 +30,7 @@ _STEPS_THAT_PAY = {"compiled": 20_000_000, "interpreted": 5_000_000}
 _BATCH_WORTH_A_THREAD = 2048
 _HUSH = threading.RLock()  # Of two threads at once, the later would put back a hushed stream.
 
-Steer = Callable[[Network, np.ndarray, int, int], np.ndarray]
+Steer = Callable[[Perceptron, np.ndarray, int, int], np.ndarray]
 """Gives the next mixture of variants from the actor, the present mixture, and the updates done
 before and after an iteration."""
 
@@ -57,7 +57,7 @@ class TrainingJob(Protocol):
         A checkpoint without arrays only reports progress. The last one must have them.
         """
 
-    def actor(self, final: Checkpoint) -> Network: ...
+    def actor(self, final: Checkpoint) -> Perceptron: ...
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class PPOJob:
     training: Training
     seed: int
     steer: Steer | None = None
-    start: Network | None = None
+    start: Perceptron | None = None
 
     @property
     def steps(self) -> int:
@@ -119,7 +119,7 @@ class PPOJob:
                 curve = [*curve, row | algorithm.latest]
                 yield Checkpoint(algorithm.snapshot(), curve)
 
-    def actor(self, final: Checkpoint) -> Network:
+    def actor(self, final: Checkpoint) -> Perceptron:
         return Architecture.of(self.task, self.training).network(final.arrays["parameters"], ACTOR)
 
     def _load_compiled_code(self) -> None:
@@ -130,7 +130,7 @@ class PPOJob:
 
 @contextlib.contextmanager
 def running(
-    task: Task, training: Training, seed: int, resources: Resources, start: Network | None = None
+    task: Task, training: Training, seed: int, resources: Resources, start: Perceptron | None = None
 ) -> Iterator[Any]:
     """PPO, stopped when the block ends: RLlib's `ArrayPPO` if there are workers or a GPU."""
     if not (resources.runners or resources.learners or resources.gpus):

@@ -13,7 +13,7 @@ from sewer_ray.pipe.interventions import EFFECTS
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.pipe.streams import STRIDE, uniforms
 from sewer_ray.policies.agent import Agent, allowed_actions, network_inputs
-from sewer_ray.policies.network import Network
+from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.training import pipe_rollout
 from sewer_ray.training.ppo.networks import Actor
 from sewer_ray.training.ppo.threads import TABLES
@@ -87,7 +87,7 @@ class PipeTask:
         flags = np.full((len(seen), self.inputs[1] - self.inputs[0]), 1 / self.variants, np.float32)
         return np.hstack([inputs, flags]), allowed_actions(seen, len(self.initial_logits))
 
-    def agent(self, actor: Network) -> Agent:
+    def agent(self, actor: Perceptron) -> Agent:
         step_years = self.scenario.step_years
         return Agent(
             actor,

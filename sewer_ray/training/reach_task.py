@@ -10,14 +10,14 @@ from sewer_ray.pipe import kernel
 from sewer_ray.pipe.batch import Pipes
 from sewer_ray.pipe.inspected import InspectedPipes
 from sewer_ray.pipe.streams import uniforms
-from sewer_ray.planning.families import POOR_PRICES, PRICES
-from sewer_ray.planning.learned import observe, stakes
-from sewer_ray.planning.lookahead import Lookahead
-from sewer_ray.planning.options import OPTION_ACTIONS, OPTION_WORK
-from sewer_ray.planning.problem import NetworkProblem
-from sewer_ray.planning.view import Assets, View
+from sewer_ray.planning.network.problem import NetworkProblem
+from sewer_ray.planning.simulation.options import OPTION_ACTIONS, OPTION_WORK
+from sewer_ray.planning.simulation.view import Assets, View
+from sewer_ray.planning.strategies.agent import observe, stakes
+from sewer_ray.planning.strategies.lookahead.appraisal import Lookahead
+from sewer_ray.planning.strategies.table import POOR_PRICES, PRICES
 from sewer_ray.policies import shared
-from sewer_ray.policies.network import Network
+from sewer_ray.policies.perceptron import Perceptron
 
 TRAINING = {
     # The lookahead's values take most of the delay out of a cost, so a short training will do.
@@ -88,8 +88,8 @@ class ReachTask:
     def open(self, streams: np.ndarray) -> "ReachEpisodes":
         return ReachEpisodes(self, streams)
 
-    def agent(self, actor: Network) -> shared.SharedNetwork:
-        return shared.SharedNetwork(actor, hidden=self.problem.hidden)
+    def agent(self, actor: Perceptron) -> shared.CohortAgent:
+        return shared.CohortAgent(actor, hidden=self.problem.hidden)
 
 
 class ReachEpisodes:

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from sewer_ray.pipe.scenario import MAX_AGE_YEARS
 from sewer_ray.policies.agent import Inputs
-from sewer_ray.policies.network import Activation
+from sewer_ray.policies.perceptron import Activation
 from sewer_ray.settings import Settings
 
 # The paper gives the decay as 0.05 with no unit; here it is the share left when training ends.

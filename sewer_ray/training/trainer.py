@@ -18,7 +18,7 @@ import ray
 
 from sewer_ray.cluster.capacity import Patience
 from sewer_ray.errors import InputError, RunError
-from sewer_ray.policies.network import Network
+from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.progress import Parts, progress_in_parts
 from sewer_ray.storage.folder import Folder
 from sewer_ray.training.jobs import PPOJob, Steer, TrainingJob
@@ -42,8 +42,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Trained:
-    actor: Network
-    critic: Network
+    actor: Perceptron
+    critic: Perceptron
     """Its output is minus the cost to go, in the task's `cost_unit`."""
     steps: int
     seconds: float

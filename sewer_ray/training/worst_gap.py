@@ -8,7 +8,7 @@ import numpy as np
 
 from sewer_ray.exact.optimum import solve
 from sewer_ray.exact.scoring import score
-from sewer_ray.policies.network import Network
+from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.training.pipe_task import PipeTask
 
 STEERING_ROUNDS = 16
@@ -29,7 +29,9 @@ class WorstGap:
         self.task = task
         self._optima: Sequence[Any] = ()
 
-    def __call__(self, actor: Network, mixture: np.ndarray, before: int, after: int) -> np.ndarray:
+    def __call__(
+        self, actor: Perceptron, mixture: np.ndarray, before: int, after: int
+    ) -> np.ndarray:
         task, updates = self.task, self.task.training.updates
         if before * STEERING_ROUNDS // updates == after * STEERING_ROUNDS // updates:
             return mixture

@@ -2,9 +2,9 @@
 
 from sewer_ray.cluster.connection import check_address, connect
 from sewer_ray.errors import InputError
-from sewer_ray.planning.outside import own_strategies
-from sewer_ray.planning.results import Benchmark
-from sewer_ray.planning.scenarios import load_scenario
+from sewer_ray.planning.network.scenarios import load_scenario
+from sewer_ray.planning.programme.results import Benchmark
+from sewer_ray.planning.strategies.user import own_strategies
 from sewer_ray.policies.files import POLICY_FILE, Policies, digest_of, dump_policy
 from sewer_ray.report.build import write_report
 from sewer_ray.settings import defaults_of, given_settings

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sewer_ray.cluster.head_start import HeadStart
+from sewer_ray.cluster.early_tasks import EarlyTasks
 from sewer_ray.cluster.pool import EvaluatorPool
 from sewer_ray.errors import InputError
 from sewer_ray.exact.comparison import ExactJob, work
@@ -48,7 +48,7 @@ class Case:
                 self._agents[name], self._records[name] = self._plans[name].conclude(trainee)
                 self._unscored.append(name)
 
-    def get_ahead(self, ahead: HeadStart[Key]) -> None:
+    def get_ahead(self, ahead: EarlyTasks[Key]) -> None:
         """Begin the exact work that has become possible."""
         experiment, names, self._unscored = self.setup.experiment, self._unscored, []
         if not names or experiment.resources.evaluators:  # That is a limit on scoring at once.
@@ -84,7 +84,7 @@ class Case:
 def finish_all(cases: Sequence[Case], resources: Resources) -> None:
     """Train every case's agents side by side, score exactly as cores fall free, and compare."""
     done: dict[Key, Any] = {}
-    with HeadStart[Key]() as ahead:
+    with EarlyTasks[Key]() as ahead:
 
         def catch_up(cores_to_spare: bool) -> None:
             for case in cases:

@@ -6,8 +6,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sewer_ray.degradation.model import SEVERITIES
-from sewer_ray.records.export import csv_files, pipe_table, set_aside_tables, write_new
-from sewer_ray.records.formats import Source
+from sewer_ray.records.files.export import csv_files, pipe_table, set_aside_tables, write_new
+from sewer_ray.records.files.formats import Source
 from sewer_ray.records.inventory import Inventory
 from sewer_ray.records.opening import open_inventory
 from sewer_ray.records.options import Reading
@@ -60,13 +60,13 @@ class InventoryResult(Result):
         }
 
 
-Pipes = Source | InventoryResult | Inventory
+InventorySource = Source | InventoryResult | Inventory
 """What a function that needs an inventory takes."""
 
 
 @public
 def read_inventory(
-    inventory: Pipes,
+    inventory: InventorySource,
     *,
     inspections: Source | None = None,
     out: Location | None = None,

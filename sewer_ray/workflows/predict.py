@@ -8,19 +8,19 @@ from typing import Unpack
 from sewer_ray.degradation.files import ModelFile, ModelSource, load_model_file
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.scenario import Pipe
-from sewer_ray.planning.network import ModelledNetwork, model_network
-from sewer_ray.planning.owner import Owner, OwnerSource, PriceList, load_owner
-from sewer_ray.planning.prediction import STEM, Prediction, prediction_table
-from sewer_ray.planning.settings import NetworkScenario
-from sewer_ray.records.export import set_aside_tables
-from sewer_ray.records.formats import Source
-from sewer_ray.records.layers import write_layers
+from sewer_ray.planning.network.modelling import ModelledNetwork, model_network
+from sewer_ray.planning.network.settings import NetworkSettings
+from sewer_ray.planning.owner.file import Owner, OwnerSource, PriceList, load_owner
+from sewer_ray.planning.programme.prediction import STEM, Prediction, prediction_table
+from sewer_ray.records.files.export import set_aside_tables
+from sewer_ray.records.files.formats import Source
+from sewer_ray.records.files.layers import write_layers
 from sewer_ray.records.opening import open_inventory
 from sewer_ray.records.options import Reading
 from sewer_ray.report.build import write_report
 from sewer_ray.storage.runs import open_run, write_results
 from sewer_ray.storage.tables import write_csv
-from sewer_ray.workflows.inventory import Pipes
+from sewer_ray.workflows.inventory import InventorySource
 from sewer_ray.workflows.public import Location, public
 
 MAX_YEARS_AHEAD = 300
@@ -30,7 +30,7 @@ MAX_WORKBOOK_ROWS = 50_000
 
 @public
 def predict(
-    inventory: Pipes,
+    inventory: InventorySource,
     *,
     model: ModelSource,
     inspections: Source | None = None,
@@ -55,7 +55,7 @@ def predict(
             f"{pipes.as_of + MAX_YEARS_AHEAD:g}. To look at an earlier year, give it as --as-of."
         )
     # A fitted model's rates are for the segments that it was fitted to.
-    scenario = NetworkScenario(pipe=Pipe(segment_m=file.segment_m or 1.0))
+    scenario = NetworkSettings(pipe=Pipe(segment_m=file.segment_m or 1.0))
     years = max(1, math.ceil(year - pipes.as_of))
     network = model_network(pipes, file, scenario, years, terms, split=False, draws=False)
     found = Prediction(

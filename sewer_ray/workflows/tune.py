@@ -9,7 +9,7 @@ from sewer_ray.errors import InputError, RunError
 from sewer_ray.exact.optimum import solve
 from sewer_ray.exact.problem import check_solvable
 from sewer_ray.pipe.scenario import Scenario
-from sewer_ray.planning.scenarios import load_scenario
+from sewer_ray.planning.network.scenarios import load_scenario
 from sewer_ray.report.build import write_report
 from sewer_ray.settings import dump_yaml, overlay, validate
 from sewer_ray.storage.folder import Folder

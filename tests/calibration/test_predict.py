@@ -11,9 +11,9 @@ from sewer_ray import InputError
 from sewer_ray.degradation.files import dump_model, load_model
 from sewer_ray.degradation.kolmogorov import state_probabilities, step_matrices
 from sewer_ray.degradation.scaling import Scaling
-from sewer_ray.planning.network import model_network
-from sewer_ray.planning.settings import NetworkScenario
-from sewer_ray.planning.simulation import NetworkSimulation
+from sewer_ray.planning.network.modelling import model_network
+from sewer_ray.planning.network.settings import NetworkSettings
+from sewer_ray.planning.simulation.step import NetworkSimulation
 
 MATERIAL = {"kind": "category", "typical": "concrete", "factors": {"clay": 0.5}}
 SCALING = Scaling(
@@ -73,7 +73,7 @@ def test_a_plain_simulation_gives_the_stated_chances():
 def test_the_reaches_of_a_plan_have_the_stated_chances_and_keep_the_worst_defect():
     inventory, runs = sewer_ray.read_inventory(PIPES[:4], **READING), 4000
     stated = sewer_ray.predict(inventory, model=MODEL).grades
-    network = model_network(inventory.inventory, MODEL, NetworkScenario(reach_m=20), 1)
+    network = model_network(inventory.inventory, MODEL, NetworkSettings(reach_m=20), 1)
     reaches = network.reaches
     assert np.bincount(reaches.pipe).tolist() == [2, 17, 1, 13]
     assert np.bincount(reaches.pipe, reaches.segments).tolist() == SEGMENTS

@@ -15,9 +15,9 @@ from sewer_ray.calibration.synthetic import TOWN_EFFECTS, TOWN_EXPONENT, town_su
 from sewer_ray.degradation.files import dump_model, load_model
 from sewer_ray.degradation.kolmogorov import state_probabilities
 from sewer_ray.pipe.scenario import Pipe
-from sewer_ray.planning.network import model_network
-from sewer_ray.planning.settings import NetworkScenario
-from sewer_ray.planning.simulation import NetworkSimulation
+from sewer_ray.planning.network.modelling import model_network
+from sewer_ray.planning.network.settings import NetworkSettings
+from sewer_ray.planning.simulation.step import NetworkSimulation
 from sewer_ray.workflows.experiment.files import from_flags, name_models
 
 COVARIATES = ["material", "diameter", "depth", "soil", "kind"]
@@ -237,7 +237,7 @@ def test_runs_draw_among_the_bootstrap_models_of_a_fits_folder(tmp_path, monkeyp
     shares = {}
     for source in (tmp_path, tmp_path / "model.yaml"):
         simulation = NetworkSimulation(
-            model_network(pipes, source, NetworkScenario(), 1, split=False).problem, 20
+            model_network(pipes, source, NetworkSettings(), 1, split=False).problem, 20
         )
         simulation.reset(0)
         shares[source] = simulation.by_run(simulation.pipes.counts[:, 3:].any(axis=1)).mean(axis=1)

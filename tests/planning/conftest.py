@@ -5,10 +5,10 @@ import pytest
 import sewer_ray
 from sewer_ray.degradation.files import load_model
 from sewer_ray.pipe.scenario import PLANNING, Scenario
-from sewer_ray.planning.network import model_network
-from sewer_ray.planning.owner import load_owner
-from sewer_ray.planning.problem import NetworkProblem
-from sewer_ray.planning.reaches import whole_pipes
+from sewer_ray.planning.network.modelling import model_network
+from sewer_ray.planning.network.problem import NetworkProblem
+from sewer_ray.planning.network.reaches import whole_pipes
+from sewer_ray.planning.owner.file import load_owner
 from sewer_ray.workflows.plan.settings import plan_settings
 
 

@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sewer_ray.planning import allocation
-from sewer_ray.planning.allocation import FUNDED, SURVEY_ONLY, UNFUNDED
+from sewer_ray.planning.simulation import allocation
+from sewer_ray.planning.simulation.allocation import FUNDED, SURVEY_ONLY, UNFUNDED
 
 euros = st.floats(0, 1e5)
 jobs = st.lists(st.tuples(st.floats(-9, 9, width=32), euros, euros, euros, euros), max_size=30)

@@ -8,9 +8,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import sewer_ray
-from sewer_ray.planning.forecast import StrategyRuns, simulate
-from sewer_ray.planning.outside import own_strategies
-from sewer_ray.planning.scenarios import SCENARIOS
+from sewer_ray.planning.network.scenarios import SCENARIOS
+from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
+from sewer_ray.planning.strategies.user import own_strategies
 
 QUICK = {"policies": ["rm", "oldest-first"], "tuning_reaches": 40, "bound": False}
 

@@ -1,9 +1,9 @@
 import numpy as np
 
 from sewer_ray.exact.optimum import solve
-from sewer_ray.planning.bound import lower_bound
-from sewer_ray.planning.forecast import StrategyRuns, simulate
-from sewer_ray.planning.strategies import Valued, baselines
+from sewer_ray.planning.search.bound import lower_bound
+from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
+from sewer_ray.planning.strategies.rules import LookaheadStrategy, baselines
 
 SHORT = {"length_m": 4, "model": "gompertz", "step_years": 1, "discount": 0.97}
 AGES = np.repeat([40, 60, 80], 200)
@@ -32,7 +32,7 @@ def test_with_no_money_the_bound_is_the_cost_of_doing_nothing(uniform):
 def test_periods_tighten_a_bound_that_a_good_policy_stays_above(uniform):
     problem = uniform(AGES, 20_000, years=15, **SHORT)
     flat, by_period = lower_bound(problem, periods=0).value, lower_bound(problem).value
-    mean, noise = cost(problem, Valued(5.6, 1))
+    mean, noise = cost(problem, LookaheadStrategy(5.6, 1))
     assert lower_bound(uniform(AGES, years=15, **SHORT)).value < flat < by_period < mean + noise
     assert by_period > 0.85 * mean
 

@@ -9,13 +9,13 @@ from sewer_ray.degradation.files import load_model
 from sewer_ray.degradation.kolmogorov import step_matrices
 from sewer_ray.pipe.batch import Pipes
 from sewer_ray.pipe.scenario import Scenario
-from sewer_ray.planning import lookahead
-from sewer_ray.planning.options import OPTION_WORK
-from sewer_ray.planning.owner import PriceList
-from sewer_ray.planning.problem import NetworkProblem
-from sewer_ray.planning.reaches import whole_pipes
-from sewer_ray.planning.strategies import best_jobs
-from sewer_ray.planning.view import Assets, View
+from sewer_ray.planning.network.problem import NetworkProblem
+from sewer_ray.planning.network.reaches import whole_pipes
+from sewer_ray.planning.owner.file import PriceList
+from sewer_ray.planning.simulation.options import OPTION_WORK
+from sewer_ray.planning.simulation.view import Assets, View
+from sewer_ray.planning.strategies.lookahead import appraisal as lookahead
+from sewer_ray.planning.strategies.rules import best_jobs
 
 AGES, DISCOUNT, FAILURE, REPLACEMENT = 130, 0.96, 30_000, 4000
 MENDED, PER_DEFECT = [0, 1, 1, 1, 1], np.array([0, 0, 500, 700, 900])

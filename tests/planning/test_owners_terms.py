@@ -9,15 +9,21 @@ from hypothesis import strategies as st
 import sewer_ray
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.interventions import SURVEYS_IN, WORK_OF
-from sewer_ray.planning.allocation import Bids
-from sewer_ray.planning.collapses import first_year_failures
-from sewer_ray.planning.families import family_of
-from sewer_ray.planning.forecast import StrategyRuns, simulate
-from sewer_ray.planning.learned import Learned
-from sewer_ray.planning.options import OPTIONS, SPENDING
-from sewer_ray.planning.simulation import NetworkSimulation
-from sewer_ray.planning.strategies import OldestFirst, Renewal, SurveyCycle, Valued, baselines
-from sewer_ray.planning.worklist import REASONS, worklist
+from sewer_ray.planning.owner.collapses import first_year_failures
+from sewer_ray.planning.programme.worklist import REASONS, worklist
+from sewer_ray.planning.simulation.allocation import Bids
+from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
+from sewer_ray.planning.simulation.options import OPTIONS, SPENDING
+from sewer_ray.planning.simulation.step import NetworkSimulation
+from sewer_ray.planning.strategies.agent import AgentStrategy
+from sewer_ray.planning.strategies.rules import (
+    LookaheadStrategy,
+    OldestFirst,
+    Renewal,
+    SurveyCycle,
+    baselines,
+)
+from sewer_ray.planning.strategies.table import family_of
 from sewer_ray.policies.files import load_policy
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -76,7 +82,7 @@ def test_every_policy_keeps_to_each_years_budget_and_does_the_committed_work(bou
 
 
 def test_the_list_says_what_the_owner_has_settled(bound_by_terms):
-    listed = worklist(bound_by_terms, Valued(16, 1, 30, 1000), 16)
+    listed = worklist(bound_by_terms, LookaheadStrategy(16, 1, 30, 1000), 16)
     reasons = [list(REASONS)[index] for index in listed.reason]
     assert reasons[:4] == ["committed_later", "committed", "committed_later", "excluded"]
     assert (OPTIONS[listed.work[1]], listed.priority[1], listed.cost[1]) == ("line", 1, 8400)
@@ -88,10 +94,10 @@ def test_the_list_says_what_the_owner_has_settled(bound_by_terms):
 @pytest.mark.parametrize("target", [None, TARGET])
 def test_ten_times_the_money_changes_no_decision(owned, owner, target):
     agent = load_policy(SAMPLES / "plan-v1")
-    lookahead = Valued(2, 1, 30 if target else 0, 4)
+    lookahead = LookaheadStrategy(2, 1, 30 if target else 0, 4)
     changes = {"target": target, "failures_per_year": 1, "committed": COMMITTED}
     small, large = (owned(owner(times, **changes)).problem for times in (1, 10))
-    for strategy in (lookahead, Learned(agent, lookahead), SurveyCycle(3, Renewal(0.1, 0.2))):
+    for strategy in (lookahead, AgentStrategy(agent, lookahead), SurveyCycle(3, Renewal(0.1, 0.2))):
         one, other = (
             simulate(each, StrategyRuns(strategy, 0, range(2))) for each in (small, large)
         )
@@ -124,7 +130,7 @@ def test_the_factor_scales_the_hazards_into_failure_and_no_others(owned, owner):
 def test_of_two_like_pipes_the_higher_consequence_comes_first(owned, owner, costs):
     keys = owner(failure_cost="damage", budget=20_000, survey_first=False, failures_per_year=0.1)
     problem = owned(keys, like_pipes(damage=costs)).problem
-    for strategy in (Valued(1, 1), Valued(16, 1, 30, 1000), SurveyCycle()):
+    for strategy in (LookaheadStrategy(1, 1), LookaheadStrategy(16, 1, 30, 1000), SurveyCycle()):
         assert worklist(problem, strategy, 1).priority.tolist() == [2, 1]
 
 
@@ -133,7 +139,7 @@ def test_lining_is_chosen_only_where_it_is_cheaper_over_the_life(owned, owner, p
     keys = owner(budget=1e6, survey_first=False, failures_per_year=0.1, failure_cost=400_000)
     keys["prices"]["line"] = {"fixed": 4000, "per_m": per_m}  # Either way, less than a new pipe.
     problem = owned(keys | {"discount_rate": 0.01}, like_pipes(1, installed=[1935])).problem
-    assert OPTIONS[worklist(problem, Valued(1, 1), 1).work[0]] == work
+    assert OPTIONS[worklist(problem, LookaheadStrategy(1, 1), 1).work[0]] == work
 
 
 def test_only_an_agent_trained_with_lining_lines(owned, owner):
@@ -141,9 +147,9 @@ def test_only_an_agent_trained_with_lining_lines(owned, owner):
     lined = [
         simulate(problem, StrategyRuns(strategy, 0, range(1))).spending[..., LINING].sum()
         for strategy in (
-            Learned(load_policy(SAMPLES / "plan-v1"), Valued(16, 1, 30, 1000)),
-            Learned(load_policy(SAMPLES / "plan-v2"), Valued(16, 1, 30, 1000)),
-            Valued(16, 1, 30, 1000),
+            AgentStrategy(load_policy(SAMPLES / "plan-v1"), LookaheadStrategy(16, 1, 30, 1000)),
+            AgentStrategy(load_policy(SAMPLES / "plan-v2"), LookaheadStrategy(16, 1, 30, 1000)),
+            LookaheadStrategy(16, 1, 30, 1000),
             OldestFirst(50, Renewal(0.0)),
         )
     ]
@@ -154,7 +160,8 @@ def test_only_an_agent_trained_with_lining_lines(owned, owner):
 def test_a_year_of_lining_counts_only_with_an_owners_file(owned, owner):
     pipes = like_pipes(lined=[2021, None])
     plain, own = (
-        worklist(owned(keys, pipes, budget=0).problem, Valued(1, 1), 1) for keys in (None, owner())
+        worklist(owned(keys, pipes, budget=0).problem, LookaheadStrategy(1, 1), 1)
+        for keys in (None, owner())
     )
     assert plain.poor[0] == plain.poor[1] == pytest.approx(own.poor[1], abs=0.01)
     assert own.poor[0] < 0.01 < 0.99 < own.poor[1]

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from sewer_ray.degradation.files import dump_model, load_model
-from sewer_ray.planning.network import model_network
-from sewer_ray.planning.results import read_plan
+from sewer_ray.planning.network.modelling import model_network
+from sewer_ray.planning.programme.results import read_plan
 from sewer_ray.records.inventory import read_inventory
 from sewer_ray.storage.folder import Folder
 from sewer_ray.workflows.plan.settings import plan_settings

@@ -7,13 +7,13 @@ from scipy import stats
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.pipe.streams import open_streams
-from sewer_ray.planning.forecast import StrategyRuns, simulate
-from sewer_ray.planning.learned import Learned
-from sewer_ray.planning.scenarios import load_scenario
-from sewer_ray.planning.simulation import SELECTION
-from sewer_ray.planning.strategies import Valued, baselines
+from sewer_ray.planning.network.scenarios import load_scenario
+from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
+from sewer_ray.planning.simulation.step import SELECTION
+from sewer_ray.planning.strategies.agent import AgentStrategy
+from sewer_ray.planning.strategies.rules import LookaheadStrategy, baselines
 from sewer_ray.policies.files import load_policy
-from sewer_ray.policies.shared import SharedNetwork
+from sewer_ray.policies.shared import CohortAgent
 from sewer_ray.training.ppo.architecture import ACTOR
 from sewer_ray.training.ppo.loop import PPO
 from sewer_ray.training.reach_task import TRAINING, ReachTask
@@ -37,11 +37,12 @@ def test_training_beats_the_lookahead_and_an_untrained_network_does_not():
     def excess():
         actor = ppo.architecture.network(ppo.parameters, ACTOR)
         paired = (
-            costs(Learned(SharedNetwork(actor, hidden=True), Valued(1.4, 1), 0.001)) - lookahead
+            costs(AgentStrategy(CohortAgent(actor, hidden=True), LookaheadStrategy(1.4, 1), 0.001))
+            - lookahead
         )
         return stats.ttest_1samp(paired, 0).confidence_interval()
 
-    lookahead = min((costs(Valued(price, 1)) for price in (1, 1.4)), key=np.mean)
+    lookahead = min((costs(LookaheadStrategy(price, 1)) for price in (1, 1.4)), key=np.mean)
     assert excess().high > 0
     ppo.advance(training.updates)
     assert excess().high < 0
@@ -60,7 +61,7 @@ def test_episodes_go_on_alike_from_a_saved_state(town):
 def test_a_stored_network_still_plans_well(town):
     problem = town(np.inf, pipes=150, years=30)
     rule = cost(problem, baselines(problem.scenario)["cbm"])
-    assert cost(problem, Learned(load_policy(SAMPLE), Valued(1, 1))) < rule
+    assert cost(problem, AgentStrategy(load_policy(SAMPLE), LookaheadStrategy(1, 1))) < rule
 
 
 def test_it_is_refused_for_a_single_pipe():

@@ -10,13 +10,13 @@ from sewer_ray.degradation.kolmogorov import state_probabilities
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.batch import prognosis_curve
 from sewer_ray.pipe.inspected import make_pipes
-from sewer_ray.planning.allocation import Bids
-from sewer_ray.planning.forecast import Forecast, StrategyRuns, simulate
-from sewer_ray.planning.reaches import whole_pipes
-from sewer_ray.planning.simulation import TUNING, NetworkSimulation
-from sewer_ray.planning.strategies import OldestFirst, Valued, baselines
-from sewer_ray.planning.today import known_today
-from sewer_ray.planning.view import View
+from sewer_ray.planning.network.reaches import whole_pipes
+from sewer_ray.planning.simulation.allocation import Bids
+from sewer_ray.planning.simulation.forecast import Forecast, StrategyRuns, simulate
+from sewer_ray.planning.simulation.initial_belief import known_today
+from sewer_ray.planning.simulation.step import TUNING, NetworkSimulation
+from sewer_ray.planning.simulation.view import View
+from sewer_ray.planning.strategies.rules import LookaheadStrategy, OldestFirst, baselines
 
 seeds = st.integers(0, 1000)
 budgets = st.sampled_from([0, 700, 24_560]) | st.floats(0, 4e5)
@@ -63,7 +63,7 @@ def test_the_budget_holds_whatever_is_asked_for(town, budget, hidden, seed):
 @given(budgets, st.booleans(), seeds)
 def test_the_budget_holds_under_every_strategy(town, budget, hidden, seed):
     problem = town(budget, hidden=hidden, years=12, seed=seed)
-    for strategy in [*baselines(problem.scenario).values(), Valued(2, 1)]:
+    for strategy in [*baselines(problem.scenario).values(), LookaheadStrategy(2, 1)]:
         forecast = simulate(problem, StrategyRuns(strategy, seed, range(1)))
         assert forecast.spending[..., :-1].sum(axis=-1).max() <= budget * (1 + 1e-12)
 
@@ -125,7 +125,9 @@ def test_no_strategy_can_read_the_hidden_counts(town):
 def test_every_strategy_meets_the_same_networks_and_tuning_meets_others(town):
     problem, idle = town(1e5), OldestFirst(min_age=1000)
     first = simulate(problem, StrategyRuns(idle, 0, range(3)))
-    observed = simulate(problem.fully_observed(), StrategyRuns(Valued(1, 1), 0, range(3)))
+    observed = simulate(
+        problem.fully_observed(), StrategyRuns(LookaheadStrategy(1, 1), 0, range(3))
+    )
     assert np.array_equal(first.condition[:, 0], observed.condition[:, 0])
     reactive = simulate(problem, StrategyRuns(baselines(problem.scenario)["rm"], 0, range(3)))
     assert np.array_equal(first.cost, reactive.cost)
@@ -137,7 +139,7 @@ def test_every_strategy_meets_the_same_networks_and_tuning_meets_others(town):
 def test_runs_do_not_depend_on_how_they_are_batched(town):
     problem = town(1e5)
     whole, *parts = (
-        simulate(problem, StrategyRuns(Valued(2, 1), 0, runs, by_reach=True))
+        simulate(problem, StrategyRuns(LookaheadStrategy(2, 1), 0, runs, by_reach=True))
         for runs in (range(4), range(1), range(1, 4))
     )
     joined = Forecast.join(parts)

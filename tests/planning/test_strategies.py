@@ -3,15 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sewer_ray.planning.families import family_of
-from sewer_ray.planning.forecast import StrategyRuns, simulate
-from sewer_ray.planning.lookahead import Lookahead
-from sewer_ray.planning.options import OPTIONS
-from sewer_ray.planning.problem import ConditionTarget
-from sewer_ray.planning.simulation import NetworkSimulation
-from sewer_ray.planning.strategies import Valued, baselines
-from sewer_ray.planning.tuning import tune
-from sewer_ray.planning.worklist import REASONS, worklist
+from sewer_ray.planning.network.problem import ConditionTarget
+from sewer_ray.planning.programme.worklist import REASONS, worklist
+from sewer_ray.planning.search.tuning import tune
+from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
+from sewer_ray.planning.simulation.options import OPTIONS
+from sewer_ray.planning.simulation.step import NetworkSimulation
+from sewer_ray.planning.strategies.lookahead.appraisal import Lookahead
+from sewer_ray.planning.strategies.rules import LookaheadStrategy, baselines
+from sewer_ray.planning.strategies.table import family_of
 
 
 def new_pipe_value(problem, price):
@@ -38,7 +38,7 @@ def test_a_reach_too_dear_to_replace_is_repaired_instead(uniform):
     def wanted(budget):
         simulation = NetworkSimulation(uniform([90], budget))
         simulation.pipes.place(180, [5, 25, 6, 2, 2, 0])
-        return Valued(1, 1).prepare(simulation.assets)(simulation.view).actions[0]
+        return LookaheadStrategy(1, 1).prepare(simulation.assets)(simulation.view).actions[0]
 
     assert [OPTIONS[wanted(budget)] for budget in (1e5, 1e4, 1e3)] == ["replace", "repair", "leave"]
 
@@ -64,7 +64,7 @@ def test_tuning_a_rule_stops_work_that_buys_nothing(uniform):
 
 
 def test_the_list_is_what_every_run_does_first(town):
-    problem, strategy = town(1.5e5), Valued(1.4, 1)
+    problem, strategy = town(1.5e5), LookaheadStrategy(1.4, 1)
     listed, simulation = worklist(problem, strategy, 1.4), NetworkSimulation(problem)
     jobs = np.flatnonzero(listed.work)
     assert 0 < listed.cost.sum() <= problem.budget
@@ -80,7 +80,7 @@ def test_the_list_is_what_every_run_does_first(town):
 
 def test_risks_and_savings_agree_with_simulation(uniform):
     problem = uniform([70] * 4000, inspection={}, years=10)
-    listed, simulation = worklist(problem, Valued(1, 1), 1), NetworkSimulation(problem)
+    listed, simulation = worklist(problem, LookaheadStrategy(1, 1), 1), NetworkSimulation(problem)
     simulation.reset(0)
     failed, shares = np.zeros(4000, bool), []
     for _ in range(20):
@@ -96,11 +96,13 @@ def test_risks_and_savings_agree_with_simulation(uniform):
 
 def test_reaches_left_waiting_say_why(uniform):
     problem = uniform([0, 95, 90], 30_000, inspection={})
-    reasons = [list(REASONS)[index] for index in worklist(problem, Valued(1, 1), 1).reason]
+    reasons = [
+        list(REASONS)[index] for index in worklist(problem, LookaheadStrategy(1, 1), 1).reason
+    ]
     assert reasons == ["not_due", "replace", "no_money"]
-    aimed = worklist(replace(problem, target=ConditionTarget(0.5, 10)), Valued(1, 1), 1)
+    aimed = worklist(replace(problem, target=ConditionTarget(0.5, 10)), LookaheadStrategy(1, 1), 1)
     reasons = [list(REASONS)[index] for index in aimed.reason]
     assert reasons == ["target_not_due", "target", "target_no_money"]
-    poor = worklist(uniform([95], 100, inspection={}), Valued(1, 1), 1)
+    poor = worklist(uniform([95], 100, inspection={}), LookaheadStrategy(1, 1), 1)
     assert poor.unaffordable[0]
     assert list(REASONS)[poor.reason[0]] == "too_dear"

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 
 import sewer_ray
 from sewer_ray.calibration.assignment import ModelDraw
-from sewer_ray.planning.families import family_of
-from sewer_ray.planning.forecast import StrategyRuns, simulate
-from sewer_ray.planning.problem import ConditionTarget
-from sewer_ray.planning.strategies import Valued
-from sewer_ray.planning.target import excess_over_target, least, worst_poor
+from sewer_ray.planning.network.problem import ConditionTarget
+from sewer_ray.planning.search.target import excess_over_target, least, worst_poor
+from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
+from sewer_ray.planning.strategies.rules import LookaheadStrategy
+from sewer_ray.planning.strategies.table import family_of
 
 TARGET = {"poor_reaches": 0.4, "by": 2037}
 QUICK = {
@@ -107,7 +107,8 @@ def test_the_margin_covers_chance_and_not_the_spread_of_models_that_fresh_runs_s
     draws = tuple(ModelDraw(problem.reaches.models, np.full(200, count)) for count in (4, 12, 40))
     problem = replace(problem, draws=draws, target=ConditionTarget(0.5, 1))
     trial, *fresh = (
-        simulate(problem, StrategyRuns(Valued(1, 1), seed, range(12))) for seed in range(11)
+        simulate(problem, StrategyRuns(LookaheadStrategy(1, 1), seed, range(12)))
+        for seed in range(11)
     )
     allowed = 0.5 * math.exp(excess_over_target(problem, trial, 12))
     assert max(worst_poor(problem, each) for each in fresh) <= allowed

@@ -10,13 +10,13 @@ import sewer_ray
 from sewer_ray.calibration.assignment import ModelDraw
 from sewer_ray.degradation.files import load_model
 from sewer_ray.degradation.kolmogorov import state_probabilities
-from sewer_ray.planning.collapses import ScaledFailures
-from sewer_ray.planning.forecast import StrategyRuns, simulate
-from sewer_ray.planning.reaches import whole_pipes
-from sewer_ray.planning.simulation import NetworkSimulation
-from sewer_ray.planning.strategies import Valued
-from sewer_ray.planning.today import known_today, poor_chances, risks_if_left
-from sewer_ray.records.defects import Defects
+from sewer_ray.planning.network.reaches import whole_pipes
+from sewer_ray.planning.owner.collapses import ScaledFailures
+from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
+from sewer_ray.planning.simulation.initial_belief import known_today, poor_chances, risks_if_left
+from sewer_ray.planning.simulation.step import NetworkSimulation
+from sewer_ray.planning.strategies.rules import LookaheadStrategy
+from sewer_ray.records.surveys.defects import Defects
 
 MODEL = load_model("weibull")
 RUNS = 3000
@@ -88,7 +88,9 @@ def test_runs_take_the_models_draws_in_turn(uniform):
         for factor, segments in ((0, 40), (1, 40), (1, 10))
     )
     doubtful, sure = (
-        simulate(each, StrategyRuns(Valued(1, 1), 0, range(1, 7))).expected[..., 0].sum(axis=1)
+        simulate(each, StrategyRuns(LookaheadStrategy(1, 1), 0, range(1, 7)))
+        .expected[..., 0]
+        .sum(axis=1)
         for each in (replace(problem, draws=draws), problem)
     )
     assert doubtful[0::3] == pytest.approx(sure[0::3])

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from sewer_ray.errors import InputError
-from sewer_ray.records.formats import exchange, markup
+from sewer_ray.records.files.formats import exchange, markup
 from sewer_ray.records.inventory import read_inventory
 
 PIPES = [camera.Pipe("Ä1", 6.6, 1970, (1, 3, 3, 1, 5, 1, 2)), camera.Pipe("B", 3, 1990, (1, 1, 4))]

@@ -18,8 +18,8 @@ import pytest
 import shapely
 
 from sewer_ray.errors import InputError
-from sewer_ray.records import sheet
-from sewer_ray.records.geometry import Lines
+from sewer_ray.records.files import sheet
+from sewer_ray.records.files.geometry import Lines
 from sewer_ray.records.inventory import read_inventory
 from sewer_ray.records.options import ReadOptions
 

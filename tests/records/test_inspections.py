@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from sewer_ray.errors import InputError
-from sewer_ray.records.inspections import read_inspections
 from sewer_ray.records.options import ReadOptions
+from sewer_ray.records.surveys.inspections import read_inspections
 
 FIVE = "1,2,3,4,5"
 PIPES = "pipe_id,length_m,dn,built\n007,40,300,1975\nB,40,300,1995\nC,40,300,2000\n"

@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from sewer_ray.errors import InputError
-from sewer_ray.records.materials import is_concrete, match_cohort
+from sewer_ray.records.cells.materials import is_concrete, match_cohort
 
 HEADER = "id,length_m,diameter_mm,installed,material\n"
 GOOD = "A,40,300,1975,PVC\n"

@@ -11,11 +11,11 @@ from camera import Pipe
 
 from sewer_ray import read_inventory
 from sewer_ray.errors import InputError
-from sewer_ray.planning.network import model_network
-from sewer_ray.planning.settings import NetworkScenario
-from sewer_ray.records.defects import Defects
-from sewer_ray.records.inspections import read_inspections
+from sewer_ray.planning.network.modelling import model_network
+from sewer_ray.planning.network.settings import NetworkSettings
 from sewer_ray.records.options import ReadOptions
+from sewer_ray.records.surveys.defects import Defects
+from sewer_ray.records.surveys.inspections import read_inspections
 
 PIPES = camera.simulate(0, 12)
 ONE = "pipe_id,length_m,diameter_mm,installed\nA,10,300,1970\n"
@@ -265,6 +265,6 @@ def test_a_plan_starts_each_reach_from_what_was_seen_there(read):
     # From downstream: a hole at 20 m, and abandoned at 200 m of 300.
     table = "id,date,direction,distance,code\nA,2020,upstream,20,HVV\nA,2020,upstream,200,MSA"
     pipes = read(ONE.replace(",10,", ",300,"), inspections=table)
-    scenario = NetworkScenario.model_validate({"inspection": {}, "reach_m": 100})
+    scenario = NetworkSettings.model_validate({"inspection": {}, "reach_m": 100})
     reaches = model_network(pipes, "weibull", scenario, 10).problem.reaches
     assert reaches.grade.tolist() == [0, 1, 5]

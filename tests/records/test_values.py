@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sewer_ray.errors import InputError
-from sewer_ray.records.dates import read_dates
-from sewer_ray.records.numbers import read_quantity
+from sewer_ray.records.cells.dates import read_dates
+from sewer_ray.records.cells.numbers import read_quantity
+from sewer_ray.records.files.sheet import Sheet, column_of
 from sewer_ray.records.options import ReadOptions
-from sewer_ray.records.sheet import Sheet, column_of
 
 
 def table(length="40", diameter="300", installed="1975", header="length_m;diameter_mm;installed"):

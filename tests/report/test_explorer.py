@@ -12,7 +12,7 @@ import shapely
 from matplotlib.colors import to_hex
 from matplotlib.image import imread
 
-from sewer_ray.records.geometry import LONLAT, Lines
+from sewer_ray.records.files.geometry import LONLAT, Lines
 from sewer_ray.report.explorer import QUIET, RAMP, Field, Grouping, explorer
 from sewer_ray.report.page import Page, Section, render
 

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from sewer_ray.errors import InputError
-from sewer_ray.planning.owner import Owner, load_owner
+from sewer_ray.planning.owner.file import Owner, load_owner
 
 CLEAN = """\
 discount_rate: 0.03

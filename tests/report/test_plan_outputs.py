@@ -12,10 +12,10 @@ import pytest
 import shapely
 from python_calamine import CalamineWorkbook
 
-from sewer_ray.planning.lines import reach_lines
-from sewer_ray.planning.reaches import whole_pipes
-from sewer_ray.records.geometry import Lines
-from sewer_ray.records.layers import read_map, write_layers
+from sewer_ray.planning.network.lines import reach_lines
+from sewer_ray.planning.network.reaches import whole_pipes
+from sewer_ray.records.files.geometry import Lines
+from sewer_ray.records.files.layers import read_map, write_layers
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.tables import write_xlsx
 

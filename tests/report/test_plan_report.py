@@ -11,8 +11,8 @@ import pytest
 
 import sewer_ray
 from sewer_ray.evaluation.scores import Interval
-from sewer_ray.planning.options import OPTIONS
-from sewer_ray.planning.results import BudgetNeed, read_plan
+from sewer_ray.planning.programme.results import BudgetNeed, read_plan
+from sewer_ray.planning.simulation.options import OPTIONS
 from sewer_ray.report.page import Table
 from sewer_ray.report.plan import alternatives, brief, programme, summary
 from sewer_ray.report.plan.cautions import first_cautions

@@ -15,7 +15,7 @@ from scipy.special import softmax
 import sewer_ray
 from sewer_ray.degradation.files import load_model
 from sewer_ray.pipe.scenario import Scenario
-from sewer_ray.policies.network import Network
+from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.storage.folder import Folder
 from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.ppo.loop import PPO
@@ -74,7 +74,7 @@ def test_a_lucky_seed_does_not_win_and_a_beaten_finalist_trains_no_more():
 
 def test_a_sampling_agent_draws_actions_with_the_networks_chances():
     logits, model = np.float32([1, 0, -1]), load_model("weibull")
-    network = Network(((np.zeros((13, 3), np.float32), logits),), "tanh")
+    network = Perceptron(((np.zeros((13, 3), np.float32), logits),), "tanh")
     agent = PipeTask(Scenario(), (model,), model, Training()).agent(network)
     sampling = SamplingAgent(**vars(agent), random=np.random.default_rng(0))
     actions = sampling.act(np.tile(np.eye(13, dtype=np.float32)[1], (20_000, 1)))

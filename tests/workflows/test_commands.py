@@ -10,7 +10,7 @@ from reference import LIFECYCLE, WEIBULL_EPISODE
 import sewer_ray
 from sewer_ray.degradation.files import load_model
 from sewer_ray.pipe.scenario import Scenario
-from sewer_ray.policies.network import Network
+from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.settings import Training
 from sewer_ray.training.worst_gap import WorstGap
@@ -101,7 +101,7 @@ def test_steering_favours_the_model_that_goes_worst():
     scenario = Scenario(pipe={"length_m": 10}, step_years=2.5, discount=0.97)
     task = PipeTask(scenario, models, models[0], Training())
     # Always waiting is all but optimal under the exponential model, and poor under Weibull.
-    waits = Network(((np.zeros((13, 3), np.float32), np.float32([1, 0, 0])),), "tanh")
+    waits = Perceptron(((np.zeros((13, 3), np.float32), np.float32([1, 0, 0])),), "tanh")
     mixture = WorstGap(task)(waits, np.array([0.5, 0.5]), 0, task.training.updates // 2)
     assert mixture[1] > 0.6
     assert mixture.sum() == pytest.approx(1)

@@ -20,8 +20,10 @@ def example(
     as_json: Json = False,
 ) -> None:
     """Write a synthetic network like Breda's, its inspections, an owner's file and experiments."""
-    from sewer_ray.planning.example_owner import example_owner
-    from sewer_ray.records import codes, export, synthetic
+    from sewer_ray.planning.owner.example import example_owner
+    from sewer_ray.records import synthetic
+    from sewer_ray.records.files import export
+    from sewer_ray.records.surveys import codes
     from sewer_ray.workflows.experiment.files import bundled_experiments
 
     with working():

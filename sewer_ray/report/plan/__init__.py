@@ -3,8 +3,8 @@ method."""
 
 from pathlib import PurePath
 
-from sewer_ray.planning.results import Plan, read_plan
-from sewer_ray.records.layers import read_map
+from sewer_ray.planning.programme.results import Plan, read_plan
+from sewer_ray.records.files.layers import read_map
 from sewer_ray.report.page import Caution, Page, Points, Section, Table
 from sewer_ray.report.plan import alternatives, assumptions, brief, charts, programme
 from sewer_ray.report.plan.cautions import cautions, first_cautions

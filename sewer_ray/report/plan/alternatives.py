@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator, Sequence
 
 from sewer_ray.evaluation.scores import Interval
-from sewer_ray.planning.results import BudgetNeed, Plan, PolicyOutcome
-from sewer_ray.planning.strategies import OLDEST_FIRST_FROM_YEARS, SURVEY_CYCLE_YEARS
-from sewer_ray.records.cells import counted
+from sewer_ray.planning.programme.results import BudgetNeed, Plan, PolicyOutcome
+from sewer_ray.planning.strategies.rules import OLDEST_FIRST_FROM_YEARS, SURVEY_CYCLE_YEARS
 from sewer_ray.report.page import Block, Gallery, Table
 from sewer_ray.report.plan import charts
 from sewer_ray.report.plan import wording as words
 from sewer_ray.report.plan.wording import money, series
+from sewer_ray.wording import counted
 
 _RULES = {
     "rm": "No planned work: a reach is replaced when it fails.",

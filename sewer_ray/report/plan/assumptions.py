@@ -6,11 +6,11 @@ from typing import NamedTuple
 from sewer_ray.degradation.files import BUNDLED
 from sewer_ray.pipe.interventions import INTERVENTIONS, Action
 from sewer_ray.pipe.scenario import Scenario
-from sewer_ray.planning.owner import LengthPrice, Owner
-from sewer_ray.planning.results import Plan
-from sewer_ray.records.cells import counted
+from sewer_ray.planning.owner.file import LengthPrice, Owner
+from sewer_ray.planning.programme.results import Plan
 from sewer_ray.report.page import Block, Table
 from sewer_ray.report.plan.wording import money, rough, series, sign
+from sewer_ray.wording import counted
 
 _MATERIALS_SHOWN = 30
 _LABELS_SHOWN = 10

@@ -3,13 +3,13 @@
 import math
 from statistics import fmean
 
-from sewer_ray.planning.results import Plan, TargetOutcome
-from sewer_ray.records.cells import counted
+from sewer_ray.planning.programme.results import Plan, TargetOutcome
 from sewer_ray.report.plan import wording as words
 from sewer_ray.report.plan.alternatives import best_simple_need
 from sewer_ray.report.plan.assumptions import assumptions
 from sewer_ray.report.plan.programme import already_failed, listed_jobs
 from sewer_ray.report.plan.wording import about, money, reaches, rough, series
+from sewer_ray.wording import counted
 
 _LOOK_AHEAD_YEARS = 20
 

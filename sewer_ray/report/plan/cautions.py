@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from sewer_ray.degradation.model import FAILED_GRADE
-from sewer_ray.planning.options import OPTIONS
-from sewer_ray.planning.owner import USUAL_FAILURES_PER_1000_KM
-from sewer_ray.planning.results import Plan
-from sewer_ray.records.cells import counted
+from sewer_ray.planning.owner.file import USUAL_FAILURES_PER_1000_KM
+from sewer_ray.planning.programme.results import Plan
+from sewer_ray.planning.simulation.options import OPTIONS
 from sewer_ray.report.plan import wording as words
 from sewer_ray.report.plan.assumptions import collapse_rate, has_own_collapses
 from sewer_ray.report.plan.wording import reaches, rough
+from sewer_ray.wording import counted
 
 _TIMES_USUAL_TO_DOUBT = 10
 _SHORT_YEARS = 30

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from sewer_ray.planning.results import Band, Plan
+from sewer_ray.planning.programme.results import Band, Plan
 from sewer_ray.report.charts import COLOURS, finish, new_axes, series_style
 from sewer_ray.report.page import Block, Chart, Gallery
 from sewer_ray.report.plan import wording as words

@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Sequence
 
-from sewer_ray.planning.results import Plan, WorkTotal
+from sewer_ray.planning.programme.results import Plan, WorkTotal
 from sewer_ray.report.page import Block, Table
 from sewer_ray.report.plan import wording as words
 from sewer_ray.report.plan.wording import JOBS, money, rough, sign

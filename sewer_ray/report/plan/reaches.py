@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sewer_ray.planning.results import Plan
-from sewer_ray.records.geometry import Lines
+from sewer_ray.planning.programme.results import Plan
+from sewer_ray.records.files.geometry import Lines
 from sewer_ray.report.explorer import QUIET, RAMP, Field, Grouping, explorer
 from sewer_ray.report.page import Explorer
 from sewer_ray.report.plan.charts import WORK_COLOURS

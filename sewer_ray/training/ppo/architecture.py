@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from sewer_ray.policies.network import ACTIVATIONS, Activation, Network
+from sewer_ray.policies.perceptron import ACTIVATIONS, Activation, Perceptron
 from sewer_ray.training.settings import Training
 from sewer_ray.training.task import Task
 
@@ -56,10 +56,10 @@ class Architecture:
             layers.append((layer[:-1], layer[-1]))
         return layers
 
-    def network(self, parameters: np.ndarray, network: int) -> Network:
-        return Network(tuple(self.layers(parameters.copy(), network)), self.activation)
+    def network(self, parameters: np.ndarray, network: int) -> Perceptron:
+        return Perceptron(tuple(self.layers(parameters.copy(), network)), self.activation)
 
-    def initial(self, seed: int, actor: Network | None = None) -> np.ndarray:
+    def initial(self, seed: int, actor: Perceptron | None = None) -> np.ndarray:
         """Orthogonal weights with Stable-Baselines3's gains, or for the actor those given."""
         random = np.random.default_rng(seed)
         parameters = np.zeros(self.size, np.float32)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from sewer_ray.policies.network import Network
+from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.training.ppo.optimiser import Optimiser
 from sewer_ray.training.ppo.rollouts import Position, Sampler, join
 from sewer_ray.training.settings import Training
@@ -22,7 +22,7 @@ class PPO:
         training: Training,
         seed: int,
         threads: int = 1,
-        start: Network | None = None,
+        start: Perceptron | None = None,
     ) -> None:
         self.training, self.threads = training, threads
         self.sampler = Sampler(task, training, seed)

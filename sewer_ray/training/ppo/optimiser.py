@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sewer_ray.pipe.streams import open_streams
-from sewer_ray.policies.network import Network
+from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.training.ppo import gradients
 from sewer_ray.training.ppo.architecture import ACTOR, CRITIC, Architecture
 from sewer_ray.training.ppo.gradients import STATISTICS, Experience, Rates
@@ -41,7 +41,7 @@ class Optimiser:
         architecture: Architecture,
         training: Training,
         seed: int,
-        start: Network | None = None,
+        start: Perceptron | None = None,
     ) -> None:
         self.architecture, self.training, self.seed = architecture, training, seed
         self.parameters = architecture.initial(seed, start)

@@ -180,7 +180,7 @@ class ArrayPPO(PPO):
         self._scratch = tempfile.TemporaryDirectory(prefix="sewer-ray-")
         if self._storage:
             super()._setup_logdir()
-        else:  # Outside Tune, RLlib would leave an empty folder in the user's home.
+        else:  # CohortSpaces Tune, RLlib would leave an empty folder in the user's home.
             self._logdir = self._scratch.name
 
     def _before_evaluate(self) -> None:

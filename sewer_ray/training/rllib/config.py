@@ -15,7 +15,7 @@ from ray.rllib.utils import force_list
 from sewer_ray.degradation.files import load_model
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.scenario import Scenario
-from sewer_ray.policies.network import Network
+from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.settings import validate
 from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.ppo.architecture import Architecture
@@ -73,7 +73,7 @@ class ArrayPPOConfig(PPOConfig):
         super().__init__(algo_class=algo_class or ArrayPPO)
         self.task: Task | None = None
         """To train on in place of an environment."""
-        self.start: Network | None = None
+        self.start: Perceptron | None = None
         """An actor to go on from."""
         self.threads = 1
         self.late_env_runners = 0

@@ -6,14 +6,14 @@ from typing import Self
 import numpy as np
 
 from sewer_ray.evaluation.descent import Choice
-from sewer_ray.planning.families import family_of
-from sewer_ray.planning.forecast import StrategyRuns, simulate
-from sewer_ray.planning.learned import USUAL_TRUST
-from sewer_ray.planning.problem import NetworkProblem
-from sewer_ray.planning.scenarios import load_scenario
-from sewer_ray.planning.simulation import SELECTION, TUNING
-from sewer_ray.planning.tuning import tune
-from sewer_ray.policies.network import Network
+from sewer_ray.planning.network.problem import NetworkProblem
+from sewer_ray.planning.network.scenarios import load_scenario
+from sewer_ray.planning.search.tuning import tune
+from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
+from sewer_ray.planning.simulation.step import SELECTION, TUNING
+from sewer_ray.planning.strategies.agent import USUAL_TRUST
+from sewer_ray.planning.strategies.table import family_of
+from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.training.reach_task import ReachTask
 from sewer_ray.training.settings import Training
 
@@ -35,7 +35,7 @@ class ScenarioTask(ReachTask):
         task = ReachTask.of(network, choice["price"])
         return cls(**vars(task), training=training, network=network, lookahead=choice)
 
-    def costs(self, actor: Network, seed: int, runs: int, final: bool = False) -> np.ndarray:
+    def costs(self, actor: Perceptron, seed: int, runs: int, final: bool = False) -> np.ndarray:
         """By run. A finalist first has its price and trust tuned, and meets fresh runs."""
         family = family_of("agent", self.network, self.agent(actor))
         choice = {"trust": USUAL_TRUST, **self.lookahead}

@@ -12,7 +12,7 @@ from ray.rllib.core.rl_module.rl_module import RLModule
 
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.observation import INSPECTED_SIZE
-from sewer_ray.planning.outside import SHARED_SIZE
+from sewer_ray.planning.strategies.user import SHARED_SIZE
 from sewer_ray.training.stock.modules import distribution_inputs, greedy_actions
 
 _MODULES = "learner_group/learner/rl_module"

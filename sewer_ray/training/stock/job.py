@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sewer_ray.errors import RunError
-from sewer_ray.policies.network import Network
+from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.records import Checkpoint, Curve
 from sewer_ray.training.settings import Resources, Training
@@ -75,9 +75,9 @@ class StockJob:
         name = np.frombuffer(network.activation.encode(), np.uint8)
         yield Checkpoint({_ACTIVATION: name, **network.to_arrays("actor")}, curve)
 
-    def actor(self, final: Checkpoint) -> Network:
+    def actor(self, final: Checkpoint) -> Perceptron:
         activation = final.arrays[_ACTIVATION].tobytes().decode()
-        return Network.from_arrays(final.arrays, "actor", activation)  # type: ignore[arg-type]
+        return Perceptron.from_arrays(final.arrays, "actor", activation)  # type: ignore[arg-type]
 
     @contextlib.contextmanager
     def _blamed(self) -> Iterator[None]:

@@ -7,7 +7,7 @@ import torch
 from ray.rllib.core.columns import Columns
 
 from sewer_ray.errors import InputError
-from sewer_ray.policies.network import Activation, Network
+from sewer_ray.policies.perceptron import Activation, Perceptron
 
 _ACTIVATIONS: dict[type, Activation] = {
     torch.nn.Tanh: "tanh",
@@ -42,7 +42,7 @@ def greedy_actions(module: Any, observations: np.ndarray) -> np.ndarray:
     return outputs[Columns.ACTIONS].numpy()
 
 
-def export(module: Any) -> Network:
+def export(module: Any) -> Perceptron:
     """The network whose largest output is the module's greedy action, checked against it."""
     network = None if module.is_stateful() else _perceptron(module)
     if network is not None and network.outputs == module.action_space.n:
@@ -57,7 +57,7 @@ def export(module: Any) -> Network:
     )
 
 
-def _perceptron(module: Any) -> Network | None:
+def _perceptron(module: Any) -> Perceptron | None:
     parts = dict(module.named_modules())
     path = next((path for path in _PATHS if parts.keys() >= set(path)), ())
     leaves = [leaf for name in path for leaf in parts[name].modules() if not any(leaf.children())]
@@ -68,4 +68,4 @@ def _perceptron(module: Any) -> Network | None:
     layers = [
         (each.weight.detach().numpy().T.copy(), each.bias.detach().numpy().copy()) for each in dense
     ]
-    return activation and Network(tuple(layers), activation)
+    return activation and Perceptron(tuple(layers), activation)

@@ -28,9 +28,9 @@ from sewer_ray.calibration.study import Study, set_up
 from sewer_ray.cluster.connection import check_address
 from sewer_ray.degradation.files import MODEL_FILE, ModelSource
 from sewer_ray.degradation.model import STATES
-from sewer_ray.records.formats import Source
-from sewer_ray.records.inspections import Inspections, read_inspections
+from sewer_ray.records.files.formats import Source
 from sewer_ray.records.options import Reading, ReadOptions
+from sewer_ray.records.surveys.inspections import Inspections, read_inspections
 from sewer_ray.report.build import write_report
 from sewer_ray.settings import defaults_of, given_settings, overlay, validate
 from sewer_ray.storage.folder import Folder

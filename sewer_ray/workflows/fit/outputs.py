@@ -13,7 +13,7 @@ from sewer_ray.calibration.severities import by_severity
 from sewer_ray.calibration.study import REASONS, Study
 from sewer_ray.degradation.files import BOOTSTRAP_FOLDER, dump_model
 from sewer_ray.degradation.model import Model
-from sewer_ray.records.inspections import Inspections
+from sewer_ray.records.surveys.inspections import Inspections
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.tables import write_csv
 

@@ -6,19 +6,19 @@ from typing import Any, Unpack
 
 from sewer_ray.degradation.files import ModelSource
 from sewer_ray.errors import InputError
-from sewer_ray.planning.network import model_network
-from sewer_ray.planning.outside import own_strategies
-from sewer_ray.planning.owner import OwnerSource, load_owner
-from sewer_ray.planning.results import Plan, read_plan
+from sewer_ray.planning.network.modelling import model_network
+from sewer_ray.planning.owner.file import OwnerSource, load_owner
+from sewer_ray.planning.programme.results import Plan, read_plan
+from sewer_ray.planning.strategies.user import own_strategies
 from sewer_ray.policies.code import names_code
 from sewer_ray.policies.files import Policies, load_policy
-from sewer_ray.policies.shared import SharedNetwork
-from sewer_ray.records.formats import Source
+from sewer_ray.policies.shared import CohortAgent
+from sewer_ray.records.files.formats import Source
 from sewer_ray.records.opening import open_inventory
 from sewer_ray.records.options import Reading
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.runs import MANIFEST, RESULTS, read_manifest, stored_settings
-from sewer_ray.workflows.inventory import Pipes
+from sewer_ray.workflows.inventory import InventorySource
 from sewer_ray.workflows.plan.run import Request, make_plan
 from sewer_ray.workflows.plan.settings import PlanSettings, check_arguments, plan_settings
 from sewer_ray.workflows.public import Location, Overrides, public
@@ -26,7 +26,7 @@ from sewer_ray.workflows.public import Location, Overrides, public
 
 @public
 def plan(
-    inventory: Pipes,
+    inventory: InventorySource,
     *,
     budget: float | None = None,
     owner: OwnerSource | None = None,
@@ -79,13 +79,13 @@ def _earlier_and_own(policy: Any) -> tuple[Any, Any]:
     own: list[Any] = []
     for each in policy if isinstance(policy, list | tuple) else [policy] * (policy is not None):
         is_file = isinstance(each, str | os.PathLike) and not names_code(os.fspath(each))
-        (earlier if is_file or isinstance(each, Plan | SharedNetwork) else own).append(each)
+        (earlier if is_file or isinstance(each, Plan | CohortAgent) else own).append(each)
     if len(earlier) > 1:
         raise InputError("--policy gives several earlier plans. Keep one.")
     return next(iter(earlier), None), own
 
 
-def _earlier_plan(source: Location | Plan | SharedNetwork | None) -> Plan | None:
+def _earlier_plan(source: Location | Plan | CohortAgent | None) -> Plan | None:
     if not isinstance(source, str | os.PathLike):
         return source if isinstance(source, Plan) else None
     folder = Folder(source)
@@ -93,11 +93,9 @@ def _earlier_plan(source: Location | Plan | SharedNetwork | None) -> Plan | None
     return read_plan(folder) if is_finished and read_manifest(folder)["command"] == "plan" else None
 
 
-def _earlier_agent(
-    source: Location | Plan | SharedNetwork, settings: PlanSettings
-) -> SharedNetwork:
+def _earlier_agent(source: Location | Plan | CohortAgent, settings: PlanSettings) -> CohortAgent:
     agent = load_policy(source)
-    if not isinstance(agent, SharedNetwork):
+    if not isinstance(agent, CohortAgent):
         raise InputError("The --policy was not made by `plan`. Give an earlier plan's folder.")
     if agent.hidden != (settings.inspection is not None):
         fix = "Leave out" if agent.hidden else "Add"

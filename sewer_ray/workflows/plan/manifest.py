@@ -9,7 +9,7 @@ import numpy as np
 
 from sewer_ray.degradation.files import ModelSource, load_model_file
 from sewer_ray.degradation.model import Model
-from sewer_ray.planning.network import ModelledNetwork
+from sewer_ray.planning.network.modelling import ModelledNetwork
 
 DERIVED = ("columns", "pipes_as_read")
 """What we made of the user's files. A later release may read the same files better."""

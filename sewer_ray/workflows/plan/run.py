@@ -16,17 +16,17 @@ from sewer_ray.degradation.files import ModelSource
 from sewer_ray.errors import InputError
 from sewer_ray.evaluation.spreading import Map, in_this_process, on_two_threads
 from sewer_ray.pipe.interventions import Action
-from sewer_ray.planning.bound import Bound
-from sewer_ray.planning.lines import reach_lines
-from sewer_ray.planning.network import ModelledNetwork
-from sewer_ray.planning.outside import OwnStrategy
-from sewer_ray.planning.results import BudgetOutcome, Plan, read_plan
-from sewer_ray.planning.table import plan_table
-from sewer_ray.planning.worklist import worklist
+from sewer_ray.planning.network.lines import reach_lines
+from sewer_ray.planning.network.modelling import ModelledNetwork
+from sewer_ray.planning.programme.results import BudgetOutcome, Plan, read_plan
+from sewer_ray.planning.programme.table import plan_table
+from sewer_ray.planning.programme.worklist import worklist
+from sewer_ray.planning.search.bound import Bound
+from sewer_ray.planning.strategies.user import UserStrategy
 from sewer_ray.policies.files import POLICY_FILE, digest_of, dump_policy, load_policy
-from sewer_ray.policies.shared import SharedNetwork
-from sewer_ray.records.export import set_aside_tables
-from sewer_ray.records.layers import write_layers
+from sewer_ray.policies.shared import CohortAgent
+from sewer_ray.records.files.export import set_aside_tables
+from sewer_ray.records.files.layers import write_layers
 from sewer_ray.report.build import write_report
 from sewer_ray.settings import defaults_of
 from sewer_ray.storage.folder import Folder
@@ -51,10 +51,10 @@ class Request:
     """As the user gave it, apart from the owner's file."""
     settings: PlanSettings
     seed: int
-    agent: SharedNetwork | None
+    agent: CohortAgent | None
     """An earlier plan's, to use instead of training one."""
     earlier: Plan | None
-    rivals: Mapping[str, OwnStrategy]
+    rivals: Mapping[str, UserStrategy]
     """The user's own policies, which compete with ours."""
 
     @cached_property
@@ -110,7 +110,7 @@ def _finished(request: Request, folder: Folder) -> Plan:
     return plan
 
 
-def _stored_agent(folder: Folder) -> SharedNetwork:
+def _stored_agent(folder: Folder) -> CohortAgent:
     try:
         agent = load_policy(folder.locate(POLICY_FILE))
     except InputError as error:
@@ -118,7 +118,7 @@ def _stored_agent(folder: Folder) -> SharedNetwork:
             f"{error} To have it written again, delete {folder.locate(RESULTS)} and repeat "
             "this command."
         ) from None
-    assert isinstance(agent, SharedNetwork)
+    assert isinstance(agent, CohortAgent)
     return agent
 
 

@@ -6,9 +6,9 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from sewer_ray.errors import InputError
-from sewer_ray.planning.families import POLICIES, PolicyName
-from sewer_ray.planning.owner import MAX_BUDGET
-from sewer_ray.planning.settings import NetworkScenario
+from sewer_ray.planning.network.settings import NetworkSettings
+from sewer_ray.planning.owner.file import MAX_BUDGET
+from sewer_ray.planning.strategies.table import POLICIES, PolicyName
 from sewer_ray.settings import Settings, given_settings, overlay, validate
 from sewer_ray.training.reach_task import TRAINING
 from sewer_ray.training.settings import Resources, Training
@@ -50,7 +50,7 @@ class Effort(NamedTuple):
     tuning_reaches: int
 
 
-class PlanSettings(NetworkScenario):
+class PlanSettings(NetworkSettings):
     runs: int | None = Field(default=None, ge=2, le=100_000)
     """For each policy. By default 100, and down to 10 for large networks, which vary less."""
     policies: tuple[PolicyName, ...] = Field(default=POLICIES, min_length=1)

@@ -10,17 +10,17 @@ from pydantic import TypeAdapter
 
 from sewer_ray.evaluation.descent import Choice
 from sewer_ray.evaluation.spreading import Map, on_two_threads
-from sewer_ray.planning.bound import Bound, lower_bound
-from sewer_ray.planning.families import PRICES, Setting, StrategyFamily, family_of
-from sewer_ray.planning.forecast import Forecast, StrategyRuns, simulate, split_runs
-from sewer_ray.planning.learned import USUAL_TRUST
-from sewer_ray.planning.problem import NetworkProblem
-from sewer_ray.planning.results import BudgetNeed, Plan
-from sewer_ray.planning.selection import Candidate, select
-from sewer_ray.planning.strategies import Strategy
-from sewer_ray.planning.target import TargetSearch, least_budgets
-from sewer_ray.planning.tuning import tune
-from sewer_ray.policies.shared import SharedNetwork
+from sewer_ray.planning.network.problem import NetworkProblem
+from sewer_ray.planning.programme.results import BudgetNeed, Plan
+from sewer_ray.planning.search.bound import Bound, lower_bound
+from sewer_ray.planning.search.selection import Candidate, select
+from sewer_ray.planning.search.target import TargetSearch, least_budgets
+from sewer_ray.planning.search.tuning import tune
+from sewer_ray.planning.simulation.forecast import Forecast, StrategyRuns, simulate, split_runs
+from sewer_ray.planning.strategies.agent import USUAL_TRUST
+from sewer_ray.planning.strategies.rules import Strategy
+from sewer_ray.planning.strategies.table import PRICES, Setting, StrategyFamily, family_of
+from sewer_ray.policies.shared import CohortAgent
 from sewer_ray.progress import progress
 from sewer_ray.storage import archives
 from sewer_ray.storage.folder import Folder
@@ -58,7 +58,7 @@ class PlanStages:
     effort: Effort
     seed: int
     spread: Map
-    agent: SharedNetwork | None = None
+    agent: CohortAgent | None = None
     basis: str = ""
     """A stage that another release made from other arrays is done again."""
     earlier: Plan | None = None

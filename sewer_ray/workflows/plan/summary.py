@@ -6,13 +6,11 @@ import numpy as np
 
 from sewer_ray.evaluation.scores import Interval
 from sewer_ray.evaluation.summary import interval
-from sewer_ray.planning.collapses import first_year_failures
-from sewer_ray.planning.forecast import Forecast
-from sewer_ray.planning.network import ModelledNetwork
-from sewer_ray.planning.options import OPTIONS, POOR, SPENDING
-from sewer_ray.planning.owner import EUROS
-from sewer_ray.planning.problem import NetworkProblem
-from sewer_ray.planning.results import (
+from sewer_ray.planning.network.modelling import ModelledNetwork
+from sewer_ray.planning.network.problem import NetworkProblem
+from sewer_ray.planning.owner.collapses import first_year_failures
+from sewer_ray.planning.owner.file import EUROS
+from sewer_ray.planning.programme.results import (
     Band,
     BudgetNeed,
     PolicyOutcome,
@@ -20,8 +18,10 @@ from sewer_ray.planning.results import (
     WorkTotal,
     YearlyForecast,
 )
-from sewer_ray.planning.target import worst_poor
-from sewer_ray.planning.worklist import Worklist
+from sewer_ray.planning.programme.worklist import Worklist
+from sewer_ray.planning.search.target import worst_poor
+from sewer_ray.planning.simulation.forecast import Forecast
+from sewer_ray.planning.simulation.options import OPTIONS, POOR, SPENDING
 from sewer_ray.workflows.plan.stages import Outcome
 
 BAND = (0.05, 0.95)

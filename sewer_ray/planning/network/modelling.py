@@ -1,0 +1,214 @@
+"""From an inventory, a model and an owner's file to a problem that can be simulated."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sewer_ray.calibration.assignment import Assignment, assign_models
+from sewer_ray.degradation.files import ModelSource
+from sewer_ray.degradation.kolmogorov import state_probabilities
+from sewer_ray.degradation.model import FAILED, FAILED_GRADE
+from sewer_ray.errors import InputError
+from sewer_ray.pipe.scenario import Scenario, given_unfailed
+from sewer_ray.planning.network.problem import ConditionTarget, NetworkProblem
+from sewer_ray.planning.network.reaches import Reaches, whole_pipes
+from sewer_ray.planning.network.settings import NetworkSettings
+from sewer_ray.planning.owner.collapses import failure_costs, with_failures
+from sewer_ray.planning.owner.commitments import with_commitments, with_committed_costs
+from sewer_ray.planning.owner.file import Owner
+from sewer_ray.planning.simulation.options import POOR
+from sewer_ray.records.inventory import Inventory
+from sewer_ray.settings import validate
+from sewer_ray.wording import counted
+
+MAX_DRAWS = 50
+
+_YOUNG_YEARS, _MANY_POOR = 10, 0.2
+_FIT_YOUR_OWN = "run `sewer-ray fit` on your own inspections"
+
+
+@dataclass(frozen=True)
+class ModelledNetwork:
+    inventory: Inventory
+    assignment: Assignment
+    problem: NetworkProblem
+    owner: Owner | None
+    """Less anything that the scenario overrides."""
+    failure_factor: float | None
+    cautions: list[str]
+
+    @property
+    def reaches(self) -> Reaches:
+        return self.problem.reaches
+
+    @property
+    def first_year(self) -> int:
+        return int(self.inventory.as_of)
+
+
+def model_network(
+    inventory: Inventory,
+    model: ModelSource,
+    scenario: NetworkSettings,
+    years: int,
+    owner: Owner | None = None,
+    budget: float | None = None,
+    *,
+    split: bool = True,
+    draws: bool = True,
+) -> ModelledNetwork:
+    """Give each pipe its model, its history and the owner's terms, and cut it into reaches.
+
+    `budget` and whatever `scenario` sets win over the owner's file. With no budget in either, there
+    is no limit. With `draws`, runs take turns among the bootstrap models of a fit.
+    """
+    assigned = assign_models(inventory, model, scenario.pipe.segment_m, years, draws)
+    pipes = whole_pipes(
+        assigned.models,
+        inventory.age,
+        inventory.length_m,
+        inventory.diameter_mm,
+        model_index=assigned.model_index,
+        inspected_age=inventory.inspected_age,
+        grade=inventory.inspected_grade,
+        segments=assigned.segments,
+    )
+    cautions, factor = list(assigned.cautions), None
+    if owner is not None:
+        owner = owner.overridden_by(scenario)
+        pipes = with_commitments(
+            replace(pipes, lined_age=inventory.lined_age), inventory, owner, years
+        )
+        if owner.failure_cost is not None:
+            costs, remarks = failure_costs(inventory, owner, scenario.costs.failure)
+            pipes, cautions = replace(pipes, failure_cost=costs), cautions + remarks
+    reaches = pipes.split(scenario.reach_m) if split else pipes
+    problem = NetworkProblem(
+        _as_last_seen(reaches, inventory, scenario),
+        scenario.scenario if owner is None else _owners_scenario(scenario, owner),
+        math.inf if budget is None else budget,
+        years,
+        draws=tuple(assigned.draws[:MAX_DRAWS]),
+    )
+    if owner is not None:
+        first_year = int(inventory.as_of)
+        problem = _on_owners_terms(problem, owner, first_year, own_budget=budget is None)
+        if owner.failures_per_year is not None:
+            problem, factor = with_failures(problem, owner)
+        problem = _within_budget(with_committed_costs(problem), owner, first_year)
+        cautions += _owner_cautions(owner, inventory, own_budget=budget is None)
+    cautions += problem.scenario.notices(each for each in assigned.models if each.scaling is None)
+    cautions += _model_cautions(assigned, borrowed=factor is None)
+    return ModelledNetwork(
+        inventory, assigned, problem, owner, factor, list(dict.fromkeys(cautions))
+    )
+
+
+def _as_last_seen(reaches: Reaches, inventory: Inventory, scenario: Scenario) -> Reaches:
+    """Each reach with the defects that the camera saw in it, unless it has been lined since."""
+    grade, counts = reaches.grade, None
+    if (defects := inventory.defects) is not None:
+        pieces = reaches.siblings[reaches.number == 1]
+        counts = defects.counts(scenario.pipe.segment_m, reaches=pieces, segments=reaches.segments)
+        worst = ((counts > 0) * np.arange(1, FAILED_GRADE + 1)).max(axis=1)
+        grade = np.where(defects.located[reaches.pipe], worst, grade).astype(np.int8)
+    if reaches.lined_age is not None:
+        # Within one year, an inspection is taken to be the one that led to the lining.
+        outdated = reaches.inspected_age <= reaches.lined_age
+        grade = np.where(outdated, 0, grade).astype(np.int8)
+        counts = None if counts is None else counts * ~outdated[:, None]
+    return replace(reaches, grade=grade, counts=counts)
+
+
+def _owners_scenario(given: NetworkSettings, owner: Owner) -> Scenario:
+    values = dict(given.scenario)
+    if "new_pipe" not in given.model_fields_set:
+        # Breda's S⁰ would have half of all new reaches born poor, and renewal lose to patching.
+        values["new_pipe"] = "pristine"
+    if owner.discount_rate is not None:
+        values["discount_rate"] = owner.discount_rate
+        del values["discount"]
+    return validate(Scenario, values, owner.source)
+
+
+def _on_owners_terms(
+    problem: NetworkProblem, owner: Owner, first_year: int, own_budget: bool
+) -> NetworkProblem:
+    if own_budget and owner.budget is not None:
+        amounts = [(year - first_year, owner.budget[year]) for year in sorted(owner.budget)]
+        past = [amount for year, amount in amounts if year <= 0] or [amounts[0][1]]
+        later = tuple(each for each in amounts if 0 < each[0] < problem.years)
+        problem = replace(problem, budget=past[-1], later_budgets=later)
+    target = None
+    if owner.target is not None:
+        target = ConditionTarget(owner.target.poor_reaches, owner.target.by - first_year)
+        if not 0 < target.year <= problem.years:
+            fix = f"Give --years {target.year} or more" if target.year > 0 else "Give a later year"
+            raise InputError(
+                f"{owner.source}: target.by is {owner.target.by}, and the plan runs from the "
+                f"start of {first_year} to that of {first_year + problem.years}. {fix}."
+            )
+    return replace(
+        problem,
+        price_list=owner.prices,
+        lined_pace=owner.lined_pace,
+        survey_first=owner.survey_first,
+        has_owner=True,
+        target=target,
+    )
+
+
+def _within_budget(problem: NetworkProblem, owner: Owner, first_year: int) -> NetworkProblem:
+    budgets = replace(problem, committed_costs=()).budgets
+    for year, cost in problem.committed_costs:
+        if cost > budgets[year]:
+            raise InputError(
+                f"{owner.source}: the work committed for {first_year + year} costs "
+                f"{math.ceil(cost):,} {owner.currency}, and that year's budget is "
+                f"{budgets[year]:,.0f}. Raise the budget, or move some of the work to another year."
+            )
+    return problem
+
+
+def _owner_cautions(owner: Owner, inventory: Inventory, own_budget: bool) -> Iterator[str]:
+    if own_budget and owner.budget and (first := min(owner.budget)) > inventory.as_of:
+        yield (
+            f"The owner's budget starts in {first} and this plan in {int(inventory.as_of)}, so its "
+            f"first amount is used until then. To start the plan in {first}, give --as-of {first}."
+        )
+    ranges: dict[tuple[float, float], list[str]] = {}
+    for work, price in owner.prices:
+        if len(diameters := getattr(price, "per_m", None) or ()) > 1:
+            ranges.setdefault((min(diameters), max(diameters)), []).append(work)
+    for (low, high), works in ranges.items():
+        if beyond := int(((inventory.diameter_mm < low) | (inventory.diameter_mm > high)).sum()):
+            yield (
+                f"The owner's prices to {' and '.join(works)} run from {low:g} to {high:g} mm. For "
+                f"{counted(beyond, 'pipe')} outside that range, the nearest price is used."
+            )
+    if owner.failures_per_year == 0:
+        yield (
+            "failures_per_year is 0, so in this plan no pipe ever collapses. If collapses are only "
+            "rare, give their long-run average, such as 0.1 for one in ten years."
+        )
+
+
+def _model_cautions(assigned: Assignment, borrowed: bool) -> Iterator[str]:
+    for index, (name, model) in enumerate(zip(assigned.names, assigned.models, strict=True)):
+        if borrowed and model.failure_from:
+            yield (
+                f"Failure rates are borrowed from the model {model.failure_from}: the records held "
+                "no failures. Give your own count as failures_per_year in an owner's file."
+            )
+        young = given_unfailed(state_probabilities(model, 0.5, 2 * _YOUNG_YEARS + 1)[-1])
+        segments = np.median(assigned.segments[assigned.model_index == index])
+        if (poor := 1 - (1 - young[POOR:FAILED].sum()) ** segments) > _MANY_POOR:
+            is_fitted = model.last_observed_age is not None
+            fix = "check the records that it was fitted to" if is_fitted else _FIT_YOUR_OWN
+            yield (
+                f"Under the model {name}, {poor:.0%} of typical pipes are in poor condition at "
+                f"{_YOUNG_YEARS} years old. If your young pipes are better than that, the plan "
+                f"overstates the work needed: {fix}."
+            )

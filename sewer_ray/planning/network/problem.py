@@ -1,0 +1,149 @@
+"""All that defines the planning of one network: its reaches, prices, budgets and rules."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from sewer_ray.calibration.assignment import ModelDraw
+from sewer_ray.errors import InputError
+from sewer_ray.pipe.batch import LINED_PACE, Pipes
+from sewer_ray.pipe.interventions import Action
+from sewer_ray.pipe.prices import Prices
+from sewer_ray.pipe.scenario import Scenario
+from sewer_ray.planning.network.reaches import Reaches
+from sewer_ray.planning.owner.file import PriceList
+
+PipesType = TypeVar("PipesType", bound=Pipes)
+
+
+class ConditionTarget(NamedTuple):
+    share: float
+    """Of the length, at most, in poor reaches."""
+    year: int
+    """From this many years after the start."""
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkProblem:
+    reaches: Reaches
+    scenario: Scenario
+    budget: float
+    """For a year's planned work, until `later_budgets` say otherwise. It may be infinite."""
+    years: int
+    later_budgets: tuple[tuple[int, float], ...] = ()
+    """In order: a year from the start, and the budget from then on."""
+    committed_costs: tuple[tuple[int, float], ...] = ()
+    """The years with committed work, and what it is expected to cost."""
+    price_list: PriceList = field(default_factory=PriceList)
+    lined_pace: float = LINED_PACE
+    survey_first: bool = False
+    has_owner: bool = False
+    """Whether an owner's file set its terms."""
+    target: ConditionTarget | None = None
+    draws: tuple[ModelDraw, ...] = ()
+    """If there are any, runs take them in turn. Strategies still value work by the best fit."""
+
+    def __post_init__(self) -> None:
+        if not math.isclose(self.steps_per_year * self.scenario.step_years, 1, rel_tol=1e-3):
+            raise InputError(
+                f"step_years is {self.scenario.step_years:g}, and a yearly budget needs a whole "
+                "number of steps in a year. Give 1, 0.5 or 0.25."
+            )
+
+    @property
+    def steps_per_year(self) -> int:
+        return round(1 / self.scenario.step_years)
+
+    @property
+    def steps(self) -> int:
+        return self.years * self.steps_per_year
+
+    @property
+    def hidden(self) -> bool:
+        return self.scenario.inspection is not None
+
+    def in_steps(self, years: np.ndarray) -> np.ndarray:
+        return np.rint(years / self.scenario.step_years).astype(np.int32)
+
+    @cached_property
+    def budgets(self) -> np.ndarray:
+        """For each year. A budget that is tried for comparison still pays for committed work."""
+        budgets = np.full(self.years, self.budget, float)
+        for year, amount in self.later_budgets:
+            budgets[year:] = amount
+        for year, cost in self.committed_costs:
+            budgets[year] = max(budgets[year], cost * (1 + 1e-12))  # Whatever the rounding.
+        return budgets
+
+    def budget_in(self, year: int) -> float:
+        return float(self.budgets[min(year, self.years - 1)])
+
+    @cached_property
+    def prices(self) -> Prices:
+        reaches = self.reaches
+        sizes = (reaches.length_m, reaches.diameter_mm, reaches.segments)
+        prices = self.price_list.for_reaches(self.scenario, *sizes)
+        if reaches.failure_cost is None:
+            return prices
+        return prices._replace(failure=reaches.failure_cost)
+
+    @cached_property
+    def money_unit(self) -> float:
+        """What replacing the paper's pipe costs here, against the paper's price.
+
+        Whatever needs a scale for money takes it from this, so the currency changes no decision.
+        """
+        paper = Scenario()
+        sizes = np.array([[paper.pipe.length_m], [paper.pipe.diameter_mm], [paper.pipe.segments]])
+        here = self.price_list.for_reaches(self.scenario, *sizes).fixed[0, Action.REPLACE]
+        return float(here / paper.replacement_cost) or 1.0
+
+    def with_budget(self, budget: float) -> Self:
+        """The same amount in every year."""
+        return replace(self, budget=budget, later_budgets=())
+
+    def scaled(self, factor: float) -> Self:
+        """With a multiple of each year's budget."""
+        later = tuple((year, factor * amount) for year, amount in self.later_budgets)
+        return replace(self, budget=factor * self.budget, later_budgets=later)
+
+    def fully_observed(self) -> Self:
+        return replace(self, scenario=self.scenario.model_copy(update={"inspection": None}))
+
+    def take(self, rows: np.ndarray) -> Self:
+        return replace(self, reaches=self.reaches.take(rows))
+
+    def under(self, draws: Iterable[ModelDraw]) -> Self:
+        """One copy of the reaches for each draw, one after another, under that draw's models."""
+        draws, reaches = list(draws), self.reaches
+        copy = np.repeat(np.arange(len(draws), dtype=np.int32), len(reaches))
+        copies = reaches.take(np.tile(np.arange(len(reaches)), len(draws)))
+        copies = replace(
+            copies,
+            models=tuple(model for draw in draws for model in draw.models),
+            model_index=copies.model_index + copy * len(reaches.models),
+            pipe_segments=np.concatenate([draw.segments[reaches.pipe] for draw in draws]),
+        )
+        return replace(self, reaches=copies, draws=())
+
+    def open(self, kind: type[PipesType], streams: np.ndarray | None = None) -> PipesType:
+        """The reaches in the pipe simulator, not yet reset."""
+        reaches = self.reaches
+        can_be_lined = reaches.lined.any() or self.price_list.line is not None
+        pipes = kind(
+            self.scenario,
+            reaches.models,
+            np.zeros(len(reaches)) if streams is None else streams,
+            length_m=reaches.length_m,
+            diameter_mm=reaches.diameter_mm,
+            segments=reaches.segments,
+            model_index=reaches.model_index,
+            prices=self.prices,
+            lined_pace=self.lined_pace if can_be_lined else None,
+        )
+        pipes.lined[:] = reaches.lined
+        return pipes

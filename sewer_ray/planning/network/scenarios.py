@@ -1,0 +1,90 @@
+"""The named scenarios on which cohort policies are compared.
+
+A name never changes its meaning, since published figures depend on it. Add a version instead.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sewer_ray.degradation.files import load_model
+from sewer_ray.errors import InputError
+from sewer_ray.planning.network.problem import NetworkProblem
+from sewer_ray.planning.network.reaches import whole_pipes
+from sewer_ray.planning.network.settings import NetworkSettings
+from sewer_ray.settings import suggestion
+
+_YEARS = 50
+
+
+@dataclass(frozen=True)
+class CohortScenario:
+    """Pipes of each kind in equal numbers, with ages spread evenly, at the paper's prices."""
+
+    about: str
+    pipes: int
+    kinds: tuple[tuple[str, float, float], ...]
+    """The model, the length in m and the diameter in mm."""
+    ages: tuple[float, float]
+    budget: float
+    hidden: bool
+    runs: int
+    """That a benchmark reports by default."""
+
+    @property
+    def problem(self) -> NetworkProblem:
+        kinds = [self.kinds[pipe % len(self.kinds)] for pipe in range(self.pipes)]
+        names, length_m, diameter_mm = zip(*kinds, strict=True)
+        models = list(dict.fromkeys(names))
+        reaches = whole_pipes(
+            tuple(map(load_model, models)),
+            np.linspace(*self.ages, self.pipes),
+            length_m,
+            diameter_mm,
+            model_index=list(map(models.index, names)),
+        )
+        settings = NetworkSettings.model_validate({"inspection": {} if self.hidden else None})
+        return NetworkProblem(reaches, settings.scenario, self.budget, _YEARS)
+
+
+SCENARIOS = {
+    "street-v1": CohortScenario(
+        "20 short, old pipes in full view",
+        pipes=20,
+        kinds=(("weibull", 20, 200),),
+        ages=(30, 106),
+        budget=13_000,
+        hidden=False,
+        runs=1000,
+    ),
+    "district-v1": CohortScenario(
+        "100 of the paper's pipes, which must be surveyed to be seen",
+        pipes=100,
+        kinds=(("weibull", 40, 200),),
+        ages=(0, 80),
+        budget=30_000,
+        hidden=True,
+        runs=400,
+    ),
+    "town-v1": CohortScenario(
+        "600 hidden pipes of six kinds, under two models",
+        pipes=600,
+        kinds=(
+            *(("weibull", 15, 200), ("weibull", 30, 300), ("weibull", 45, 250)),
+            *(("weibull", 25, 800), ("gompertz", 20, 400), ("gompertz", 35, 200)),
+        ),
+        ages=(0, 80),
+        budget=180_000,
+        hidden=True,
+        runs=100,
+    ),
+}
+
+
+def load_scenario(name: str) -> CohortScenario:
+    if name not in SCENARIOS:
+        raise InputError(
+            f"{name} is not a named scenario. Give one of {', '.join(SCENARIOS)}."
+            + suggestion(str(name), SCENARIOS)
+        )
+    return SCENARIOS[name]

@@ -1,0 +1,1 @@
+"""The owner's file: prices, collapses, rules and commitments."""

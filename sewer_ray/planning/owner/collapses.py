@@ -1,0 +1,135 @@
+"""The owner's own figures for collapses: how many there are, and what each one costs."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sewer_ray.degradation.model import FAILED, Model
+from sewer_ray.errors import InputError
+from sewer_ray.planning.network.problem import NetworkProblem
+from sewer_ray.planning.owner.file import EUROS, Owner
+from sewer_ray.planning.simulation.initial_belief import risks_if_left
+from sewer_ray.records.inventory import Inventory
+from sewer_ray.settings import suggestion
+from sewer_ray.wording import counted
+
+_TOLERANCE = 1e-3
+_MOST_FACTOR = 1e6
+_ATTEMPTS = 25
+_REACHES_FOR_A_DRAW = 2000
+
+
+class ScaledFailures(Model):
+    """A model with all five hazards into F multiplied by one factor."""
+
+    failure_factor: float
+
+    def __hash__(self) -> int:
+        return hash((super().__hash__(), self.failure_factor))
+
+    def integrated_generator(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        total, states = super().integrated_generator(start, end), np.arange(FAILED)
+        added = (self.failure_factor - 1) * total[..., states, FAILED]
+        total[..., states, FAILED] += added
+        total[..., states, states] -= added
+        return total
+
+
+def first_year_failures(problem: NetworkProblem) -> float:
+    """Expected if nothing is done, among the reaches that have not failed already."""
+    return float(risks_if_left(problem, (1,))[0, ~problem.reaches.found_failed].sum())
+
+
+def with_failures(problem: NetworkProblem, owner: Owner) -> tuple[NetworkProblem, float]:
+    """The problem with the owner's count of collapses in its first year, and the factor used."""
+    assert owner.failures_per_year is not None
+    factor = _factor(problem, owner.failures_per_year, 1.0)
+    if factor is None:
+        raise InputError(
+            f"{owner.source}: failures_per_year is {owner.failures_per_year:g}, and no multiple of "
+            f"the model's failure rates gives that on these {len(problem.reaches):,} reaches. "
+            "Count only the collapses on these pipes in one year."
+        )
+    problem, draws = _scaled(problem, factor), []
+    if problem.draws:  # The count is known whichever model is true, so each gets its own factor.
+        few = problem.take(
+            np.arange(len(problem.reaches))[:: len(problem.reaches) // _REACHES_FOR_A_DRAW + 1]
+        )
+        wanted = first_year_failures(few)
+        for draw in problem.draws:
+            own = _factor(few.under([draw]), wanted, factor)
+            draws.append(draw._replace(models=_models(draw.models, factor if own is None else own)))
+    return replace(problem, draws=tuple(draws)), factor
+
+
+def _factor(problem: NetworkProblem, wanted: float, start: float) -> float | None:
+    """By the secant method on logarithms, where failures are nearly proportional to the factor."""
+    if wanted == 0:
+        return 0.0
+    at, slope, before = math.log(start), 1.0, None
+    for _ in range(_ATTEMPTS):
+        found = first_year_failures(_scaled(problem, math.exp(at)))
+        if found == 0 or at > math.log(_MOST_FACTOR):
+            return None
+        error = math.log(found / wanted)
+        if abs(error) < _TOLERANCE:
+            return math.exp(at)
+        if before is not None:
+            slope = min(1.0, max(0.2, (error - before[1]) / (at - before[0])))
+        at, before = at - error / slope, (at, error)
+    return None
+
+
+def _scaled(problem: NetworkProblem, factor: float) -> NetworkProblem:
+    models = _models(problem.reaches.models, factor)
+    return replace(problem, reaches=replace(problem.reaches, models=models))
+
+
+def _models(models: tuple[Model, ...], factor: float) -> tuple[Model, ...]:
+    return tuple(
+        ScaledFailures.model_construct(**dict(model), failure_factor=factor) for model in models
+    )
+
+
+def failure_costs(inventory: Inventory, owner: Owner, usual: float) -> tuple[np.ndarray, list[str]]:
+    """What each pipe's collapse costs, and what the owner should know about that."""
+    given, cautions = owner.failure_cost, []
+    assert given is not None
+    costs = np.full(len(inventory), np.nan)
+    if given.column is not None:
+        column = inventory.column(given.column, labels=given.values is not None)
+        named = f"{owner.source}: failure_cost names the column {given.column}"
+        if column is None:
+            names = {name.lower(): name for name in inventory.column_names}
+            raise InputError(
+                f"{named}, which {inventory.source} lacks."
+                + (suggestion(given.column, names) or f" It has {', '.join(names.values())[:400]}.")
+            )
+        if given.values is not None:
+            labels, index = np.unique(column.astype(str), return_inverse=True)
+            by_label = {label.casefold(): cost for label, cost in given.values.items()}
+            costs = np.array([by_label.get(label.casefold(), np.nan) for label in labels])[index]
+            present = {label.casefold() for label in labels}
+            if absent := [label for label in given.values if label.casefold() not in present]:
+                cautions.append(
+                    f"No pipe has {', '.join(absent[:10])} in the column {given.column}, so that "
+                    f"failure cost is not used. The column holds {', '.join(labels[:10])}."
+                )
+        elif column.dtype == object or (column < 0).any() or (column > 1e12).any():
+            raise InputError(
+                f"{named}, which does not hold amounts of money. For a column of labels, add "
+                "`values` with the cost for each, as in values: {Trunk: 400000}."
+            )
+        else:
+            costs = column.copy()
+    gaps = np.isnan(costs)
+    if gaps.any() and given.default is None:
+        lacking = (
+            f"The column {given.column} gives no failure cost for {counted(gaps.sum(), 'pipe')}"
+        )
+        if owner.currency != EUROS:
+            raise InputError(f"{lacking}. Add failure_cost.default to {owner.source}.")
+        cautions.append(f"{lacking}, so €{usual:,.0f} stands in. Add failure_cost.default.")
+    costs[gaps] = usual if given.default is None else given.default
+    return costs, cautions

@@ -1,0 +1,245 @@
+"""The owner's file: what only the owner of a network knows. Every key is optional."""
+
+import os
+import unicodedata
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PrivateAttr,
+    model_validator,
+)
+
+from sewer_ray.errors import InputError
+from sewer_ray.pipe.batch import LINED_PACE
+from sewer_ray.pipe.interventions import INTERVENTIONS, Action
+from sewer_ray.pipe.prices import Prices
+from sewer_ray.pipe.scenario import Scenario
+from sewer_ray.planning.owner.values import ONE_OR_MORE, Label, Number, OwnerSection, Share
+from sewer_ray.planning.simulation.options import OPTIONS
+from sewer_ray.records.cells.numbers import readings
+from sewer_ray.records.options import EARLIEST_YEAR, LATEST_YEAR
+from sewer_ray.settings import read_yaml, validate
+from sewer_ray.storage.formats import unstamp
+
+EUROS = "EUR"
+MAX_BUDGET = 1e15
+USUAL_FAILURES_PER_1000_KM = 7
+"""A year. Wessex Water reports 251 collapses on over 35,000 km."""
+
+Money = Annotated[Number, Field(ge=0, le=1e12)]
+Year = Annotated[int, Field(ge=EARLIEST_YEAR, le=LATEST_YEAR + 1000)]
+
+
+def _one_for_all(key: int) -> tuple[BeforeValidator, PlainSerializer]:
+    """Lets one number stand for a table with only this key."""
+    return (
+        BeforeValidator(lambda given: given if isinstance(given, Mapping) else {key: given}),
+        PlainSerializer(lambda table: table[key] if table.keys() == {key} else table),
+    )
+
+
+def _known_work(work: str) -> str:
+    if work.lower() not in OPTIONS[1:]:
+        raise ValueError(f"Give one of {', '.join(OPTIONS[1:])}")
+    return work.lower()
+
+
+def _currency_code(given: str) -> str:
+    given = unicodedata.normalize("NFKC", given).rstrip(".") or given
+    return EUROS if given.lower() in ("€", "eur", "euro", "euros") else given.upper()
+
+
+ByDiameter = Annotated[
+    dict[Annotated[Number, Field(ge=0)], Money], Field(min_length=1), *_one_for_all(0)
+]
+ByYear = Annotated[
+    dict[Year, Annotated[Number, Field(ge=0, le=MAX_BUDGET)]],
+    Field(min_length=1),
+    *_one_for_all(EARLIEST_YEAR),
+]
+
+
+class LengthPrice(OwnerSection):
+    fixed: Money = 0.0
+    """To set up a job on one reach."""
+    per_m: ByDiameter | None = None
+    """By diameter in mm: interpolated between those given, and level beyond them."""
+
+    def of(self, length_m: np.ndarray, diameter_mm: np.ndarray, usual: np.ndarray) -> np.ndarray:
+        """`usual` is each reach's price for its length if there is no `per_m`."""
+        if self.per_m is None:
+            return self.fixed + usual
+        diameters, prices = zip(*sorted(self.per_m.items()), strict=True)
+        return self.fixed + np.interp(diameter_mm, diameters, prices) * length_m
+
+
+class RepairPrice(OwnerSection):
+    fixed: Money = 0.0
+    per_defect: tuple[Money, Money, Money] | None = None
+    """For each segment at severity 3, 4 and 5."""
+
+
+class PriceList(OwnerSection):
+    """A job without a price here has the scenario's. Lining has none there."""
+
+    survey: LengthPrice | None = None
+    repair: RepairPrice | None = None
+    line: LengthPrice | None = None
+    replace: LengthPrice | None = None
+
+    @model_validator(mode="after")
+    def _further_work_is_priced_by_length(self) -> Self:
+        for work in INTERVENTIONS[len(Action) :]:
+            if (price := getattr(self, work.verb)) is not None and price.per_m is None:
+                raise ValueError(
+                    f"{work.verb} has no per_m; add the price of {work.cost_part} a metre"
+                )
+        return self
+
+    def for_reaches(
+        self,
+        scenario: Scenario,
+        length_m: np.ndarray,
+        diameter_mm: np.ndarray,
+        segments: np.ndarray,
+    ) -> Prices:
+        """The scenario's prices for these reaches, with the owner's in their place."""
+        prices = Prices.of(scenario, length_m, diameter_mm, segments)
+        fixed, per_defect = prices.fixed, prices.per_defect
+        for work, intervention in enumerate(INTERVENTIONS):
+            price = getattr(self, intervention.verb, None)
+            if isinstance(price, LengthPrice):
+                fixed[:, work] = price.of(length_m, diameter_mm, fixed[:, work])
+        if self.repair is not None:
+            fixed[:, Action.MAINTAIN] = self.repair.fixed
+            if self.repair.per_defect is not None:
+                per_defect[Action.MAINTAIN, 2:] = self.repair.per_defect
+        if self.survey is not None and scenario.inspection is not None:
+            usual = scenario.inspection.per_m * length_m
+            prices.survey[:] = self.survey.of(length_m, diameter_mm, usual)
+        return prices
+
+
+class FailureCost(OwnerSection):
+    """The damage that a collapse does, apart from the new pipe."""
+
+    default: Money | None = None
+    """For pipes that `column` says nothing about."""
+    column: Label | None = None
+    """A column of the inventory. Without `values`, it holds the costs themselves."""
+    values: dict[Label, Money] | None = None
+    """The cost for each label in that column."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _may_be_a_number_or_a_column(cls, given: Any) -> Any:
+        if isinstance(given, Mapping | FailureCost):
+            return given
+        is_name = isinstance(given, str) and any(map(str.isalpha, given)) and not readings(given)
+        return {"column" if is_name else "default": given}
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        if self.column is None and (self.values is not None or self.default is None):
+            raise ValueError("name the inventory's `column` for the values, or give a `default`")
+        return self
+
+
+class Target(OwnerSection):
+    poor_reaches: Share = Field(gt=0, lt=1)
+    """The greatest share of the network's length in poor reaches, in the mean of the runs."""
+    by: Year
+    """It holds from the start of this year to the end of the plan."""
+
+
+class Commitment(OwnerSection):
+    id: Label
+    work: Annotated[Label, AfterValidator(_known_work)]
+    year: Year
+
+
+class Owner(OwnerSection):
+    currency: Annotated[
+        Label, Field(min_length=1, max_length=12), AfterValidator(_currency_code)
+    ] = EUROS
+    discount_rate: Share | None = Field(default=None, gt=0, le=1)
+    budget: ByYear | None = None
+    """For planned work in each year, from the year given on."""
+    failures_per_year: Number | None = Field(default=None, ge=0, le=1e9)
+    """Collapses on these pipes in a usual recent year."""
+    failure_cost: FailureCost | None = None
+    prices: PriceList = PriceList()
+    lined_pace: Number = Field(default=LINED_PACE, ge=0.1, le=10)
+    """How many times as fast as a new pipe a lined one ages."""
+    survey_first: bool = True
+    """Whether work needs a survey of the reach at some earlier time."""
+    target: Target | None = None
+    committed: Annotated[tuple[Commitment, ...], ONE_OR_MORE] = ()
+    """Work that is done in its year, whether or not the pipe was surveyed."""
+    excluded: Annotated[tuple[Label, ...], ONE_OR_MORE] = ()
+    """The ids of pipes that get no planned work. They can still fail."""
+
+    _source: str = PrivateAttr("The owner's file")
+
+    @property
+    def source(self) -> str:
+        """What to call it in a message."""
+        return self._source
+
+    def overridden_by(self, scenario: Scenario) -> Self:
+        """Without what the scenario sets itself, since a flag wins over the file."""
+        flags, prices = scenario.costs.model_fields_set, dict(self.prices)
+        if "replacement_per_m" in flags:
+            prices["replace"] = None
+        if self.prices.repair is not None:
+            keys = {"maintenance_fixed": "fixed", "maintenance_per_segment": "per_defect"}
+            given = {keys[flag]: getattr(scenario.costs, flag) for flag in flags & keys.keys()}
+            prices["repair"] = self.prices.repair.model_copy(update=given)
+        if self.prices.survey is not None and scenario.inspection is not None:
+            given = scenario.inspection.model_dump(exclude_unset=True)
+            prices["survey"] = LengthPrice(**self.prices.survey.model_dump() | given)
+        kept: dict[str, Any] = {"prices": PriceList(**prices)}
+        if "failure" in flags:
+            kept["failure_cost"] = None
+        if {"discount", "discount_rate"} & scenario.model_fields_set:
+            kept["discount_rate"] = None
+        return self.model_copy(update=kept)
+
+    def check_money(self) -> None:
+        """For the file as it is given. Once flags have overridden it, they supply some of these."""
+        survey, repair, replace = self.prices.survey, self.prices.repair, self.prices.replace
+        cost = self.failure_cost
+        given = {
+            "prices.survey.per_m": survey and survey.per_m,
+            "prices.repair.per_defect": repair and repair.per_defect,
+            "prices.replace.per_m": replace and replace.per_m,
+            "failure_cost": cost,
+        }
+        if self.currency != EUROS and (lacking := [key for key in given if given[key] is None]):
+            raise InputError(
+                f"{self.source}: currency is {self.currency}, and the prices that come with "
+                f"sewer-ray are in euros; add your own {', '.join(lacking)}."
+            )
+
+
+OwnerSource = str | os.PathLike[str] | Mapping[str, Any] | Owner
+
+
+def load_owner(source: OwnerSource) -> Owner:
+    """Open an owner's file, or check the same keys given as a mapping."""
+    if isinstance(source, Owner):
+        return source
+    name = "The --owner" if isinstance(source, Mapping) else os.fspath(source)
+    content = source if isinstance(source, Mapping) else read_yaml(name, as_text=True)
+    given = unstamp("owner", content, name, optional=True)
+    # A key with nothing after it is left by commenting out the lines below it.
+    owner = validate(Owner, {key: each for key, each in given.items() if each is not None}, name)
+    owner._source = name
+    owner.check_money()
+    return owner

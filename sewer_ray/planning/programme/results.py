@@ -1,0 +1,233 @@
+"""What `plan` returns and stores, and what its report is built from."""
+
+from typing import Any
+
+import pyarrow as pa
+from pydantic import Field
+
+from sewer_ray.calibration.assignment import MaterialModel
+from sewer_ray.errors import InputError
+from sewer_ray.evaluation.scores import Interval
+from sewer_ray.pipe.scenario import Scenario
+from sewer_ray.planning.owner.file import EUROS, Owner
+from sewer_ray.policies.shared import CohortAgent
+from sewer_ray.results import Result
+from sewer_ray.settings import validate
+from sewer_ray.storage.folder import Folder
+from sewer_ray.storage.runs import RESULTS, read_results
+from sewer_ray.storage.tables import read_parquet
+
+TABLE_FILE = "plan.parquet"
+
+
+class PolicyOutcome(Interval):
+    """A policy's discounted cost over the plan's years, emergencies included, and what it buys."""
+
+    policy: str
+    excess: Interval
+    """Its cost less the chosen policy's, on the same runs."""
+    planned_per_year: Interval
+    emergency_per_year: Interval
+    failures_per_year: Interval
+    final_poor_share: Interval
+    """The share of segments at severity 4 or worse when the plan ends."""
+    final_mean_age: Interval
+    parameters: dict[str, int | float | None]
+    """What tuning chose; empty for a fixed rule."""
+    final_poor_reaches: Interval | None = None
+    """The share of the length in poor reaches when the plan ends."""
+    worst_poor_reaches: float | None = None
+    """With a target, the highest mean of that share from the target's year on."""
+    budget_share: float = 1.0
+    """How much of each year's budget it allows itself. It is below 1 if less meets the target."""
+
+
+class BudgetOutcome(PolicyOutcome):
+    """The chosen policy, tuned for another yearly budget."""
+
+    budget: float
+
+
+class WorkTotal(Result):
+    """The reaches on this year's list that have one kind of work."""
+
+    work: str
+    """A kind of work, `leave`, or `emergency` for reaches that were found failed."""
+    reaches: int
+    length_m: float
+    cost: float
+    saving: float
+    """The sum of `expected_saving`, which counts later spending at the shadow price."""
+    avoided_cost_10y: float = 0.0
+    """The expected emergency cost that this work spares within ten years, in money."""
+    damage: float = 0.0
+    """For `emergency`, the failure costs, which come on top of the new pipes in `cost`."""
+
+
+class Band(Result):
+    """A value for each year: its mean, and the range that holds nine runs in ten."""
+
+    mean: list[float]
+    low: list[float]
+    high: list[float]
+
+
+class YearlyForecast(Result):
+    """Spending and failures in each year of the plan. Condition has one value more: `mean[k]` is
+    the condition k years after the start. The means of `failures` and `emergency` add up chances
+    instead of counting, which rare failures would make erratic."""
+
+    survey: Band
+    repair: Band
+    replacement: Band
+    emergency: Band
+    """The damage that failures do and the replacements that they force, outside the budget."""
+    planned: Band
+    """All that is paid from the budget."""
+    failures: Band
+    poor_share: Band
+    """The share of segments at severity 4 or worse."""
+    lining: Band | None = None
+    poor_reaches: Band | None = None
+    """The share of the length in reaches whose worst segment is at severity 4 or worse."""
+    metres: dict[str, list[float]] = Field(default_factory=dict)
+    """For each kind of planned work, the mean length that gets it in each year."""
+
+
+class BudgetNeed(Result):
+    """The least constant yearly budget with which a policy, tuned for it, meets the target."""
+
+    policy: str
+    budget_needed: float | None
+    """None if no budget will do. The least has a margin for sampling error, so that fresh runs meet
+    the target too. Those far above it come from small trials, and are good to about a tenth."""
+    parameters: dict[str, int | float | None]
+
+
+class TargetOutcome(Result):
+    poor_reaches: float
+    by: int
+    met: bool
+    """Whether this plan meets it, in the mean of the reported runs."""
+    budget_needed: float | None
+    """The least of `needs`."""
+    needs: list[BudgetNeed]
+    """From the least up."""
+
+
+class Benchmark(Result):
+    """What `benchmark` returns. Money is in euros."""
+
+    scenario: str
+    about: str
+    budget: float
+    years: int
+    runs: int
+    baseline: str
+    """The policy that each `excess` is counted from."""
+    results: list[PolicyOutcome]
+    """The cheapest first."""
+    lower_bound: float | None
+    """No policy can expect to cost less, even one that sees every pipe for nothing."""
+    report: str | None = None
+
+    @property
+    def table(self) -> pa.Table:
+        """A row for each policy: its cost and its paired excess, each with its 95% interval."""
+        return pa.Table.from_pylist(
+            [
+                {
+                    "policy": row.policy,
+                    "mean": row.mean,
+                    "ci_low": row.ci_low,
+                    "ci_high": row.ci_high,
+                }
+                | {f"excess_{key}": value for key, value in row.excess}
+                for row in self.results
+            ]
+        )
+
+
+class Plan(Result):
+    """A plan for a network. `table` has a row for each reach, with the columns of `plan.csv`."""
+
+    source: str
+    pipes: int
+    reaches: int
+    total_length_m: float
+    set_aside: int
+    """How many rows of the inventory could not be used."""
+    inspected: int
+    """How many pipes have a known last inspection."""
+    budget: float
+    """For planned work in the first year."""
+    first_year: int
+    years: int
+    reach_m: float
+    scenario: Scenario
+    """The prices and the clock."""
+    columns: dict[str, str]
+    """The inventory's column for each role."""
+    materials: list[MaterialModel]
+    notes: list[str]
+    """On how the inventory was read."""
+    cautions: list[str]
+    """On how far the models suit these pipes."""
+    runs: int
+    chosen: str = Field(alias="policy")
+    """The name of the policy that the plan follows. In the JSON it is `policy`."""
+    results: list[PolicyOutcome]
+    """From the cheapest up, on other runs than those that tuned and chose among them."""
+    best_case: PolicyOutcome | None
+    """The lookahead, if every pipe were always in view for nothing."""
+    lower_bound: float | None
+    no_bound: str | None
+    """Why there is no lower bound."""
+    budgets: list[BudgetOutcome]
+    this_year: list[WorkTotal]
+    unaffordable: int
+    """How many reaches cost more to replace than a year's budget."""
+    by_year: dict[str, YearlyForecast]
+    """For `plan`, and where they were simulated for `rm` and `best_case`."""
+    files: list[str]
+    alerts: list[str] = Field(default_factory=list)
+    """The notes that a reader must not miss, such as that much of the file was set aside."""
+    currency: str = EUROS
+    owner: Owner | None = None
+    """The owner's file, less anything that a flag overrode. `scenario` has the other prices."""
+    budget_by_year: list[float] = Field(default_factory=list)
+    first_year_failures: float | None = None
+    """Expected if the network is left alone, without the reaches that have failed already."""
+    failures_per_1000_km: float | None = None
+    """The same, as a rate."""
+    failure_factor: float | None = None
+    """What the model's rates of failure were multiplied by, to match the owner's count."""
+    model_draws: int = 0
+    """How many bootstrap models the runs drew among. With none, bands show only chance."""
+    target: TargetOutcome | None = None
+    basis: str | None = None
+    """A digest of all but the budget and the target. A plan with the same one reuses the tuning."""
+
+    table: pa.Table = Field(exclude=True, repr=False)
+    agent: CohortAgent | None = Field(default=None, exclude=True, repr=False)
+
+    @property
+    def outcome(self) -> PolicyOutcome:
+        """That of the chosen policy, which need not be the first of `results`."""
+        return next(row for row in self.results if row.policy == self.chosen)
+
+    @property
+    def policy(self) -> CohortAgent:
+        """The trained agent, which a later plan can take in place of training its own."""
+        if self.agent is None:
+            raise InputError("This plan trained no agent. Leave out --policy.")
+        return self.agent
+
+    def __repr_args__(self) -> list[tuple[str, Any]]:
+        return [(name, getattr(self, name)) for name in ("source", "pipes", "budget", "chosen")]
+
+
+def read_plan(folder: Folder) -> Plan:
+    """The finished plan in a folder, without its agent. `files` are names within the folder."""
+    stored = read_results(folder) | {"table": read_parquet(folder, TABLE_FILE)}
+    return validate(Plan, stored, folder.locate(RESULTS))

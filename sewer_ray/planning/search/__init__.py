@@ -1,0 +1,1 @@
+"""Tuning strategies, choosing among them, and the bound that none can beat."""

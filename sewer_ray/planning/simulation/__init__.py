@@ -1,0 +1,1 @@
+"""One step of a network: what a policy sees, what is funded, and forecasts of many steps."""

@@ -1,0 +1,1 @@
+"""The lookahead, which values each job on each reach in closed form."""

@@ -1,0 +1,1 @@
+"""Step three: which column plays each role, and what its values mean."""

@@ -1,0 +1,157 @@
+"""Which of a file's columns plays a role."""
+
+import numpy as np
+
+from sewer_ray.errors import InputError
+from sewer_ray.records.cells.column import Column
+from sewer_ray.records.columns.evidence import count_values, follows_lines, likeness, mostly_agree
+from sewer_ray.records.columns.names import (
+    hints_at,
+    is_about_another_thing,
+    is_last_resort,
+    is_vague_id,
+    names_some_id,
+    rank,
+    split_name,
+    squeezed,
+)
+from sewer_ray.records.files.sheet import Sheet
+from sewer_ray.records.options import ReadOptions
+from sewer_ray.wording import counted, listed
+
+_HINTED, _ANY_ID, _UNNAMED = 97, 98, 99
+"""The ranks of a name that hints at its role, of one that ends in id, and of values alone."""
+_NEARLY_ALL = 0.9
+_MAX_LISTED = 300
+
+
+def column_named(sheet: Sheet, name: str) -> Column | None:
+    """By its exact name, or else without regard to case and punctuation."""
+    found = [column for column in sheet.columns if column.name == name.strip() != ""]
+    found = found or [c for c in sheet.columns if squeezed(c.name) == squeezed(name) != ""]
+    if not _all_alike(found):
+        raise InputError(f"{sheet.source} has {len(found)} columns named {name}. Rename one.")
+    return found[0] if found else None
+
+
+def require_column(sheet: Sheet, name: str, flag: str) -> Column:
+    if column := column_named(sheet, name):
+        return column
+    raise InputError(f"{flag}: {sheet.source} has no column {name}. {its_columns(sheet)}")
+
+
+def its_columns(sheet: Sheet) -> str:
+    names = [column.name for column in sheet.columns if column.name]
+    return f"Its columns are: {listed(names, _MAX_LISTED)}."
+
+
+def choose_column(
+    sheet: Sheet, role: str, options: ReadOptions, prefix: str = "", unique_ids: bool = False
+) -> tuple[Column | None, list[str]]:
+    """The column asked for, or the best by its name and values; and notes on the choice."""
+    flag = f"--column {prefix}{role.replace('inspected_age', 'age')}"
+    if name := options.columns.get(role):
+        return require_column(sheet, name, f"{flag}={name}"), []
+    if sheet.roles is not None:
+        column = column_named(sheet, sheet.roles.get(role, ""))
+        return (column if column and not column.blank().all() else None), []
+    ranks, counts = _candidates(sheet, role, options, unique_ids)
+    if not any(counts.values()):
+        return None, []
+    # A better name does not make up for a column that is mostly empty, or an id for its gaps.
+    full = [column for column in ranks if 2 * counts[column] > max(counts.values())]
+    if role == "id" and unique_ids:
+        whole = [c for c in full if _is_filled(c, options) and not is_vague_id(c.name)]
+        full = whole or full
+    top = min(ranks[column] for column in full)
+    best = sorted((c for c in full if ranks[c] == top), key=lambda column: -counts[column])
+    chosen, notes = _settle(sheet, best, role, options, flag), []
+    if top >= _HINTED:
+        why = "for its values" if top == _UNNAMED else "for its name and values"
+        notes.append(f"{chosen.name} was taken as the {role} {why}; {flag}=NAME names another.")
+    what = "distinct value" if role == "id" else "value"
+    for other in ranks:
+        if ranks[other] < top and (unique_ids or role != "id"):
+            notes.append(
+                f"{other.name} has {counted(counts[other], f'usable {what}')}, so the {role} "
+                f"is read from {chosen.name}."
+            )
+        elif role in ("length", "diameter", "installed") and counts[other] > counts[chosen]:
+            notes.append(
+                f"{other.name} has more values than {chosen.name}; "
+                f"--fill {prefix}{role}={for_shell(other.name)} fills the gaps from it."
+            )
+    return chosen, notes
+
+
+def _candidates(
+    sheet: Sheet, role: str, options: ReadOptions, unique_ids: bool
+) -> tuple[dict[Column, int], dict[Column, int]]:
+    """The rank of each column that might serve, and how many rows it would serve."""
+    taken = {squeezed(name) for name in options.columns.values()}
+    free = [column for column in sheet.columns if squeezed(column.name) not in taken]
+    ranks = {column: place for column in free if (place := rank(column.name, role)) is not None}
+    counts = {column: count_values(column, role, options, unique_ids) for column in ranks}
+    most = max(counts.values(), default=0)
+    # An id that only hints at its role is still the owner's, and a GIS's row number is not.
+    counters = [c for c in ranks if role == "id" and unique_ids and is_last_resort(c.name, role)]
+    own = max((counts[column] for column in ranks if column not in counters), default=0)
+    if own and (role == "id" or 2 * own > len(sheet)):
+        return ranks, counts
+
+    for column in (column for column in free if column not in ranks):
+        if hints_at(column.name, role):
+            place, least = _HINTED, _NEARLY_ALL * most if role == "id" else 2 * most
+        elif role == "id" and unique_ids and names_some_id(column.name):
+            place, least = _ANY_ID, _NEARLY_ALL * len(sheet)
+        elif role == "material" and not is_about_another_thing(column.name):
+            place, least = _UNNAMED, 2 * most
+            if likeness(column, role, options) < 0.6:
+                continue
+        else:
+            continue
+        if (count := count_values(column, role, options, unique_ids)) >= max(1, least):
+            ranks[column], counts[column] = place, count
+    if any(place >= _HINTED for place in ranks.values()):
+        for column in counters:
+            del ranks[column], counts[column]
+    return ranks, counts
+
+
+def _settle(sheet: Sheet, best: list[Column], role: str, options: ReadOptions, flag: str) -> Column:
+    """Of columns with equally good names, the one that the values speak for."""
+    if role == "id" or _all_alike(best) or _differ_in_unit(best, role):
+        return best[0]
+    if role == "length":
+        best = [column for column in best if follows_lines(sheet, column)] or best
+    elif role in ("material", "diameter"):
+        best = [column for column in best if likeness(column, role, options) > 0.5] or best
+    if not all(mostly_agree(best[0], other, role, options) for other in best[1:]):
+        raise InputError(
+            f"{sheet.source}: each of {listed([column.name for column in best])} could be the "
+            f"{role}, and they differ. Choose one, as in {flag}={for_shell(best[0].name)}."
+        )
+    return best[0]
+
+
+def _is_filled(column: Column, options: ReadOptions) -> bool:
+    return bool(column.blank(options.missing)[column.index].mean() < 1 - _NEARLY_ALL)
+
+
+def _all_alike(columns: list[Column]) -> bool:
+    return all(
+        column.distinct.equals(columns[0].distinct)
+        and np.array_equal(column.index, columns[0].index)
+        for column in columns[1:]
+    )
+
+
+def _differ_in_unit(columns: list[Column], role: str) -> bool:
+    """`length_m` beside `length_ft` is one measurement."""
+    names = [split_name(column.name, role) for column in columns]
+    units = {name.unit for name in names} - {None}
+    return len({name.stem for name in names}) == 1 and len(units) == len(columns)
+
+
+def for_shell(name: str) -> str:
+    return name if name.replace("_", "").isalnum() else f'"{name}"'

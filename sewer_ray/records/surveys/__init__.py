@@ -1,0 +1,1 @@
+"""Step four: what inspections found, and in which pipe."""
