@@ -3,7 +3,7 @@
 A name never changes its meaning, since published figures depend on it. Add a version instead.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from sewer_ray.planning.network.reaches import whole_pipes
 from sewer_ray.planning.network.settings import NetworkSettings
 from sewer_ray.settings import suggestion
 
-_YEARS = 50
+_WHOLE_LIFE_YEARS, _WHOLE_LIFE_RATE = 200, 0.03
+"""What comes after has 0.3% of the weight, so running the pipes down gains nothing."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,11 @@ class CohortScenario:
     hidden: bool
     runs: int
     """That a benchmark reports by default."""
+    years: int = 50
+    discount_rate: float | None = None
+    """A year. Without it, each decision has the paper's discount."""
+    successor: str | None = None
+    """The scenario to use in its place, if its cost stops while the end still matters."""
 
     @property
     def problem(self) -> NetworkProblem:
@@ -43,11 +49,19 @@ class CohortScenario:
             diameter_mm,
             model_index=list(map(models.index, names)),
         )
-        settings = NetworkSettings.model_validate({"inspection": {} if self.hidden else None})
-        return NetworkProblem(reaches, settings.scenario, self.budget, _YEARS)
+        settings = NetworkSettings.model_validate(
+            {"inspection": {} if self.hidden else None, "discount_rate": self.discount_rate}
+        )
+        return NetworkProblem(reaches, settings.scenario, self.budget, self.years)
 
 
-SCENARIOS = {
+def _whole_life(scenario: CohortScenario) -> CohortScenario:
+    return replace(
+        scenario, years=_WHOLE_LIFE_YEARS, discount_rate=_WHOLE_LIFE_RATE, successor=None
+    )
+
+
+_FIFTY_YEARS = {
     "street-v1": CohortScenario(
         "20 short, old pipes in full view",
         pipes=20,
@@ -56,6 +70,7 @@ SCENARIOS = {
         budget=13_000,
         hidden=False,
         runs=1000,
+        successor="street-v2",
     ),
     "district-v1": CohortScenario(
         "100 of the paper's pipes, which must be surveyed to be seen",
@@ -65,6 +80,7 @@ SCENARIOS = {
         budget=30_000,
         hidden=True,
         runs=400,
+        successor="district-v2",
     ),
     "town-v1": CohortScenario(
         "600 hidden pipes of six kinds, under two models",
@@ -77,7 +93,13 @@ SCENARIOS = {
         budget=180_000,
         hidden=True,
         runs=100,
+        successor="town-v2",
     ),
+}
+SCENARIOS = _FIFTY_YEARS | {
+    "street-v2": _whole_life(_FIFTY_YEARS["street-v1"]),
+    "district-v2": _whole_life(_FIFTY_YEARS["district-v1"]),
+    "town-v2": _whole_life(_FIFTY_YEARS["town-v1"]),
 }
 
 
