@@ -7,10 +7,11 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from sewer_ray.degradation.model import FAILED, MAX_SEGMENTS, Model, plain_segments
 from sewer_ray.errors import InputError
+from sewer_ray.pipe.readings import error_matrix
 from sewer_ray.settings import Settings, validate
 
 MAX_AGE_YEARS = 1_000
@@ -94,13 +95,33 @@ class Costs(Settings):
 
 
 class Inspection(Settings):
-    """The price of a camera survey. The paper has none: the default is our assumption."""
+    """A camera survey. The paper has none: the default price is our assumption."""
 
     fixed: Euros = 100.0
+    """The price of one survey, whatever the pipe's length."""
     per_m: Euros = 3.0
+    """Added to that price for each metre."""
+    missed: float = Field(default=0.0, ge=0, lt=1)
+    """The chance that a defect is read as sound."""
+    misgraded: float = Field(default=0.0, ge=0, le=1)
+    """The chance that a defect that is found is read one severity off."""
+
+    @model_serializer(mode="wrap")
+    def _without_absent_errors(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """So that a survey that never errs is described by its price alone."""
+        return {k: v for k, v in dump(self).items() if self.errs or k in ("fixed", "per_m")}
 
     def survey(self, length_m: Any) -> Any:
         return self.fixed + self.per_m * length_m
+
+    @property
+    def errs(self) -> bool:
+        return bool(self.missed or self.misgraded)
+
+    @property
+    def error_matrix(self) -> np.ndarray:
+        """The chance of each reading (columns) for a segment at each severity (rows)."""
+        return error_matrix(self.missed, self.misgraded)
 
 
 class Scenario(Settings):
