@@ -9,7 +9,8 @@ const listed = data.fields.filter(field => field.listed && !isBlank(field));
 const coloured = data.groupings.filter(grouping => grouping.colours.length);
 const allRows = [...Array(data.rows).keys()];
 const state = { order: allRows, shown: allRows, first: 0, sortedBy: null, descending: false, row: null };
-const map = data.map && new PipeMap(find("canvas"), data.map, row => select(row, false));
+const map = data.map && new PipeMap(find("canvas"), data.map, row => select(row));
+const searched = listed.filter(field => field.words);
 
 function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -25,7 +26,7 @@ function text(field, row) {
   if (field.words) return field.words[value];
   if (field.style === "ordinal") return String(value);
   if (field.style !== "percent") {
-    return value.toLocaleString("en", { minimumFractionDigits: field.digits });
+    return value.toLocaleString("en", { minimumFractionDigits: field.digits, maximumFractionDigits: field.digits });
   }
   if (value > 0 && value < 1e-5) return "<0.001%";
   if (value > 0.99 && value < 1) return ">99%";
@@ -49,29 +50,30 @@ function sortBy(field) {
 
 function filter() {
   const sought = find("input").value.trim().toLowerCase();
-  const searched = data.fields.filter(field => field.words).map(field => {
+  const searches = searched.map(field => {
     const found = field.words.map(word => word.toLowerCase().includes(sought));
     return row => found[field.values[row]];
   });
   const chosen = data.groupings.filter(grouping => grouping.menu.value !== "");
   state.shown = state.order.filter(row =>
     chosen.every(({ index, menu }) => index[row] === Number(menu.value)) &&
-    (!sought || searched.some(matches => matches(row))));
+    (!sought || searches.some(matches => matches(row))));
   state.filters = chosen.map(({ label, names, menu }) => `${label}: ${names[menu.value]}`);
   if (sought) state.filters.push(`Search: ${sought}`);
   state.first = 0;
   showRows();
+  showTotals();
   if (map) colourMap();
 }
 
-function showRows(first = state.first, rows = PAGE_ROWS) {
-  const page = state.shown.slice(first, first + rows), total = state.shown.length;
+function showRows(first = state.first, rows = PAGE_ROWS, among = state.shown) {
+  const page = among.slice(first, first + rows), total = state.shown.length;
   find("tbody").replaceChildren(...page.map(row => {
     const cells = listed.map((field, column) => element(
       "td", { className: field.words ? "label" : "" },
       column ? text(field, row) : element("button", {}, text(field, row))));
     const className = row === state.row ? "selected" : "";
-    return element("tr", { className, onclick: () => select(row, true) }, ...cells);
+    return element("tr", { className, onclick: event => select(row, event) }, ...cells);
   }));
   for (const field of listed) {
     const direction = state.descending ? "descending" : "ascending";
@@ -82,6 +84,14 @@ function showRows(first = state.first, rows = PAGE_ROWS) {
   find(".count").textContent = `${which} ${data.nouns[total === 1 ? 0 : 1]}${filters}`;
   find(".previous").disabled = first === 0;
   find(".next").disabled = first + rows >= total;
+}
+
+function showTotals() {
+  if (!listed.some(field => field.summed)) return;
+  const sum = field => Math.round(state.shown.reduce((sum, row) => sum + field.values[row], 0));
+  const label = `All ${count(state.shown.length)}`;
+  find("tfoot").replaceChildren(element("tr", { className: "stressed" }, ...listed.map((field, column) =>
+    element("td", { className: column ? "" : "label" }, field.summed ? count(sum(field)) : column ? "" : label))));
 }
 
 function colourMap() {
@@ -100,7 +110,8 @@ function colourMap() {
   }));
 }
 
-function select(row, fromList) {
+// `click` is given if the row was chosen in the list.
+function select(row, click) {
   state.row = row;
   const [name, ...others] = data.fields;
   const facts = others.filter(field => row !== null && text(field, row)).map(field =>
@@ -108,11 +119,15 @@ function select(row, fromList) {
   find(".facts h3").textContent = row === null ? "" : `${name.label} ${text(name, row)}`;
   find(".facts dl").replaceChildren(...facts);
   find(".facts").classList.toggle("empty", row === null);
+  find(".facts").scrollTop = 0;
   for (const [at, line] of [...find("tbody").rows].entries()) {
     line.classList.toggle("selected", state.shown[state.first + at] === row);
   }
-  if (map) map.select(row, fromList);
-  if (fromList) find(".facts").scrollIntoView({ block: "nearest" });
+  // The list stays where it is, so facts that are out of sight float clear of the clicked row.
+  const { top, bottom } = find(".slot").getBoundingClientRect();
+  find(".facts").classList.toggle("floating", Boolean(click) && (top < 0 || bottom > innerHeight));
+  find(".facts").classList.toggle("low", click?.currentTarget.getBoundingClientRect().top < innerHeight / 2);
+  if (map) map.select(row, Boolean(click));
 }
 
 function turnPage(pages) {
@@ -123,7 +138,8 @@ function turnPage(pages) {
 for (const grouping of data.groupings) {
   const options = [...new Set(grouping.index)].sort((a, b) => a - b)
     .map(at => element("option", { value: at }, grouping.names[at] || "unknown"));
-  grouping.menu = element("select", { onchange: filter }, element("option", { value: "" }, "all"), ...options);
+  // Without `autocomplete: "off"`, Back fills in the controls again and tells no one.
+  grouping.menu = element("select", { onchange: filter, autocomplete: "off" }, element("option", { value: "" }, "all"), ...options);
   if (options.length > 1) find(".filters").append(element("label", {}, grouping.label, grouping.menu));
 }
 for (const field of listed) {
@@ -138,13 +154,16 @@ if (map) {
   find(".colouring").onchange = colourMap;
 }
 find("input").oninput = filter;
+find("input").placeholder = searched.slice(0, 3).map(field => field.label).join(", ");
+find(".facts button").onclick = () => select(null);
 find(".previous").onclick = () => turnPage(-1);
 find(".next").onclick = () => turnPage(1);
 
 // Paper has no next page to turn to: it gets all that the reader filtered for, or else the jobs.
 addEventListener("beforeprint", () => {
-  const wanted = state.filters.length ? MOST_PRINTED : Math.max(data.printed, PAGE_ROWS);
-  showRows(0, Math.min(wanted, MOST_PRINTED));
+  if (state.filters.length) return showRows(0, MOST_PRINTED);
+  const wanted = Math.min(Math.max(data.printed, PAGE_ROWS), MOST_PRINTED);
+  showRows(0, wanted, state.shown.filter(row => row < wanted));
 });
 addEventListener("afterprint", () => showRows());
 filter();

@@ -38,7 +38,10 @@ class Field:
     """How numbers are written. An ordinal is a year or a rank."""
     digits: int = 0
     listed: bool = True
-    """Whether it is a column of the list. A click on a pipe shows every field."""
+    """Whether it is a column of the list, which is all that the search looks in. A click on a pipe
+    shows every field."""
+    summed: bool = False
+    """Whether the list ends with its total over all the rows that pass the filters."""
 
 
 @dataclass(frozen=True)
@@ -116,7 +119,8 @@ def _field(field: Field, rows: np.ndarray) -> dict[str, Any]:
         content = {"words": coded.dictionary.to_pylist(), "values": coded.indices.to_pylist()}
     else:
         numbers = values.to_numpy(zero_copy_only=False).astype(float)
-        rounded = numbers.round(7 if field.style == "percent" else field.digits).tolist()
+        digits = 7 if field.style == "percent" else field.digits + 2 * field.summed
+        rounded = numbers.round(digits).tolist()
         content = {"values": [_short(number) for number in rounded]}
     return vars(field) | content
 

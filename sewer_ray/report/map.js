@@ -106,7 +106,12 @@ class PipeMap {
     canvas.onpointerup = canvas.onpointercancel = event => pressed.delete(event.pointerId);
     canvas.onclick = event => travelled < 5 && this.onPick(this.rowAt(place(event)));
     canvas.ondblclick = event => this.zoom(2, place(event));
+    // The plain wheel and a swipe up or down scroll the page. A touchpad's pinch comes with Ctrl.
+    canvas.addEventListener("touchmove", event => {
+      if (event.touches.length > 1 && event.cancelable) event.preventDefault();
+    }, { passive: false });
     canvas.addEventListener("wheel", event => {
+      if (!event.ctrlKey && !event.metaKey) return;
       event.preventDefault();
       const pixels = event.deltaMode ? 30 * event.deltaY : event.deltaY;
       this.zoom(2 ** (-pixels / 250), place(event));

@@ -66,6 +66,14 @@ class Browser:
         while not self.seen("Page.loadEventFired"):
             self._receive()
 
+    def back(self):
+        history = self.send("Page.getNavigationHistory")
+        self.events.clear()
+        earlier = history["entries"][history["currentIndex"] - 1]
+        self.send("Page.navigateToHistoryEntry", entryId=earlier["id"])
+        while not self.seen("Page.loadEventFired"):
+            self._receive()
+
     def seen(self, method):
         return [event["params"] for event in self.events if event["method"] == method]
 

@@ -34,6 +34,7 @@ COSTS[3] = np.nan
 WORK = pa.array(["replace", "leave"] * 20)
 RISKS = np.linspace(0.8, 0, 40)
 UNDRAWN = 20
+CTRL = 2
 
 
 def town():
@@ -46,10 +47,10 @@ def town():
 
 @pytest.fixture
 def show(browser, tmp_path):
-    def opened(lines, **limits):
+    def opened(lines, window=(1280, 900), **limits):
         fields = [
             Field("Pipe", pa.array(IDS)),
-            Field("Cost", COSTS),
+            Field("Cost", COSTS, summed=True),
             Field("Reason", pa.array([f"because {name}" for name in IDS]), listed=False),
         ]
         groupings = [
@@ -60,10 +61,9 @@ def show(browser, tmp_path):
         block = explorer(
             ("pipe", "pipes"), fields, groupings, lines, np.arange(40), printed=18, **limits
         )
-        (tmp_path / "page.html").write_bytes(
-            render(Page("Title", "Answer", [Section("", [block])]))
-        )
-        browser.open(tmp_path / "page.html")
+        sections = [Section("", [block]), Section("More", ["Text"] * 40)]
+        (tmp_path / "page.html").write_bytes(render(Page("Title", "Answer", sections)))
+        browser.open(tmp_path / "page.html", *window)
         return browser
 
     yield opened
@@ -115,7 +115,7 @@ def test_the_map_pans_and_zooms_about_the_pointer(show):
     page.drag(here, above)
     assert page.texts(".facts h3") == [""]  # A drag is no click.
     assert picked(page, above) == "P19"
-    page.mouse("mouseWheel", *above, deltaX=0, deltaY=-250)  # Twice as large.
+    page.mouse("mouseWheel", *above, deltaX=0, deltaY=-250, modifiers=CTRL)  # Twice as large.
     page.ask("0")
     assert [picked(page, above + steps * (here - above)) for steps in (0, 1, 2)] == [
         "P19",
@@ -188,3 +188,64 @@ def test_rows_past_the_limit_are_counted(show):
     page = show(town(), most=25)
     assert page.texts(".count") == ["1 to 15 of 25 pipes"]
     assert "the other 15" in page.texts(".explorer > .caution")[0]
+
+
+def test_paper_keeps_the_jobs_after_a_sort(show):
+    page = show(town())
+    page.click("th:nth-child(2) button")
+    ids = "[...document.querySelectorAll('tbody td:first-child')].map(cell => cell.textContent)"
+    page.ask(f"addEventListener('beforeprint', () => window.printed = {ids})")
+    page.send("Page.printToPDF")
+    assert page.ask("printed") == [IDS[pipe] for pipe in np.argsort(-COSTS[:18])]
+
+
+@pytest.mark.parametrize("window", [(1280, 600), (360, 640)])
+@pytest.mark.parametrize("drawn", [True, False])
+def test_a_double_click_shows_its_own_row_and_leaves_the_list_in_place(show, window, drawn):
+    page = show(town() if drawn else None, window)
+    for row in (15, 10):
+        before = page.box(f"tbody tr:nth-child({row}) td")
+        place = (before["x"] + 10, before["y"] + 10)
+        for clicks in (1, 2):
+            for kind in ("mousePressed", "mouseReleased"):
+                page.mouse(kind, *place, button="left", clickCount=clicks)
+        assert page.texts(".facts h3") == [f"Pipe {IDS[row - 1]}"]
+        assert page.ask(f"document.elementFromPoint{place}.textContent") == IDS[row - 1]
+        facts = page.ask("document.querySelector('.facts h3').getBoundingClientRect().toJSON()")
+        assert 0 <= facts["top"] < facts["bottom"] <= window[1]
+
+
+def test_after_back_the_controls_agree_with_the_list(show, tmp_path):
+    page = show(town())
+    page.choose("Work", "replace")
+    page.type("input", "p3")
+    page.ask("addEventListener('unload', () => {})")  # So that the page is loaded anew.
+    (tmp_path / "other.html").write_text("<link rel=icon href=data:,>")
+    page.open(tmp_path / "other.html")
+    page.back()
+    controls = page.ask(
+        "[...document.querySelectorAll('.filters :is(input, select)')].map(e => e.value)"
+    )
+    assert any(controls) == (len(listed(page)) < 15)
+
+
+def test_the_wheel_and_a_swipe_over_the_map_scroll_the_page(show):
+    page = show(town(), (360, 640))
+    scrolled = "new Promise(done => setTimeout(() => done(scrollY), 400))"
+    x, y = street(page, 19)
+    for kind, up in (("Start", 0), ("Move", 40), ("Move", 80), ("Move", 120), ("Cancel", None)):
+        points = [] if up is None else [{"x": x, "y": y - up}]
+        page.send("Input.dispatchTouchEvent", type=f"touch{kind}", touchPoints=points)
+    swiped = page.ask(scrolled)
+    assert swiped > 50
+    page.mouse("mouseWheel", x, y - swiped, deltaX=0, deltaY=100)
+    assert page.ask(scrolled) > swiped + 50
+
+
+def test_a_filtered_list_has_totals_and_the_search_sees_only_what_is_listed(show):
+    page = show(None)
+    assert page.texts("tfoot td") == ["All 40", f"{np.nansum(COSTS):,.0f}"]
+    page.choose("Work", "replace")
+    assert page.texts("tfoot td") == ["All 20", f"{COSTS[::2].sum():,.0f}"]
+    page.type("input", "because")
+    assert listed(page) == []
