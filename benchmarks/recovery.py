@@ -14,7 +14,7 @@ import pyarrow.csv
 
 import sewer_ray
 from sewer_ray.calibration import synthetic
-from sewer_ray.degradation.files import BUNDLED, load_model
+from sewer_ray.degradation.files import BREDA, load_model
 from sewer_ray.degradation.kolmogorov import state_probabilities
 from sewer_ray.degradation.model import Model
 
@@ -34,7 +34,7 @@ def curves(seeds: int, exponent: float | str) -> None:
     print(f"{RECORDS:,} records, {seeds} seeds, length_exponent={exponent}")
     print(f"model        records  median  largest  within {TARGET}  same family")
     settings = {"held_out": 0, "length_exponent": exponent}
-    for name in BUNDLED:
+    for name in BREDA:
         truth = load_model(name)
         for kind, length in (("segment", 1), ("worst", PIPE_M)):
             errors, same = [], 0

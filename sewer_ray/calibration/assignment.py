@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from sewer_ray.degradation.files import (
-    BUNDLED,
+    BREDA,
     ModelFile,
     ModelSource,
     load_bootstrap,
@@ -185,7 +185,7 @@ def _fallback_cautions(materials: Sequence[MaterialModel], file: ModelFile) -> I
     fallback = [row for row in materials if row.fallback]
     pipes, total = (sum(row.pipes for row in rows) for rows in (fallback, materials))
     text = f"The default model, {file.name}, stands in for {pipes:,} of {counted(total, 'pipe')}"
-    if file in map(load_model_file, BUNDLED):
+    if file in map(load_model_file, BREDA):
         others = sum(row.pipes for row in fallback if not is_concrete(row.material))
         yield (
             f"{text}. It describes Breda's concrete sewers, not yours"

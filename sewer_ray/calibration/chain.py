@@ -27,6 +27,7 @@ class Chain:
     failure_source: Model | None = None
     """Lends its failure hazards. They stay fixed, and the pipes count as survivors."""
     given_first: bool = False
+    sound_when_new: bool = False
 
     @cached_property
     def states(self) -> list[int]:
@@ -60,7 +61,7 @@ class Chain:
     @property
     def _odds(self) -> int:
         """S⁰ is fitted as the log odds of each state against the best."""
-        return 0 if self.given_first else len(self.states) - 1
+        return 0 if self.given_first or self.sound_when_new else len(self.states) - 1
 
     @property
     def bounds(self) -> np.ndarray:
@@ -95,7 +96,7 @@ class Chain:
     def initial(self, point: np.ndarray) -> np.ndarray:
         """S⁰ over all six states."""
         chances = np.zeros(len(STATES))
-        if self.given_first:
+        if not self._odds:
             chances[self.states] = _STRAY
             chances[0] += 1 - chances.sum()
         else:

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from sewer_ray.degradation.hazards import FAMILIES, FamilyName
+from sewer_ray.degradation.hazards import FAMILIES, FittableName
 from sewer_ray.degradation.scaling import MAX_COVARIATES, MAX_EXPONENT
 from sewer_ray.pipe.scenario import Pipe
 from sewer_ray.settings import Settings
@@ -15,7 +15,7 @@ _MAX_FOLDS = 20
 
 
 class FitSettings(Settings):
-    families: tuple[FamilyName, ...] = Field(default=tuple(FAMILIES), min_length=1)
+    families: tuple[FittableName, ...] = Field(default=tuple(FAMILIES), min_length=1)
     records: RecordKind | None = None
     """What one grade describes. By default, the most that the records can tell."""
     length_exponent: Literal["auto"] | Annotated[float, Field(ge=0, le=MAX_EXPONENT)] = "auto"
@@ -26,6 +26,8 @@ class FitSettings(Settings):
     min_level_pipes: int = Field(default=30, ge=2)
     """The fewest pipes for which a level of a category gets an effect of its own."""
     given_first: bool = False
+    sound_when_new: bool = False
+    """Whether new pipes are taken to have no defects, instead of fitting how many they have."""
     failure_from: str | None = None
     """The model that lends failure rates. By default `weibull`, if no failures are recorded."""
     bootstrap: int = Field(default=20, ge=0, le=999)

@@ -140,6 +140,7 @@ def set_up(
         fits_failures=failures > 0,
         failure_source=failure_source,
         given_first=settings.given_first,
+        sound_when_new=settings.sound_when_new,
     )
     if settings.given_first:
         cautions.append("S⁰ is not fitted with --given-first. New pipes are taken as pristine.")

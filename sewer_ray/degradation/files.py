@@ -1,4 +1,4 @@
-"""Model files, and the three bundled models of Breda's concrete pipes."""
+"""Model files, and the bundled models: a typical town, and three of Breda's concrete pipes."""
 
 import functools
 import os
@@ -14,7 +14,9 @@ from sewer_ray.settings import dump_yaml, read_yaml, suggestion, validate
 from sewer_ray.storage.folder import Folder, is_uri
 from sewer_ray.storage.formats import stamp, unstamp
 
-BUNDLED = ("exponential", "gompertz", "weibull")
+BREDA = ("exponential", "gompertz", "weibull")
+TYPICAL = "typical"
+BUNDLED = (*BREDA, TYPICAL)
 MODEL_FILE = "model.yaml"
 BOOTSTRAP_FOLDER = "bootstrap"
 
@@ -142,7 +144,7 @@ def _written(model: Model) -> dict[str, Any]:
 
 @functools.cache
 def _bundled(name: str) -> ModelFile:
-    return _open(str(Path(__file__).parent / "breda" / f"{name}.yaml"))
+    return _open(str(Path(__file__).parent / ("breda" if name in BREDA else "") / f"{name}.yaml"))
 
 
 def _split_cohort(source: str) -> tuple[str, str | None]:

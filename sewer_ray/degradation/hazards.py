@@ -1,16 +1,16 @@
 """Hazard families: the rate per year of one transition, as a function of age.
 
-To add a family, subclass `Hazard` and list it in `AnyHazard`. Model files, the simulator and `fit`
-then know it.
+To add a family, subclass `Hazard` and list it in `AnyHazard`. Model files and the simulator then
+know it, and so does `fit` if it is a `FittableHazard`.
 """
 
 import abc
 import math
-from collections.abc import Sequence
-from typing import Annotated, ClassVar, Literal, NamedTuple, Self, get_args
+from collections.abc import Collection, Sequence
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, get_args
 
 import numpy as np
-from pydantic import AfterValidator, Field, PositiveFloat
+from pydantic import AfterValidator, Field, PositiveFloat, model_validator
 
 from sewer_ray.settings import Settings, suggestion
 
@@ -19,6 +19,9 @@ POLE_AGE = 0.001
 
 # Old Gompertz pipes overflow a float. Nothing survives e¹² either, so the cap changes no result.
 _LOG_CAP = 12.0
+MAX_TABLE_AGES = 5_000
+
+_Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
 def _capped_exp(exponent: np.ndarray) -> np.ndarray:
@@ -37,12 +40,19 @@ class ShapeParameter(NamedTuple):
 
 class Hazard(Settings, abc.ABC):
     family: str
-    bends: ClassVar[tuple[ShapeParameter, ...]] = ()
-    """One for each parameter but the first."""
 
     @abc.abstractmethod
     def integrated_hazard(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """∫ λ(t) dt from each `start` to its `end`."""
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {name: value for name, value in self if name != "family"}
+
+
+class FittableHazard(Hazard):
+    bends: ClassVar[tuple[ShapeParameter, ...]] = ()
+    """One for each parameter but the first."""
 
     @classmethod
     @abc.abstractmethod
@@ -52,12 +62,8 @@ class Hazard(Settings, abc.ABC):
         A fit moves these numbers, since they are nearly independent and the parameters are not.
         """
 
-    @property
-    def parameters(self) -> dict[str, float]:
-        return {name: value for name, value in self if name != "family"}
 
-
-class Exponential(Hazard):
+class Exponential(FittableHazard):
     """λ(t) = rate."""
 
     family: Literal["exponential"] = "exponential"
@@ -71,7 +77,7 @@ class Exponential(Hazard):
         return cls(rate=math.exp(level) / age)
 
 
-class Gompertz(Hazard):
+class Gompertz(FittableHazard):
     """λ(t) = α β exp(β t). Its bend is β times the reference age."""
 
     family: Literal["gompertz"] = "gompertz"
@@ -89,7 +95,7 @@ class Gompertz(Hazard):
         return cls(alpha=math.exp(level) / math.expm1(bends[0]), beta=bends[0] / age)
 
 
-class Weibull(Hazard):
+class Weibull(FittableHazard):
     """λ(t) = (shape / scale) (t / scale)^(shape − 1), and 0 before `POLE_AGE` if shape < 1.
 
     Its bend is log(shape).
@@ -113,17 +119,51 @@ class Weibull(Hazard):
         return cls(shape=shape, scale=age * math.exp(-level / shape))
 
 
-AnyHazard = Exponential | Gompertz | Weibull
+class Table(Hazard):
+    """λ(t) = rates[i] from ages[i] until the next age. The last rate holds for ever."""
 
-FAMILIES: dict[str, type[Hazard]] = {
-    family.model_fields["family"].default: family for family in get_args(AnyHazard)
+    family: Literal["table"] = "table"
+    ages: tuple[_Amount, ...] = Field(min_length=1, max_length=MAX_TABLE_AGES)
+    rates: tuple[_Amount, ...] = Field(min_length=1, max_length=MAX_TABLE_AGES)
+
+    @model_validator(mode="after")
+    def _covers_every_age(self) -> Self:
+        if len(self.ages) != len(self.rates):
+            raise ValueError(
+                f"There are {len(self.ages)} ages and {len(self.rates)} rates; give one rate for "
+                "each age"
+            )
+        if self.ages[0] != 0 or (np.diff(self.ages) <= 0).any():
+            raise ValueError(
+                "The ages must start at 0 and rise, since a rate holds from its age on"
+            )
+        return self
+
+    def integrated_hazard(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        ages, rates = np.array(self.ages), np.minimum(self.rates, math.exp(_LOG_CAP))
+        before = np.r_[0, np.cumsum(rates[:-1] * np.diff(ages))]
+        first, last = (np.searchsorted(ages, each, side="right") - 1 for each in (start, end))
+        partial = rates[last] * (end - ages[last]) - rates[first] * (start - ages[first])
+        return (before[last] - before[first] + partial).clip(0)
+
+
+AnyHazard = Exponential | Gompertz | Weibull | Table
+
+_BY_NAME = {family.model_fields["family"].default: family for family in get_args(AnyHazard)}
+FAMILIES: dict[str, type[FittableHazard]] = {
+    name: family for name, family in _BY_NAME.items() if issubclass(family, FittableHazard)
 }
+"""Those that `fit` tries."""
 
 
-def _is_a_family(name: str) -> str:
-    if name not in FAMILIES:
-        raise ValueError(f"Give one of {', '.join(FAMILIES)}.{suggestion(name, FAMILIES)}")
-    return name
+def _one_of(known: Collection[str]) -> AfterValidator:
+    def check(name: str) -> str:
+        if name not in known:
+            raise ValueError(f"Give one of {', '.join(known)}.{suggestion(name, known)}")
+        return name
+
+    return AfterValidator(check)
 
 
-FamilyName = Annotated[str, AfterValidator(_is_a_family)]
+FamilyName = Annotated[str, _one_of(_BY_NAME)]
+FittableName = Annotated[str, _one_of(FAMILIES)]

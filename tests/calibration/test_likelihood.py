@@ -13,7 +13,7 @@ from sewer_ray.calibration.layout import lay_out
 from sewer_ray.calibration.likelihood import Likelihood, log_likelihoods
 from sewer_ray.calibration.severities import by_severity
 from sewer_ray.calibration.synthetic import survey
-from sewer_ray.degradation.files import BUNDLED, load_model
+from sewer_ray.degradation.files import BREDA, load_model
 from sewer_ray.degradation.kolmogorov import state_probabilities, transition_matrix
 
 
@@ -34,7 +34,7 @@ def chances(model, histories, survivors=False, given_first=False):
     return np.exp([values[history] for history in given])
 
 
-@pytest.mark.parametrize("name", BUNDLED)
+@pytest.mark.parametrize("name", BREDA)
 @pytest.mark.parametrize("ages", [(0, 0.0005), (0, 0.3), (0, 50), (0.7, 12.34), (33.3, 74.9)])
 def test_the_matrices_are_the_simulators(name, ages):
     model, (rows, columns) = load_model(name), np.triu_indices(6)
@@ -84,7 +84,7 @@ def test_a_worst_grade_is_a_segments_chance_to_the_power_of_the_length():
 
 
 @given(
-    family=st.sampled_from(BUNDLED),
+    family=st.sampled_from(BREDA),
     seed=st.integers(0, 1000),
     ages=st.lists(st.integers(0, 300), min_size=1, max_size=3, unique=True),
     segments=st.integers(1, 500),
@@ -98,7 +98,7 @@ def test_the_chances_of_all_histories_sum_to_one(family, seed, ages, segments):
     assert total == pytest.approx(1, abs=1e-4)
 
 
-@pytest.mark.parametrize("family", BUNDLED)
+@pytest.mark.parametrize("family", BREDA)
 @pytest.mark.parametrize("survivors", [False, True])
 def test_the_gradient_matches_central_differences(family, survivors):
     truth = load_model("gompertz")

@@ -62,7 +62,7 @@ def test_a_cohort_is_named_after_a_colon(tmp_path):
         ("scale: 44.0", "scal: 44", r"scal is not a setting. Did you mean scale"),
         ("4-5:", "4-6:", r"4-5 is missing; 4-6 is not an edge"),
         ("4-5:", "3-4:", r"line \d+: the key 3-4 appears twice"),
-        ("version: 2", "version: 9", r"version 9.*Upgrade"),
+        ("version: ", "version: 9", r"version 9.*Upgrade"),
         ("{family: weibull, shape: 1.3", "{family: weibul, shape: 1.3", r"1-2.*weibul.*'weibull'"),
         ("{family: weibull, shape: 1.3", "{family: gompertz, shape: 1.3", r"alpha is missing"),
         ("family: weibull, shape: 1.3, scale: 44.0", "pace: 3", r"1-2 needs its family"),
