@@ -1,25 +1,16 @@
 """What other budgets and other policies would cost and buy."""
 
-import math
 from collections.abc import Iterator, Sequence
 
-from sewer_ray.evaluation.scores import Interval
-from sewer_ray.planning.programme.results import BudgetNeed, Plan, PolicyOutcome
+from sewer_ray.planning.programme.results import Plan, PolicyOutcome
 from sewer_ray.planning.strategies.rules import OLDEST_FIRST_FROM_YEARS, SURVEY_CYCLE_YEARS
 from sewer_ray.report.page import Block, Gallery, Table
 from sewer_ray.report.plan import charts
 from sewer_ray.report.plan import wording as words
+from sewer_ray.report.plan.goals import compared, goal_of
 from sewer_ray.report.plan.wording import money, series
 from sewer_ray.wording import counted
 
-_RULES = {
-    "rm": "No planned work: a reach is replaced when it fails.",
-    "oldest-first": "Replaces the oldest reaches until the money runs out.",
-    "schm": "Repairs every reach every ten years, worst first.",
-    "cbm": "Replaces at 70 years; repairs at 10% of severity 4 or 5% of severity 5; worst first.",
-    "survey-cycle": "Surveys on a fixed cycle, and repairs any severity 4 or 5, worst first.",
-    "tuned-rule": "Works to the best thresholds that were found, worst first.",
-}
 _VALUED = {
     "lookahead": "Values each job over the reach's life, and funds the best value for money first.",
     "agent": "A neural network, trained to correct the lookahead, picks the jobs and ranks them.",
@@ -42,20 +33,10 @@ _PARAMETERS = {
 }
 
 
-def best_simple_need(plan: Plan) -> BudgetNeed | None:
-    needs = plan.target.needs if plan.target else []
-    return next((need for need in needs if need.policy in _RULES), None)
-
-
 def budgets(plan: Plan) -> Iterator[Block]:
     if len(plan.budgets) < 2 or not plan.budget:  # They go by the first year's amount.
         return
-    yield (
-        "Each other budget is spent as far as it can improve the condition, whatever the target. "
-        "They rest on fewer futures, so the least budget in the opening is the surer figure."
-        if plan.target
-        else "The plan's policy was adjusted to each other budget, and simulated on fewer futures."
-    )
+    yield "The plan's policy was adjusted to each other budget, and simulated on fewer futures."
     yield Gallery(charts.budget_charts(plan), columns=2)
     heading, amounts = words.yearly_budgets(plan)
     columns = {
@@ -77,39 +58,31 @@ def policies(plan: Plan) -> Iterator[Block]:
     )
     yield policy_table(plan)
     yield Gallery([charts.policies_chart(plan)], columns=1)
-    rows = [[row.policy, _describe(plan, row)] for row in words.compared(plan)]
+    rows = [[row.policy, _describe(plan, row)] for row in compared(plan)]
     yield Table("What each policy does", ["Policy", "Description"], rows, labels=2)
 
 
 def policy_table(plan: Plan, brief: bool = False) -> Table:
-    rows, (unit, name) = words.compared(plan), words.money_unit(plan, plan.outcome.mean)
+    rows, (unit, name) = compared(plan), words.money_unit(plan, plan.outcome.mean)
     columns = {
         "Policy": [row.policy for row in rows],
-        f"Cost ({name})": _column(rows, unit),
+        f"Cost ({name})": words.column(rows, unit),
         **_outcomes(plan, rows, brief),
+        **goal_of(plan).policy_columns(rows),
     }
-    if plan.target:
-        needs = {
-            need.policy: "none found"
-            if need.budget_needed is None
-            else f"{math.ceil(need.budget_needed):,}"
-            for need in plan.target.needs
-        }
-        columns[f"Yearly budget it needs ({words.sign(plan)})"] = [
-            needs.get(row.policy, "–") for row in rows
-        ]
     return _table(plan, columns, plan.chosen)
 
 
 def verdicts(plan: Plan) -> list[str]:
-    others = [row for row in plan.results if row.policy != plan.chosen]
-    why = "cost least"
-    if plan.target:
-        why = "met the target at least cost" if plan.target.met else "came closest to the target"
-        others = [row for row in others if not words.misses(plan, row)]
+    goal = goal_of(plan)
+    others = [row for row in plan.results if row.policy != plan.chosen and not goal.misses(row)]
     found = [
         f"The plan follows {plan.chosen}"
-        + (f", which {why} when the policies were tried." if len(plan.results) > 1 else ".")
+        + (
+            f", which {goal.why_chosen} when the policies were tried."
+            if len(plan.results) > 1
+            else "."
+        )
     ]
     if plan.basis and len(plan.results) > 1:
         found.append("The figures shown come from fresh runs, which had no part in that choice.")
@@ -117,7 +90,7 @@ def verdicts(plan: Plan) -> list[str]:
         found.append(f"On these runs, {series(cheaper)} cost less.")
     if close := [row.policy for row in others if row.excess.ci_low <= 0 <= row.excess.ci_high]:
         found.append(f"These runs cannot tell its cost from that of {series(close, 'or')}.")
-    if (seen := plan.best_case) and seen.excess.ci_high < 0 and not plan.target:
+    if (seen := goal.best_case) and seen.excess.ci_high < 0:
         saving = words.estimate(plan, seen.excess)
         found.append(f"Seeing every pipe at all times would save a further {saving}.")
     if bound := plan.lower_bound:
@@ -137,40 +110,18 @@ def _outcomes(
 ) -> dict[str, list[str]]:
     unit, name = words.money_unit(plan, plan.outcome.mean)
     columns = {
-        f"Above this plan ({name})": _column([row.excess for row in rows], unit, signed=True)
+        f"Above this plan ({name})": words.column([row.excess for row in rows], unit, signed=True)
     }
     if not brief:
         unit, name = words.money_unit(plan, plan.outcome.planned_per_year.mean)
-        columns[f"Planned a year ({name})"] = _column([row.planned_per_year for row in rows], unit)
-        columns[f"Emergencies a year ({name})"] = _column(
+        columns[f"Planned a year ({name})"] = words.column(
+            [row.planned_per_year for row in rows], unit
+        )
+        columns[f"Emergencies a year ({name})"] = words.column(
             [row.emergency_per_year for row in rows], unit
         )
-    columns["Collapses a year"] = _column([row.failures_per_year for row in rows], 1)
-    if plan.target:
-        columns[f"Most poor from {plan.target.by}"] = [
-            f"{row.worst_poor_reaches:.1%}" + " (misses)" * words.misses(plan, row) for row in rows
-        ]
-    else:
-        poor = _column([words.final_poor(row) for row in rows], 0.01)
-        columns[f"Poor in {plan.first_year + plan.years} (%)"] = poor
-    return columns
-
-
-def _column(figures: Sequence[Interval], unit: float, signed: bool = False) -> list[str]:
-    """All to the same decimals, without an interval that is too small to show."""
-    digits = max(0, words.decimals(max(abs(each.mean) for each in figures) / unit))
-
-    def cell(figure: Interval) -> str:
-        mean, half = (
-            words.written(x / unit, digits) for x in (figure.mean, figure.ci_high - figure.mean)
-        )
-        if not mean.strip("0."):
-            mean = "0"
-        elif signed and figure.mean > 0:
-            mean = f"+{mean}"
-        return mean + f" ± {half}" * bool(half.strip("0."))
-
-    return [cell(each) for each in figures]
+    columns["Collapses a year"] = words.column([row.failures_per_year for row in rows], 1)
+    return columns | goal_of(plan).poor_column(rows)
 
 
 def _table(plan: Plan, columns: dict[str, list[str]], chosen: str) -> Table:
@@ -187,8 +138,8 @@ def _describe(plan: Plan, row: PolicyOutcome) -> str:
     chosen = {key: value for key, value in settings.items() if value is not None}
     if plan.scenario.inspection is None:
         chosen.pop("survey_years", None)
-    text = (_RULES | _VALUED).get(row.policy, "Your own policy.")
-    if "price" in chosen and not plan.target:
+    text = (words.RULES | _VALUED).get(row.policy, "Your own policy.")
+    if "price" in chosen and goal_of(plan).price_is_money:
         text += f" It counts planned money at a shadow price of {chosen['price']:.3g}."
     if parts := [form.format(chosen[key]) for key, form in _PARAMETERS.items() if key in chosen]:
         text += f" It {'; '.join(parts)}."

@@ -1,17 +1,14 @@
 """The half page that opens a plan: what to do, what it costs, what it buys, what it rests on."""
 
-import math
 from statistics import fmean
 
-from sewer_ray.planning.programme.results import Plan, TargetOutcome
+from sewer_ray.planning.programme.results import Plan
 from sewer_ray.report.plan import wording as words
-from sewer_ray.report.plan.alternatives import best_simple_need
 from sewer_ray.report.plan.assumptions import assumptions
+from sewer_ray.report.plan.goals import goal_of
 from sewer_ray.report.plan.programme import already_failed, listed_jobs
 from sewer_ray.report.plan.wording import about, money, reaches, rough, series
 from sewer_ray.wording import counted
-
-_LOOK_AHEAD_YEARS = 20
 
 
 def answer(plan: Plan) -> str:
@@ -32,7 +29,7 @@ def answer(plan: Plan) -> str:
             f"inspected, and must be replaced at once for {money(plan, round(failed.cost))}, "
             "outside the budget."
         )
-    return text + (f" {_target(plan, plan.target)}" if plan.target else "")
+    return f"{text} {goal_of(plan).verdict()}".strip()
 
 
 def points(plan: Plan) -> dict[str, str]:
@@ -56,27 +53,6 @@ def _sentence(names: list[str]) -> str:
     return f"{text[0].upper()}{text[1:]}."
 
 
-def _target(plan: Plan, target: TargetOutcome) -> str:
-    goal = (
-        f"at most {100 * target.poor_reaches:g}% of the network in poor condition from {target.by}"
-    )
-    needed, worst = target.budget_needed, plan.outcome.worst_poor_reaches
-    if target.met:
-        text = f"The plan meets the target of {goal}."
-    elif needed is None:
-        text = f"No budget was found that meets the target of {goal}: up to {worst:.1%} is poor."
-    else:
-        subject = "This budget cannot meet" if needed > plan.budget else "The plan misses"
-        text = f"{subject} the target of {goal}: up to {worst:.1%} is poor."
-    if needed is None:
-        return text
-    text += f" The least budget found to meet it is {money(plan, math.ceil(needed))} a year"
-    rule = best_simple_need(plan)
-    if rule and rule.budget_needed and rule.budget_needed > needed:
-        text += f"; the best simple rule needs {money(plan, math.ceil(rule.budget_needed))}"
-    return f"{text}."
-
-
 def _costs(plan: Plan) -> str:
     years, outcome = plan.by_year["plan"], plan.outcome
     planned, emergency = years.planned.mean[0], years.emergency.mean[0]
@@ -91,7 +67,7 @@ def _costs(plan: Plan) -> str:
 
 
 def _condition(plan: Plan) -> str:
-    ahead = plan.target.by - plan.first_year if plan.target else min(_LOOK_AHEAD_YEARS, plan.years)
+    ahead = goal_of(plan).year - plan.first_year
     shares = words.poor(plan).mean
     text = (
         f"An estimated {rough(100 * words.poor_today(plan))}% of the network is in poor condition "
@@ -121,7 +97,7 @@ def _against_waiting(plan: Plan) -> list[str]:
     if waiting.ci_low > 0:
         return [*found, f"{cost}, which is {difference} less than waiting for pipes to fail."]
     if waiting.ci_high < 0:
-        reason = ": that is the price of the better condition" if plan.target else ""
+        reason = goal_of(plan).why_dearer
         return [
             *found,
             f"{cost}, which is {difference} more than waiting for pipes to fail{reason}.",

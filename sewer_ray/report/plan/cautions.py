@@ -6,20 +6,19 @@ from sewer_ray.degradation.model import FAILED_GRADE
 from sewer_ray.planning.owner.file import USUAL_FAILURES_PER_1000_KM
 from sewer_ray.planning.programme.results import Plan
 from sewer_ray.planning.simulation.options import OPTIONS
-from sewer_ray.report.plan import wording as words
 from sewer_ray.report.plan.assumptions import collapse_rate, has_own_collapses
+from sewer_ray.report.plan.goals import goal_of
 from sewer_ray.report.plan.wording import reaches, rough
 from sewer_ray.wording import counted
 
 _TIMES_USUAL_TO_DOUBT = 10
 _SHORT_YEARS = 30
 _FEW_FAILURES = 30
-_DECAY_TO_MENTION = 0.05
 
 
 def first_cautions(plan: Plan) -> list[str]:
     """Those that belong in the first lines, since they can change the whole plan."""
-    return [*_on_the_collapse_rate(plan), *_on_decay(plan), *plan.alerts]
+    return [*_on_the_collapse_rate(plan), *goal_of(plan).cautions(), *plan.alerts]
 
 
 def cautions(plan: Plan) -> list[str]:
@@ -40,16 +39,6 @@ def _on_the_collapse_rate(plan: Plan) -> Iterator[str]:
         yield text + ("." if plan.owner else " (--owner); `sewer-ray example` writes one.")
     elif is_high:
         yield f"{text} Check that failures_per_year counts only collapses, on these pipes."
-
-
-def _on_decay(plan: Plan) -> Iterator[str]:
-    today, last = words.poor_today(plan), words.poor(plan).mean[-1]
-    if not plan.target and last > today + _DECAY_TO_MENTION:
-        yield (
-            f"The plan lets the poor share rise from {today:.0%} to {last:.0%}. It seeks the "
-            "lowest cost, in which condition has no value of its own. To see what it takes to "
-            "hold the condition, give a target in an owner's file."
-        )
 
 
 def _on_the_pipes(plan: Plan) -> Iterator[str]:

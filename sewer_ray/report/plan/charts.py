@@ -10,6 +10,7 @@ from sewer_ray.planning.programme.results import Band, Plan
 from sewer_ray.report.charts import COLOURS, finish, new_axes, series_style
 from sewer_ray.report.page import Block, Chart, Gallery
 from sewer_ray.report.plan import wording as words
+from sewer_ray.report.plan.goals import compared, goal_of
 from sewer_ray.report.plan.wording import JOBS, money_unit
 
 _COLOURS = ("#009e73", "#0072b2", "#b05fc9", "#e69f00", "#56b4e9", "#444444")
@@ -47,14 +48,11 @@ def forecast(plan: Plan) -> list[Block]:
 def budget_charts(plan: Plan) -> list[Chart]:
     unit, name = money_unit(plan, plan.outcome.mean)
     costs = [(plan.outcome.mean + row.excess.mean) / unit for row in plan.budgets]
-    shares = [100 * (row.worst_poor_reaches or words.final_poor(row).mean) for row in plan.budgets]
-    condition, when = _by_budget(plan, shares, _POOR_AXIS), f"in {plan.first_year + plan.years}"
-    if plan.target:
-        when = f"from {plan.target.by}"
-        condition.axhline(100 * plan.target.poor_reaches, color="black", ls=":", label="Target")
-        condition.set_ylim(top=1.08 * max(*shares, 100 * plan.target.poor_reaches))
+    goal = goal_of(plan)
+    condition = _by_budget(plan, [100 * goal.poor_share(row) for row in plan.budgets], _POOR_AXIS)
+    goal.mark(condition, by_year=False)
     return [
-        finish(condition, f"Poor condition {when} against the budget"),
+        finish(condition, f"{goal.poor_heading}, against the budget"),
         finish(
             _by_budget(plan, costs, f"Discounted cost ({name})"), "Total cost against the budget"
         ),
@@ -62,7 +60,7 @@ def budget_charts(plan: Plan) -> list[Chart]:
 
 
 def policies_chart(plan: Plan) -> Chart:
-    rows = words.compared(plan)
+    rows = compared(plan)
     unit, name = money_unit(plan, plan.results[-1].mean)
     axes = new_axes(f"Discounted cost over {plan.years} years ({name})", "")
     colours = [COLOURS[0 if row.policy == plan.chosen else -1] for row in rows]
@@ -72,7 +70,7 @@ def policies_chart(plan: Plan) -> Chart:
     )
     missed = ""
     for bar, row in zip(bars, rows, strict=True):
-        if words.misses(plan, row):
+        if goal_of(plan).misses(row):
             bar.set(fill=False, edgecolor=bar.get_facecolor())
             missed = ". Hollow bars miss the target."
     if plan.lower_bound:
@@ -86,12 +84,7 @@ def _condition(plan: Plan) -> Chart:
         label: words.poor(plan, key) for key, label in _FORECASTS.items() if key in plan.by_year
     }
     axes = _bands(plan, shares, 0.01, _POOR_AXIS)
-    if plan.target:
-        years, level = (
-            (plan.target.by, plan.first_year + plan.years),
-            100 * plan.target.poor_reaches,
-        )
-        axes.plot(years, (level, level), "k:|", label="Target")
+    goal_of(plan).mark(axes, by_year=True)
     return finish(axes, "Poor condition")
 
 
@@ -122,10 +115,7 @@ def _by_budget(plan: Plan, values: Sequence[float], ylabel: str) -> Axes:
         np.array([np.divide(amounts, unit), values]),
     )
     chosen = np.array([row.budget == plan.budget for row in plan.budgets])
-    # A plan that has met its target holds money back, so it lies off the others' line.
-    axes.plot(
-        *points[:, ~(chosen & bool(plan.target and plan.target.met))], marker=".", color=COLOURS[0]
-    )
+    axes.plot(*points, marker=".", color=COLOURS[0])
     axes.plot(*points[:, chosen], "o", color=COLOURS[1], label="This plan")
     axes.set_ylim(0, 1.08 * max(*values, 1e-3))
     return axes

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from sewer_ray.planning.programme.results import Plan, WorkTotal
 from sewer_ray.report.page import Block, Table
 from sewer_ray.report.plan import wording as words
+from sewer_ray.report.plan.goals import goal_of
 from sewer_ray.report.plan.wording import JOBS, money, rough, sign
 
 PROGRAMME_YEARS = 5
@@ -106,8 +107,8 @@ def _list_note(plan: Plan) -> str:
         f"The list leaves {money(plan, left)} of the budget for what its surveys find and for what "
         "falls due later in the year. A repair is priced as expected and paid as found."
     )
-    if plan.target and any(job.avoided_cost_10y < job.cost for job in listed_jobs(plan)):
-        text += " Work for a target buys condition, so it need not repay its cost in emergencies."
+    if any(job.avoided_cost_10y < job.cost for job in listed_jobs(plan)):
+        text = f"{text} {goal_of(plan).why_unrepaid}".strip()
     if (failed := already_failed(plan)) and failed.damage:
         text += (
             f" This year's emergencies also hold {money(plan, round(failed.damage))} for the "

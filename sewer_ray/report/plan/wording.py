@@ -18,6 +18,16 @@ JOBS = {
 }
 """Each job in the order of its price, with the heading of `by_year` under which it is paid."""
 
+RULES = {
+    "rm": "No planned work: a reach is replaced when it fails.",
+    "oldest-first": "Replaces the oldest reaches until the money runs out.",
+    "schm": "Repairs every reach every ten years, worst first.",
+    "cbm": "Replaces at 70 years; repairs at 10% of severity 4 or 5% of severity 5; worst first.",
+    "survey-cycle": "Surveys on a fixed cycle, and repairs any severity 4 or 5, worst first.",
+    "tuned-rule": "Works to the best thresholds that were found, worst first.",
+}
+"""What each simple rule does."""
+
 
 def sign(plan: Plan) -> str:
     return "€" if plan.currency == EUROS else plan.currency
@@ -60,6 +70,23 @@ def rough(number: float) -> str:
     return f"{round(number, decimals(number, 2)):,.10g}"
 
 
+def column(figures: Sequence[Interval], unit: float, signed: bool = False) -> list[str]:
+    """All to the same decimals, without an interval that is too small to show."""
+    digits = max(0, decimals(max(abs(each.mean) for each in figures) / unit))
+
+    def cell(figure: Interval) -> str:
+        mean, half = (
+            written(x / unit, digits) for x in (figure.mean, figure.ci_high - figure.mean)
+        )
+        if not mean.strip("0."):
+            mean = "0"
+        elif signed and figure.mean > 0:
+            mean = f"+{mean}"
+        return mean + f" ± {half}" * bool(half.strip("0."))
+
+    return [cell(each) for each in figures]
+
+
 def reaches(count: int) -> str:
     return f"{count:,} reach{'es' * (count != 1)}"
 
@@ -83,15 +110,6 @@ def poor_today(plan: Plan) -> float:
 
 def final_poor(outcome: PolicyOutcome) -> Interval:
     return outcome.final_poor_reaches or outcome.final_poor_share
-
-
-def misses(plan: Plan, outcome: PolicyOutcome) -> bool:
-    return plan.target is not None and (outcome.worst_poor_reaches or 0) > plan.target.poor_reaches
-
-
-def compared(plan: Plan) -> list[PolicyOutcome]:
-    """The best case is not tuned to a target, and beside one it would be no best case."""
-    return [*plan.results, *([plan.best_case] if plan.best_case and not plan.target else [])]
 
 
 def yearly_budgets(plan: Plan) -> tuple[str, list[float]]:
