@@ -15,7 +15,7 @@ from sewer_ray.planning.owner.file import PriceList
 from sewer_ray.planning.simulation.options import OPTION_WORK
 from sewer_ray.planning.simulation.view import Assets, View
 from sewer_ray.planning.strategies.lookahead import appraisal as lookahead
-from sewer_ray.planning.strategies.rules import best_jobs
+from sewer_ray.planning.strategies.lookahead.strategy import best_jobs
 
 AGES, DISCOUNT, FAILURE, REPLACEMENT = 130, 0.96, 30_000, 4000
 MENDED, PER_DEFECT = [0, 1, 1, 1, 1], np.array([0, 0, 500, 700, 900])

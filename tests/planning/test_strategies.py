@@ -10,7 +10,8 @@ from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
 from sewer_ray.planning.simulation.options import OPTIONS
 from sewer_ray.planning.simulation.step import NetworkSimulation
 from sewer_ray.planning.strategies.lookahead.appraisal import Lookahead
-from sewer_ray.planning.strategies.rules import LookaheadStrategy, baselines
+from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
+from sewer_ray.planning.strategies.rules import baselines
 from sewer_ray.planning.strategies.table import family_of
 
 

@@ -1,11 +1,8 @@
-"""Ways of spending a budget. Each turns what the owner knows into bids for the allocator."""
+"""The simple strategies: rules that an owner could follow by hand."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
-from numba import njit
 
 from sewer_ray.pipe.interventions import (
     ACTION_OF,
@@ -19,9 +16,11 @@ from sewer_ray.pipe.interventions import (
 )
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.planning.simulation.allocation import Bids
-from sewer_ray.planning.simulation.options import OPTION_ACTIONS, POOR, SURVEY_OPTION
+from sewer_ray.planning.simulation.options import POOR
 from sewer_ray.planning.simulation.view import Assets, View
-from sewer_ray.planning.strategies.lookahead.appraisal import Appraisal, Lookahead
+from sewer_ray.planning.strategies.base import Bidder, Strategy
+from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy as LookaheadStrategy
+from sewer_ray.planning.strategies.lookahead.strategy import priced_bids as priced_bids
 from sewer_ray.policies.rules import Rule, heuristics
 
 SURVEY_CYCLE_YEARS = 10
@@ -29,16 +28,6 @@ OLDEST_FIRST_FROM_YEARS = 50
 
 _LINE = INTERVENTIONS.index(LINING)
 _IS_MENDED = (REPAIR.targets != range(len(REPAIR.targets)))[:-1].astype(float)
-
-Bidder = Callable[[View, int, np.ndarray], Bids]
-"""Takes the view, the decision's number, and the decision at which each reach last had work."""
-
-
-class Strategy(Protocol):
-    """A small, picklable description; `prepare` builds what it needs for one network."""
-
-    def prepare(self, assets: Assets) -> Bidder | None:
-        """`None` plans no work at all."""
 
 
 @dataclass(frozen=True)
@@ -126,64 +115,6 @@ class OldestFirst:
             return Bids(self.renewal.applied(actions, view, assets), view.ages)
 
         return bid
-
-
-@dataclass(frozen=True)
-class LookaheadStrategy:
-    """Asks for the job with the best value on each reach, funded by saving per euro.
-
-    A job is due when it beats waiting with money at the shadow `price`. Money that would otherwise
-    lapse brings jobs forward, as long as each euro saves at least `floor`.
-    """
-
-    price: float
-    floor: float
-    poor_price: float = 0.0
-    """As `Lookahead` takes it."""
-    lead_years: float = 0.0
-    """How long before the target's year poor condition starts to have that price."""
-
-    def prepare(self, assets: Assets) -> Bidder:
-        appraise = self.appraiser(assets)
-        return lambda view, step=0, *_: self.bids(appraise(view, step))
-
-    def bids(self, appraisal: Appraisal) -> Bids:
-        options, per_euro = best_jobs(appraisal.gains, appraisal.outlays, self.price, self.floor)
-        return priced_bids(options, per_euro, appraisal)
-
-    def priced_from(self, assets: Assets) -> int:
-        """The first decision at which poor condition has its price."""
-        return assets.target_step - round(self.lead_years / assets.scenario.step_years)
-
-    def appraiser(self, assets: Assets) -> Callable[[View, int], Appraisal]:
-        lookahead = Lookahead(assets, self.price, self.poor_price)
-        priced_from = self.priced_from(assets)
-        return lambda view, step: lookahead.appraise(view, priced_from - step, to_bid=True)
-
-
-def priced_bids(options: np.ndarray, per_euro: np.ndarray, appraisal: Appraisal) -> Bids:
-    follow_ups = appraisal.follow_ups * (options == SURVEY_OPTION)
-    return Bids(OPTION_ACTIONS[options], per_euro, follow_ups, per_euro=True)
-
-
-@njit(cache=True)
-def best_jobs(
-    gains: np.ndarray, outlays: np.ndarray, price: float, floor: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each reach's option and its saving per euro.
-
-    Of the jobs that are due, it takes the one that saves most in all, not most per euro: a string
-    of cheap repairs must not put off a replacement that is worth more.
-    """
-    options, per_euro = np.zeros(gains.shape[1], np.int64), np.zeros(gains.shape[1])
-    for reach in range(len(options)):
-        best = floor - price
-        for option in range(1, len(gains)):
-            gain = gains[option, reach]
-            score = gain * max(outlays[option, reach], 1.0) if gain > 0 else gain
-            if score > best:
-                best, options[reach], per_euro[reach] = score, option, price + gain
-    return options, per_euro
 
 
 def baselines(scenario: Scenario) -> dict[str, Strategy]:

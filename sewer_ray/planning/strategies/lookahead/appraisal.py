@@ -1,7 +1,6 @@
 """What each job on each reach is worth today, at a shadow price of money."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +8,9 @@ from numpy.typing import ArrayLike
 
 from sewer_ray.pipe.interventions import Action
 from sewer_ray.planning.simulation.view import Assets, View
-from sewer_ray.planning.strategies.lookahead import values as outlook
-from sewer_ray.planning.strategies.lookahead.tables import (
-    discounts,
-    fresh_shares,
-    horizons,
-    segment_tables,
-)
+from sewer_ray.planning.strategies.lookahead import values
+from sewer_ray.planning.strategies.lookahead.tables import fresh_shares, horizons, segment_tables
+from sewer_ray.planning.strategies.lookahead.values import Appraisal
 
 
 class _Resolution(NamedTuple):
@@ -36,27 +31,8 @@ _FAILURE_WIDTH = 0.5
 _SOON_YEARS = 3
 
 
-@dataclass(frozen=True)
-class Appraisal:
-    """`gains` and `outlays` have a row for each option on offer and a column for each reach."""
-
-    left: np.ndarray
-    """The discounted cost from here on if nothing is done now, with planned money at its price."""
-    gains: np.ndarray
-    """Against waiting for the best later moment, for each unit of outlay."""
-    outlays: np.ndarray
-    """Planned money that the option commits now. A survey's includes its follow-up."""
-    follow_ups: np.ndarray
-    """The work that a survey is expected to call for."""
-
-    @property
-    def values(self) -> np.ndarray:
-        """As `left`, under the best option."""
-        return self.left - (self.gains * self.outlays).max(axis=0)
-
-
 class Lookahead:
-    """Values reaches with `outlook`. Each price is one number, or one for each reach.
+    """Values the reaches of one network. Each price is one number, or one for each reach.
 
     `price` is the shadow price of planned money. `poor_price` is how much planned money, in money
     units, a year of poor condition in one metre is worth avoiding.
@@ -68,23 +44,11 @@ class Lookahead:
         shadow = np.full(len(assets.segments), price, float)
         poor_costs = shadow * poor_price * unit * assets.length_m * scenario.step_years
         self.poor_costs, self.targeted = poor_costs, bool(poor_costs.any())
-        possible = np.isfinite(prices.fixed) & (prices.fixed <= assets.budget)
         width, self._growth, years_at_a_time = _COARSE if self.targeted else _FINE
         if len(assets.paces) > 1:
             years_at_a_time = _COARSE.years_at_a_time
-        self.classes, first = _classify(assets, possible, shadow, poor_costs, width)
-        members = np.bincount(self.classes)
+        self.classes, classes = _classes(assets, shadow, poor_costs, width)
 
-        def means(columns: Iterable[np.ndarray]) -> np.ndarray:
-            return np.column_stack([np.bincount(self.classes, each) / members for each in columns])
-
-        # To `outlook`, a survey that costs nothing means a reach that needs none.
-        surveys = prices.survey.clip(0.01 * unit * assets.hidden)
-        scales = prices.defect_scale * unit
-        terms = means(
-            [assets.segments, surveys, scales, prices.failure, shadow, poor_costs, 0 * shadow]
-        )
-        costs = means(np.nan_to_num(prices.fixed, posinf=0).T)
         per_defect = prices.per_defect[Action.MAINTAIN] / unit
         by_model = [
             [
@@ -96,22 +60,14 @@ class Lookahead:
         outcomes, shares = (
             np.array([[at[part] for at in each] for each in by_model]) for part in (0, 1)
         )
-        self._tables = outlook.Tables(
-            outcomes,
-            horizons(scenario, self._growth),
-            discounts(scenario, self._growth),
-            per_defect,
-            assets.model_index[first].astype(np.int64),
-            terms,
-            costs,
-            planned=np.full(costs.shape, outlook.NEVER),
-            restarts=np.zeros((len(first), len(assets.paces), 2)),
-            typical=np.zeros((len(first), *outcomes.shape[1:3], 2 + self.targeted)),
+        typical = np.zeros((len(classes), *outcomes.shape[1:3]), values.TYPICAL)
+        self._tables = values.Tables(
+            horizons(scenario, self._growth), outcomes, classes, typical, per_defect, assets.hidden
         )
         fresh = np.array([fresh_shares(model, scenario) for model in assets.models])
         stride = max(1, round(years_at_a_time / scenario.step_years))
-        outlook.solve(self._tables, shares, fresh, possible[first], stride)
-        beyond_damage = terms[:, outlook.FAILED_VALUE] - terms[:, outlook.FAILURE_COST]
+        values.solve(self._tables, shares, fresh, stride)
+        beyond_damage = classes["failed_value"] - classes["failure"]
         self.failed_values = prices.failure + beyond_damage[self.classes]
         """What each reach costs from here on once it has failed."""
 
@@ -120,12 +76,13 @@ class Lookahead:
 
         An appraisal `to_bid` under a target passes over reaches that can clearly wait.
         """
-        tables, assets, soon = self._tables, self.assets, -1
+        tables, assets, soon, size = self._tables, self.assets, None, len(view.ages)
         if self.targeted and to_bid:
-            soon = int(np.searchsorted(tables.ahead[:-1], _SOON_YEARS / assets.scenario.step_years))
+            steps = tables.horizons["steps"]
+            soon = int(np.searchsorted(steps[:-1], _SOON_YEARS / assets.scenario.step_years))
         if self.targeted and unpriced > 0:
-            tables = tables._replace(weights=discounts(assets.scenario, self._growth, unpriced))
-        known = outlook.Known(
+            tables = tables._replace(horizons=horizons(assets.scenario, self._growth, unpriced))
+        known = values.Known(
             self.classes,
             assets.segments,
             self.failed_values,
@@ -134,9 +91,39 @@ class Lookahead:
             view.in_view,
             view.lined,
             view.needs_survey,
-            np.zeros(len(view.ages)) if view.poor is None else view.poor,
+            np.zeros(size) if view.poor is None else view.poor,
         )
-        return Appraisal(*outlook.appraise(tables, known, assets.budget, self.options, soon))
+        gains, outlays = np.zeros((2, self.options, size))
+        appraisal = Appraisal(np.zeros(size), gains, outlays, np.zeros(size))
+        values.appraise(tables, known, assets.budget, soon, appraisal)
+        return appraisal
+
+
+def neglected_values(assets: Assets) -> np.ndarray:
+    """What each reach costs from here on if it has just failed, and no work is ever paid for."""
+    return Lookahead(replace(assets, budget=0.0), price=1.0).failed_values
+
+
+def _classes(
+    assets: Assets, shadow: np.ndarray, poor_costs: np.ndarray, width: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each reach's class, and a table of the classes with the means of their members."""
+    prices = assets.prices
+    possible = np.isfinite(prices.fixed) & (prices.fixed <= assets.budget)
+    member_of, first = _classify(assets, possible, shadow, poor_costs, width)
+    members = np.bincount(member_of)
+
+    def mean(by_reach: np.ndarray) -> np.ndarray:
+        return np.bincount(member_of, by_reach) / members
+
+    table = np.zeros(len(first), values.CLASS)
+    table["model"], table["possible"] = assets.model_index[first], possible[first]
+    table["segments"], table["survey"] = mean(assets.segments), mean(prices.survey)
+    table["costs"] = np.column_stack([*map(mean, np.nan_to_num(prices.fixed, posinf=0).T)])
+    table["defect_scale"] = mean(prices.defect_scale * assets.money_unit)
+    table["failure"], table["poor_cost"] = mean(prices.failure), mean(poor_costs)
+    table["price"], table["planned"] = mean(shadow), values.NEVER
+    return member_of, table
 
 
 def _classify(

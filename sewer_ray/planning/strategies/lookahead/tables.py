@@ -7,26 +7,52 @@ import numpy as np
 
 from sewer_ray.degradation.kolmogorov import step_matrices
 from sewer_ray.degradation.model import FAILED, Model
-from sewer_ray.pipe.interventions import INTERVENTIONS
-from sewer_ray.pipe.interventions import REPAIR as REPAIR_WORK
+from sewer_ray.pipe.interventions import INTERVENTIONS, REPAIR
 from sewer_ray.pipe.scenario import Scenario, given_unfailed
 from sewer_ray.planning.simulation.options import POOR
 
 TABLE_YEARS = 200
 """Older reaches are valued as if this old."""
-MENDED_TO = REPAIR_WORK.targets[:FAILED]
+MENDED_TO = REPAIR.targets[:FAILED]
 
-# What one segment at each severity is expected to come to after h steps.
-HAZARD, FAILING, DEFECTS, REPAIR, TURNS_POOR = range(5)
+HORIZON = np.dtype(
+    [
+        ("steps", int),  # From now.
+        ("discount", float),
+        ("failure_discount", float),  # For a failure since the horizon before.
+        ("priced_steps", float),  # Since then, discounted, in which being poor has a price.
+    ]
+)
+"""A later time at which a job is tried."""
+
+OUTCOME = np.dtype(
+    [
+        ("hazard", np.float32, FAILED),  # −log of the chance that it stands.
+        ("failing", np.float32, FAILED),  # The chance that it does not.
+        ("defects", np.float32, FAILED),  # If it stands, the chance that a repair would mend it,
+        ("mending", np.float32, FAILED),  # the price of that, in money units,
+        ("turns_poor", np.float32, FAILED),  # and the chance that it has become poor.
+    ]
+)
+"""What one segment comes to by a horizon, for each severity that it may have today."""
 
 
-@functools.lru_cache(maxsize=8)
-def horizons(scenario: Scenario, growth: float) -> np.ndarray:
-    """Steps ahead at which a job is tried, out to where discounting leaves nothing."""
-    steps, last = [1], scenario.horizon("lifecycle")[0]
+@functools.lru_cache(maxsize=1024)
+def horizons(scenario: Scenario, growth: float, unpriced: int = 0) -> np.ndarray:
+    """Each `HORIZON` is `growth` times as far off as the last, until discounting leaves nothing.
+
+    Being poor has no price in the first `unpriced` steps.
+    """
+    steps, last, discount = [0, 1], scenario.horizon("lifecycle")[0], scenario.discount
     while steps[-1] < last:
         steps.append(math.ceil(steps[-1] * growth))
-    return np.array(steps)
+    starts, ends = np.array(steps[:-1]), np.array(steps[1:])
+    table = np.empty(len(ends), HORIZON)
+    table["steps"], table["discount"] = ends, discount**ends
+    table["failure_discount"] = discount ** ((starts + 1 + ends) / 2)
+    priced = discount ** np.maximum(starts, unpriced) - discount**ends
+    table["priced_steps"] = priced.clip(0) / (1 - discount)
+    return table
 
 
 @functools.lru_cache(maxsize=64)
@@ -37,15 +63,16 @@ def segment_tables(
     pace: float | None,
     per_defect: tuple[float, ...],
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Outcomes by age, horizon, quantity and severity; and typical shares, repaired and not.
+    """The `OUTCOME` by age and horizon, and a typical reach's shares by age, repaired and not.
 
     With a `pace` they are a lined reach's.
     """
     ages = round(TABLE_YEARS / scenario.step_years)
     matrices = step_matrices(model, scenario.step_years * (pace or 1.0), ages)
-    table = np.empty((ages, len(horizons(scenario, growth)), TURNS_POOR + 1, FAILED), np.float32)
+    ahead = horizons(scenario, growth)["steps"]
+    table = np.empty((ages, len(ahead)), OUTCOME)
     moved, passed = np.tile(np.eye(FAILED), (ages, 1, 1)), 0
-    for index, horizon in enumerate(horizons(scenario, growth)):
+    for index, horizon in enumerate(ahead):
         if passed >= ages:  # Only the last matrix is left.
             moved = moved @ np.linalg.matrix_power(matrices[-1, :FAILED, :FAILED], horizon - passed)
         else:
@@ -53,32 +80,22 @@ def segment_tables(
                 rows = np.minimum(np.arange(ages) + step, ages - 1)
                 moved = moved @ matrices[rows, :FAILED, :FAILED]
         passed = horizon
-        survival = moved.sum(axis=-1).clip(1e-30, 1)
-        table[:, index, HAZARD] = -np.log(survival)
-        table[:, index, FAILING] = 1 - survival
-        table[:, index, DEFECTS] = moved[..., range(FAILED) != MENDED_TO].sum(axis=-1) / survival
-        table[:, index, REPAIR] = moved @ per_defect / survival
-        table[:, index, TURNS_POOR] = moved[..., POOR:].sum(axis=-1) / survival
-    table[:, :, TURNS_POOR, POOR:] = 0
+        outcome, survival = table[:, index], moved.sum(axis=-1).clip(1e-30, 1)
+        outcome["hazard"] = -np.log(survival)
+        outcome["failing"] = 1 - survival
+        outcome["defects"] = moved[..., range(FAILED) != MENDED_TO].sum(axis=-1) / survival
+        outcome["mending"] = moved @ per_defect / survival
+        outcome["turns_poor"] = moved[..., POOR:].sum(axis=-1) / survival
+    table["turns_poor"][..., POOR:] = 0
 
     curve = [np.eye(FAILED + 1)[0] if pace else model.new_segment]
     for matrix in matrices[:-1]:
         curve.append(curve[-1] @ matrix)
     shares = given_unfailed(np.array(curve))[:, :FAILED]
-    return table, np.array([REPAIR_WORK.apply(shares), shares])
+    return table, np.array([REPAIR.apply(shares), shares])
 
 
 def fresh_shares(model: Model, scenario: Scenario) -> np.ndarray:
     """For each kind of work that restarts a reach, the chance of each state just after it."""
     new, standing = scenario.new_segment(model.new_segment), given_unfailed(model.new_segment)
     return np.array([each.apply(standing) if each.sends else new for each in INTERVENTIONS])
-
-
-@functools.lru_cache(maxsize=1024)
-def discounts(scenario: Scenario, growth: float, unpriced: int = 0) -> np.ndarray:
-    """For each horizon: the discount there, that for a failure since the horizon before, and the
-    discounted steps since then in which being poor has a price. The first `unpriced` have none."""
-    ends, discount = horizons(scenario, growth), scenario.discount
-    starts = np.concatenate([[0], ends[:-1]])
-    steps = (discount ** np.maximum(starts, unpriced) - discount**ends).clip(0) / (1 - discount)
-    return np.column_stack([discount**ends, discount ** ((starts + 1 + ends) / 2), steps])
