@@ -3,22 +3,27 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sewer_ray.planning.simulation import allocation
-from sewer_ray.planning.simulation.allocation import FUNDED, SURVEY_ONLY, UNFUNDED
+from sewer_ray.planning.simulation.allocation import FUNDED, SURVEY_ONLY, UNFUNDED, Jobs, Queue
+from sewer_ray.planning.simulation.projects import SetUps
 
 euros = st.floats(0, 1e5)
 jobs = st.lists(st.tuples(st.floats(-9, 9, width=32), euros, euros, euros, euros), max_size=30)
 
 
-def one_run(jobs, money):
-    return np.zeros(len(jobs), np.int64), np.array([money], float)
+def apart(quotes, held, run=None):
+    run = np.zeros(len(quotes), np.int64) if run is None else run
+    return Jobs(run, quotes, held, SetUps.apart(len(quotes)))
 
 
 def funding_order(priority, quotes, held, money, per_euro):
-    return allocation.funding_order(priority, quotes, held, *one_run(quotes, money), per_euro)
+    return allocation.line_up(
+        apart(quotes, held), priority, np.array([money], float), per_euro
+    ).order
 
 
 def fund(order, quotes, held, bills, surveys, money):
-    return allocation.fund(order, quotes, held, bills, surveys, *one_run(quotes, money))
+    money = np.array([money], float)
+    return allocation.fund(apart(quotes, held), Queue.of(order), bills, surveys, money)
 
 
 def funded(priority, quotes, money, per_euro=True):
@@ -74,7 +79,8 @@ def test_runs_side_by_side_are_funded_as_each_would_be_alone(runs):
     tables = [np.array(jobs).reshape(-1, 5)[:, :2] for jobs, _ in runs]
     run = np.repeat(np.arange(len(runs)), [len(table) for table in tables])
     (priority, quotes), money = np.vstack(tables).T.copy(), np.array([each for _, each in runs])
-    order = allocation.funding_order(priority, quotes, 0 * quotes, run, money, per_euro=True)
-    together = allocation.fund(order, quotes, 0 * quotes, quotes, quotes, run, money) == FUNDED
+    all_jobs = apart(quotes, 0 * quotes, run)
+    queue = allocation.line_up(all_jobs, priority, money, per_euro=True)
+    together = allocation.fund(all_jobs, queue, quotes, quotes, money) == FUNDED
     alone = [funded(*table.T, each) for table, each in zip(tables, money, strict=True)]
     assert together.tolist() == [outcome for outcomes in alone for outcome in outcomes]

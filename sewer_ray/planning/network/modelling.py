@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from sewer_ray.calibration.assignment import Assignment, assign_models
 from sewer_ray.degradation.files import ModelSource
@@ -58,11 +60,13 @@ def model_network(
     *,
     split: bool = True,
     draws: bool = True,
+    nodes: np.ndarray | None = None,
 ) -> ModelledNetwork:
     """Give each pipe its model, its history and the owner's terms, and cut it into reaches.
 
     `budget` and whatever `scenario` sets win over the owner's file. With no budget in either, there
-    is no limit. With `draws`, runs take turns among the bootstrap models of a fit.
+    is no limit. With `draws`, runs take turns among the bootstrap models of a fit. `nodes` say
+    how the pipes join, in place of what the inventory says.
     """
     assigned = assign_models(inventory, model, scenario.pipe.segment_m, years, draws)
     pipes = whole_pipes(
@@ -74,6 +78,8 @@ def model_network(
         inspected_age=inventory.inspected_age,
         grade=inventory.inspected_grade,
         segments=assigned.segments,
+        nodes=nodes,
+        rank=_rank(inventory),
     )
     cautions, factor = list(assigned.cautions), None
     if owner is not None:
@@ -91,6 +97,7 @@ def model_network(
         math.inf if budget is None else budget,
         years,
         draws=tuple(assigned.draws[:MAX_DRAWS]),
+        ties_by_risk=True,
     )
     if owner is not None:
         first_year = int(inventory.as_of)
@@ -104,6 +111,15 @@ def model_network(
     return ModelledNetwork(
         inventory, assigned, problem, owner, factor, list(dict.fromkeys(cautions))
     )
+
+
+def _rank(inventory: Inventory) -> np.ndarray:
+    """Each pipe's place by id, with 9 before 10. Pipes of one id go by their other facts."""
+    ids = inventory.ids
+    keys = [pc.utf8_length(ids), ids, inventory.age, inventory.length_m, inventory.diameter_mm]
+    table = pa.table(keys, ["digits", "id", "age", "length", "diameter"])
+    order = pc.sort_indices(table, [(name, "ascending") for name in table.column_names])
+    return np.argsort(order.to_numpy())
 
 
 def _as_last_seen(reaches: Reaches, inventory: Inventory, scenario: Scenario) -> Reaches:

@@ -13,9 +13,12 @@ from sewer_ray.errors import InputError
 from sewer_ray.pipe.batch import LINED_PACE, Pipes
 from sewer_ray.pipe.interventions import Action
 from sewer_ray.pipe.prices import Prices
+from sewer_ray.pipe.readings import recount
 from sewer_ray.pipe.scenario import Scenario
+from sewer_ray.planning.network.graph import copied_nodes, touching_pairs
 from sewer_ray.planning.network.reaches import Reaches
 from sewer_ray.planning.owner.file import PriceList
+from sewer_ray.planning.simulation.options import OPTION_WORK
 
 PipesType = TypeVar("PipesType", bound=Pipes)
 
@@ -46,6 +49,9 @@ class NetworkProblem:
     target: ConditionTarget | None = None
     draws: tuple[ModelDraw, ...] = ()
     """If there are any, runs take them in turn. Strategies still value work by the best fit."""
+    ties_by_risk: bool = False
+    """Whether, of two bids with one priority, the reach with the greater expected damage is funded
+    first. Any tie that is left goes by `Reaches.rank`."""
 
     def __post_init__(self) -> None:
         if not math.isclose(self.steps_per_year * self.scenario.step_years, 1, rel_tol=1e-3):
@@ -92,6 +98,22 @@ class NetworkProblem:
         return prices._replace(failure=reaches.failure_cost)
 
     @cached_property
+    def edges(self) -> np.ndarray:
+        """The pairs of reaches that touch, in an array of shape (k, 2)."""
+        return touching_pairs(self.reaches.nodes)
+
+    @cached_property
+    def shared(self) -> np.ndarray | None:
+        """By reach and by each of `OPTIONS`, the part of the price that a project pays only once.
+
+        None if nothing is shared, or nothing says how the reaches join.
+        """
+        shared = self.price_list.shared * np.where(OPTION_WORK, True, self.hidden)
+        if self.reaches.nodes is None or not shared.any():
+            return None
+        return np.tile(shared, (len(self.reaches), 1))
+
+    @cached_property
     def money_unit(self) -> float:
         """What replacing the paper's pipe costs here, against the paper's price.
 
@@ -117,17 +139,27 @@ class NetworkProblem:
     def take(self, rows: np.ndarray) -> Self:
         return replace(self, reaches=self.reaches.take(rows))
 
+    def copies(self, count: int) -> Self:
+        """So many copies of the reaches, one after another. No copy touches another."""
+        reaches = self.reaches.take(np.tile(np.arange(len(self.reaches)), count))
+        if self.reaches.nodes is not None:
+            reaches = replace(reaches, nodes=copied_nodes(self.reaches.nodes, count))
+        return replace(self, reaches=reaches)
+
     def under(self, draws: Iterable[ModelDraw]) -> Self:
         """One copy of the reaches for each draw, one after another, under that draw's models."""
         draws, reaches = list(draws), self.reaches
         copy = np.repeat(np.arange(len(draws), dtype=np.int32), len(reaches))
-        copies = reaches.take(np.tile(np.arange(len(reaches)), len(draws)))
+        copies = self.copies(len(draws)).reaches
         copies = replace(
             copies,
             models=tuple(model for draw in draws for model in draw.models),
             model_index=copies.model_index + copy * len(reaches.models),
             pipe_segments=np.concatenate([draw.segments[reaches.pipe] for draw in draws]),
         )
+        if copies.counts is not None:  # They were counted in the segments of the best fit.
+            had = np.tile(reaches.segments, len(draws))
+            copies = replace(copies, counts=recount(copies.counts, had, copies.segments))
         return replace(self, reaches=copies, draws=())
 
     def open(self, kind: type[PipesType], streams: np.ndarray | None = None) -> PipesType:

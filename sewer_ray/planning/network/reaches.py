@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from sewer_ray.degradation.model import FAILED, FAILED_GRADE, Model
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.scenario import MAX_SEGMENTS, Pipe
+from sewer_ray.planning.network.graph import split_nodes
 
 MAX_REACHES = 5_000_000
 NO_YEAR = -1
@@ -20,8 +21,11 @@ class ByReach:
 
     def take(self, rows: np.ndarray) -> Self:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        arrays = {name: each for name, each in values.items() if isinstance(each, np.ndarray)}
-        return replace(self, **{name: each[rows] for name, each in arrays.items()})
+        taken = {name: each[rows] for name, each in values.items() if isinstance(each, np.ndarray)}
+        taken |= {
+            name: each.take(rows) for name, each in values.items() if isinstance(each, ByReach)
+        }
+        return replace(self, **taken)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,12 @@ class Reaches(ByReach):
     """How many reaches that pipe has."""
     pipe_segments: np.ndarray
     """How many segments they share."""
+    pipe_rank: np.ndarray
+    """Its pipe's place in an order that does not depend on how the inventory is sorted."""
+    rank: np.ndarray
+    """Its own place in that order, which settles the last ties and names its random numbers."""
+    nodes: np.ndarray | None = None
+    """The nodes at its ends, as `graph` has them."""
     counts: np.ndarray | None = None
     """The segments seen in each state, where an inspection gave positions; otherwise zeros.
     The `grade` of a reach with counts is its own."""
@@ -100,11 +110,14 @@ class Reaches(ByReach):
             )
         pieces = pieces.astype(np.int32)
         rows = np.repeat(np.arange(len(self)), pieces)
+        before = np.arange(len(rows)) - (np.cumsum(pieces) - pieces)[rows]
         return replace(
             self.take(rows),
             length_m=(self.length_m / pieces)[rows],
-            number=(np.arange(len(rows)) - (np.cumsum(pieces) - pieces)[rows] + 1).astype(np.int32),
+            number=(before + 1).astype(np.int32),
             siblings=pieces[rows],
+            rank=np.argsort(np.argsort(self.rank[rows], kind="stable")),
+            nodes=None if self.nodes is None else split_nodes(self.nodes, pieces),
         )
 
 
@@ -118,12 +131,15 @@ def whole_pipes(
     inspected_age: ArrayLike = np.nan,
     grade: ArrayLike = 0,
     segments: ArrayLike | None = None,
+    nodes: ArrayLike | None = None,
+    rank: np.ndarray | None = None,
 ) -> Reaches:
     """One reach for each age. The other arguments are one value for all, or one each.
 
-    Without `segments`, each metre is one.
+    Without `segments`, each metre is one. Without `rank`, pipes rank in the order given.
     """
     count = np.size(age)
+    rank = np.arange(count) if rank is None else rank
     return Reaches(
         models,
         np.full(count, model_index, np.int32),
@@ -138,4 +154,7 @@ def whole_pipes(
         pipe_segments=np.full(
             count, Pipe().segments_in(length_m) if segments is None else segments, np.int32
         ),
+        pipe_rank=rank,
+        rank=rank,
+        nodes=None if nodes is None else np.asarray(nodes, np.int32),
     )

@@ -52,7 +52,9 @@ class CohortScenario:
         settings = NetworkSettings.model_validate(
             {"inspection": {} if self.hidden else None, "discount_rate": self.discount_rate}
         )
-        return NetworkProblem(reaches, settings.scenario, self.budget, self.years)
+        return NetworkProblem(
+            reaches, settings.scenario, self.budget, self.years, ties_by_risk=not self.successor
+        )
 
 
 def _whole_life(scenario: CohortScenario) -> CohortScenario:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import (
     AfterValidator,
     BeforeValidator,
@@ -68,21 +69,36 @@ ByYear = Annotated[
 class LengthPrice(OwnerSection):
     fixed: Money = 0.0
     """To set up a job on one reach."""
+    shared: Money = 0.0
+    """The part of `fixed` that touching reaches pay once, if they get this work together."""
     per_m: ByDiameter | None = None
     """By diameter in mm: interpolated between those given, and level beyond them."""
 
-    def of(self, length_m: np.ndarray, diameter_mm: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    @model_validator(mode="after")
+    def _shares_no_more_than_the_set_up(self) -> Self:
+        if self.shared > self.fixed:
+            raise ValueError(
+                f"shared is {self.shared:.10g} and fixed is {self.fixed:.10g}, but shared is a "
+                "part of fixed; give the whole set-up as fixed"
+            )
+        return self
+
+    def of(self, length_m: np.ndarray, diameter_mm: np.ndarray, usual: ArrayLike) -> np.ndarray:
         """`usual` is each reach's price for its length if there is no `per_m`."""
         if self.per_m is None:
-            return self.fixed + usual
+            return self.fixed + np.asarray(usual)
         diameters, prices = zip(*sorted(self.per_m.items()), strict=True)
         return self.fixed + np.interp(diameter_mm, diameters, prices) * length_m
 
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        """With some of its keys overridden. No more is shared than is left of the set-up."""
+        keys = self.model_dump() | dict(values)
+        return type(self)(**keys | {"shared": min(self.shared, keys["fixed"])})
 
-class RepairPrice(OwnerSection):
-    fixed: Money = 0.0
+
+class RepairPrice(LengthPrice):
     per_defect: tuple[Money, Money, Money] | None = None
-    """For each segment at severity 3, 4 and 5."""
+    """For each segment at severity 3, 4 and 5. With `per_m` alone, defects cost nothing more."""
 
 
 class PriceList(OwnerSection):
@@ -102,6 +118,11 @@ class PriceList(OwnerSection):
                 )
         return self
 
+    @property
+    def shared(self) -> np.ndarray:
+        """For each of `OPTIONS`, what a project pays only once."""
+        return np.array([(getattr(self, name, None) or LengthPrice()).shared for name in OPTIONS])
+
     def for_reaches(
         self,
         scenario: Scenario,
@@ -112,14 +133,13 @@ class PriceList(OwnerSection):
         """The scenario's prices for these reaches, with the owner's in their place."""
         prices = Prices.of(scenario, length_m, diameter_mm, segments)
         fixed, per_defect = prices.fixed, prices.per_defect
-        for work, intervention in enumerate(INTERVENTIONS):
-            price = getattr(self, intervention.verb, None)
-            if isinstance(price, LengthPrice):
-                fixed[:, work] = price.of(length_m, diameter_mm, fixed[:, work])
         if self.repair is not None:
-            fixed[:, Action.MAINTAIN] = self.repair.fixed
-            if self.repair.per_defect is not None:
-                per_defect[Action.MAINTAIN, 2:] = self.repair.per_defect
+            fixed[:, Action.MAINTAIN] = 0
+            if self.repair.per_defect or self.repair.per_m:
+                per_defect[Action.MAINTAIN, 2:] = self.repair.per_defect or 0
+        for work, intervention in enumerate(INTERVENTIONS):
+            if (price := getattr(self, intervention.verb, None)) is not None:
+                fixed[:, work] = price.of(length_m, diameter_mm, fixed[:, work])
         if self.survey is not None and scenario.inspection is not None:
             usual = scenario.inspection.per_m * length_m
             prices.survey[:] = self.survey.of(length_m, diameter_mm, usual)
@@ -200,10 +220,10 @@ class Owner(OwnerSection):
         if self.prices.repair is not None:
             keys = {"maintenance_fixed": "fixed", "maintenance_per_segment": "per_defect"}
             given = {keys[flag]: getattr(scenario.costs, flag) for flag in flags & keys.keys()}
-            prices["repair"] = self.prices.repair.model_copy(update=given)
+            prices["repair"] = self.prices.repair.with_values(given)
         if self.prices.survey is not None and scenario.inspection is not None:
-            given = scenario.inspection.model_dump(exclude_unset=True)
-            prices["survey"] = LengthPrice(**self.prices.survey.model_dump() | given)
+            given = scenario.inspection.model_dump(include={"fixed", "per_m"}, exclude_unset=True)
+            prices["survey"] = self.prices.survey.with_values(given)
         kept: dict[str, Any] = {"prices": PriceList(**prices)}
         if "failure" in flags:
             kept["failure_cost"] = None
@@ -217,7 +237,7 @@ class Owner(OwnerSection):
         cost = self.failure_cost
         given = {
             "prices.survey.per_m": survey and survey.per_m,
-            "prices.repair.per_defect": repair and repair.per_defect,
+            "prices.repair.per_defect": repair and (repair.per_defect or repair.per_m),
             "prices.replace.per_m": replace and replace.per_m,
             "failure_cost": cost,
         }

@@ -3,10 +3,14 @@
 Several runs may be funded at once: `run` gives each job's, and `money` has an entry for each.
 """
 
+import heapq
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+
+from sewer_ray.planning.simulation.projects import SetUps, join, open_sites, rebate
 
 UNFUNDED, FUNDED, SURVEY_ONLY = 0, 1, 2
 _NONE = -1
@@ -18,57 +22,181 @@ class Bids:
 
     actions: np.ndarray
     priority: np.ndarray
-    """Higher is funded first; ties go in the inventory's order."""
+    """Higher is funded first. For ties, see `NetworkProblem.ties_by_risk`."""
     follow_up: np.ndarray | None = None
     """Euros to hold back for the repair that a survey is expected to call for."""
     per_euro: bool = False
     """Whether `priority` is the saving for each euro, so that whole programmes can be compared."""
+    project: np.ndarray | None = None
+    """Jobs with one label, from 0 up, stand in line together at their mean priority by cost. If
+    they do not all fit, they are trimmed to a connected part around the best. Without labels, jobs
+    stand alone, and those that touch still share their set-up."""
+    surplus: np.ndarray | None = None
+    """What a job of a project gains, in planned money, if it pays no shared set-up. The least
+    gainful are trimmed first, and the rest are funded only if they gain more than the set-up."""
 
 
-def funding_order(
+class Jobs(NamedTuple):
+    """Work that is asked for and allowed."""
+
+    run: np.ndarray
+    quotes: np.ndarray
+    """What each is expected to cost if it is done alone."""
+    held: np.ndarray
+    """Money to keep from later jobs, for what it may call for."""
+    set_ups: SetUps
+
+
+class Queue(NamedTuple):
+    """The order in which to fund jobs, from what is known before any of them starts."""
+
+    order: np.ndarray
+    """The jobs of a project follow one another."""
+    project: np.ndarray
+    """A label for each job, as are the rest."""
+    least: np.ndarray
+    """The money without which its project is not begun."""
+
+    @classmethod
+    def of(cls, order: np.ndarray) -> "Queue":
+        """Each job is a project of its own."""
+        return cls(order, np.arange(len(order)), np.full(len(order), -np.inf))
+
+    def then(self, later: "Queue") -> "Queue":
+        """With a second queue behind it, whose jobs are numbered after its own."""
+        count = len(self.order)
+        later = later._replace(order=later.order + count, project=later.project + count)
+        return Queue(*map(np.concatenate, zip(self, later, strict=True)))
+
+
+def line_up(
+    jobs: Jobs,
     priority: np.ndarray,
-    quotes: np.ndarray,
-    held: np.ndarray,
-    run: np.ndarray,
     money: np.ndarray,
-    per_euro: bool,
-) -> np.ndarray:
-    """The order in which to fund jobs, from what is known before any of them starts.
+    per_euro: bool = False,
+    project: np.ndarray | None = None,
+    surplus: np.ndarray | None = None,
+) -> Queue:
+    """Put jobs in line, on the terms of `Bids`. A tie goes to the job that comes first in `jobs`.
 
     Going by saving per euro alone, small jobs could leave too little for a large one every year.
     So a large job that was passed over goes first whenever the programme then saves more in all.
     """
-    order = _descending(priority)
-    return (
-        _led_by_the_best(order, priority.astype(float), quotes, held, run, money)
-        if per_euro
-        else order
-    )
+    if project is None:
+        order = descending(priority)
+        if per_euro:
+            order = _led_by_the_best(order, priority.astype(float), jobs, money)
+        return Queue.of(order)
+
+    project, firsts = _renumbered(project, jobs.run)
+    merit = priority if surplus is None else surplus
+    gains = np.full(len(project), np.inf) if surplus is None else surplus
+    grown, costs, least = _grown(jobs, project, descending(merit), gains)
+    weights = (jobs.quotes + jobs.held).clip(1e-9)
+    means = np.bincount(project, weights * priority) / np.bincount(project, weights)
+    wholes = Jobs(jobs.run[firsts], costs, _sums(project, jobs.held), SetUps.apart(len(firsts)))
+    places = np.argsort(line_up(wholes, means, money, per_euro).order)
+    return Queue(grown[descending(-places[project[grown]])], project, least[project])
+
+
+def descending(priority: np.ndarray) -> np.ndarray:
+    """A stable argsort to single precision. Sorting packed integers is several times as fast."""
+    bits = (0 - priority.astype(np.float32)).view(np.int32).astype(np.int64)
+    ranks = np.where(bits < 0, bits ^ 0x7FFFFFFF, bits)
+    return np.sort(ranks << 32 | np.arange(len(ranks))) & 0xFFFFFFFF
+
+
+def _sums(labels: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+    return np.bincount(labels, amounts).astype(float)  # Of no labels, it would give integers.
+
+
+@njit(cache=True, nogil=True)
+def _renumbered(labels: np.ndarray, run: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Projects counted from 0 in order of appearance, and the first job of each."""
+    numbers, firsts = np.empty(len(labels), np.int64), np.empty(len(labels), np.int64)
+    known = {(_NONE, _NONE): _NONE}
+    for job in range(len(labels)):
+        key = (np.int64(labels[job]), np.int64(run[job]))
+        if key not in known:
+            firsts[len(known) - 1] = job
+            known[key] = len(known) - 1
+        numbers[job] = known[key]
+    return numbers, firsts[: len(known) - 1]
+
+
+@njit(cache=True, nogil=True)
+def _grown(
+    jobs: Jobs, project: np.ndarray, best_first: np.ndarray, gains: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Grow each project from its best job, always by the best that touches it.
+
+    Returns the jobs in that order, and by project the whole cost and the cost of the least part
+    whose gains cover its set-up. If none does, that is the whole.
+    """
+    sites, shared = jobs.set_ups
+    ends, count = sites.shape[1], project.max() + 1 if len(project) else 0
+    # For each site, a linked list of the ends of jobs that lie there, by place in `best_first`.
+    first, following = np.full(sites.size, _NONE), np.empty(sites.size, np.int64)
+    for place, end in np.ndindex(sites.shape):
+        site, link = sites[best_first[place], end], place * ends + end
+        following[link], first[site] = first[site], link
+
+    grown, done, reached = np.empty_like(best_first), 0, np.zeros(len(project), np.bool_)
+    costs, net, least = np.zeros(count), np.zeros(count), np.full(count, np.inf)
+    frontier = [np.int64(0) for _ in range(0)]
+    for start in range(len(best_first)):
+        if reached[start]:
+            continue
+        own, set_up, reached[start] = project[best_first[start]], 0.0, True
+        frontier.append(start)
+        while frontier:
+            job = best_first[heapq.heappop(frontier)]
+            grown[done], done = job, done + 1
+            more = max(0.0, shared[job] - set_up)
+            set_up += more
+            costs[own] += jobs.quotes[job] - shared[job] + more
+            net[own] += gains[job] - more
+            if net[own] >= 0:
+                least[own] = min(least[own], costs[own])
+            for end in range(ends):
+                link = first[sites[job, end]]
+                while link != _NONE:
+                    place, link = link // ends, following[link]
+                    if not reached[place] and project[best_first[place]] == own:
+                        reached[place] = True
+                        heapq.heappush(frontier, place)
+    return grown, costs, np.minimum(least, costs)
+
+
+def _led_by_the_best(
+    order: np.ndarray, priority: np.ndarray, jobs: Jobs, money: np.ndarray
+) -> np.ndarray:
+    def funded(order: np.ndarray) -> np.ndarray:
+        return fund(jobs, Queue.of(order), jobs.quotes, jobs.quotes, money) == FUNDED
+
+    fits, run, runs = funded(order), jobs.run, len(money)
+    if fits.all():
+        return order
+    savings = (priority - 1) * (jobs.quotes + jobs.held)
+    most, best = np.bincount(run, savings * fits, runs), np.full(runs, _NONE)
+    for merit in (priority, savings):
+        leaders = _leaders(order, fits, merit, run, runs)
+        saved = np.bincount(run, savings * funded(_led_by(leaders, order, run)), runs)
+        best, most = np.where(saved > most, leaders, best), np.fmax(saved, most)
+    return _led_by(best, order, run)
 
 
 @njit(cache=True)
-def _led_by_the_best(
-    order: np.ndarray,
-    priority: np.ndarray,
-    quotes: np.ndarray,
-    held: np.ndarray,
-    run: np.ndarray,
-    money: np.ndarray,
+def _leaders(
+    order: np.ndarray, fits: np.ndarray, merit: np.ndarray, run: np.ndarray, runs: int
 ) -> np.ndarray:
-    savings = (priority - 1) * (quotes + held)
-    outcomes = fund(order, quotes, held, quotes, quotes, run, money)
-    most, best = _saved(outcomes, savings, run, len(money)), np.full(len(money), _NONE)
-    for merit in (priority, savings):
-        leaders = np.full(len(money), _NONE)
-        for job in order:
-            leader = leaders[run[job]]
-            if outcomes[job] != FUNDED and (leader == _NONE or merit[job] > merit[leader]):
-                leaders[run[job]] = job
-        led = fund(_led_by(leaders, order, run), quotes, held, quotes, quotes, run, money)
-        for own, saved in enumerate(_saved(led, savings, run, len(money))):
-            if saved > most[own]:
-                best[own], most[own] = leaders[own], saved
-    return _led_by(best, order, run)
+    """In each run, the job of most merit among those passed over."""
+    leaders = np.full(runs, _NONE)
+    for job in order:
+        leader = leaders[run[job]]
+        if not fits[job] and (leader == _NONE or merit[job] > merit[leader]):
+            leaders[run[job]] = job
+    return leaders
 
 
 @njit(cache=True)
@@ -83,47 +211,62 @@ def _led_by(leaders: np.ndarray, order: np.ndarray, run: np.ndarray) -> np.ndarr
     return led
 
 
-@njit(cache=True)
-def _saved(outcomes: np.ndarray, savings: np.ndarray, run: np.ndarray, runs: int) -> np.ndarray:
-    saved = np.zeros(runs)
-    for job in range(len(outcomes)):
-        saved[run[job]] += savings[job] * (outcomes[job] == FUNDED)
-    return saved
-
-
-def _descending(priority: np.ndarray) -> np.ndarray:
-    """A stable argsort to single precision. Sorting packed integers is several times as fast."""
-    bits = (0 - priority.astype(np.float32)).view(np.int32).astype(np.int64)
-    ranks = np.where(bits < 0, bits ^ 0x7FFFFFFF, bits)
-    return np.sort(ranks << 32 | np.arange(len(ranks))) & 0xFFFFFFFF
-
-
-@njit(cache=True)
 def fund(
-    order: np.ndarray,
-    quotes: np.ndarray,
-    held: np.ndarray,
+    jobs: Jobs,
+    queue: Queue,
     bills: np.ndarray,
     surveys: np.ndarray,
-    run: np.ndarray,
     money: np.ndarray,
+    obliged: int = 0,
+    saves_up: bool = False,
 ) -> np.ndarray:
-    """Go down the list, passing over each job whose quote no longer fits.
+    """Go down the line, passing over each job that no longer fits, and give each one's outcome.
 
+    A job that touches funded work of its kind costs its quote less the set-up that they share.
     The bill for repairing an unseen pipe is known only once its survey is paid for. If that bill
     does not fit, the job ends as a survey, so the budget holds whatever is found.
+
+    The first `obliged` jobs may use money that others hold. If the owner `saves_up`, a job that is
+    passed over holds its quote, or small jobs would never leave enough for it.
     """
+    return _fund(jobs, queue, bills, surveys, money, obliged, saves_up)
+
+
+@njit(cache=True, nogil=True)
+def _fund(
+    jobs: Jobs,
+    queue: Queue,
+    bills: np.ndarray,
+    surveys: np.ndarray,
+    money: np.ndarray,
+    obliged: int,
+    saves_up: bool,
+) -> np.ndarray:
+    run, quotes, held, (sites, shared) = jobs
+    order, projects, least = queue
     outcomes = np.full(len(quotes), UNFUNDED, np.int8)
     left, promised = money.copy(), np.zeros(len(money))
+    parent, paid = open_sites(jobs.set_ups)
+    project, begun, trimmed = _NONE, False, False
     for job in order:
         own = run[job]
-        if quotes[job] > left[own] - promised[own]:
+        free = left[own] if job < obliged else left[own] - promised[own]
+        if projects[job] != project:
+            project, begun, trimmed = projects[job], False, False
+        less = rebate(sites, job, shared[job], parent, paid) if shared[job] else 0.0
+        if trimmed and shared[job] and not less:  # It has been cut off from its project.
             continue
-        if bills[job] <= left[own]:
-            outcomes[job] = FUNDED
-            left[own] -= bills[job]
+        if quotes[job] - less > free or (not begun and least[job] - less > free):
+            if saves_up and not begun:
+                promised[own] += max(quotes[job], least[job])
+            trimmed = True
+        elif bills[job] - less <= left[own]:
+            outcomes[job], begun = FUNDED, True
+            left[own] -= bills[job] - less
             promised[own] += held[job]
-        else:
+            if shared[job]:
+                join(sites, job, shared[job], parent, paid)
+        elif surveys[job] <= left[own]:
             outcomes[job] = SURVEY_ONLY
             left[own] -= surveys[job]
     return outcomes

@@ -5,8 +5,10 @@ import numpy as np
 from sewer_ray.pipe.interventions import (
     ACTION_OF,
     COST_PARTS,
+    EFFECTS,
     INTERVENTIONS,
     SURVEY,
+    SURVEY_PART,
     SURVEYS_IN,
     WORK_OF,
     Action,
@@ -27,6 +29,8 @@ OPTION_OF = np.searchsorted(
 
 _PLANNED_PARTS = ("survey", *(str(each.cost_part) for each in INTERVENTIONS[1:]))
 PLANNED_COLUMNS = np.array([COST_PARTS.index(part) for part in _PLANNED_PARTS])
+OPTION_COLUMNS = np.where(OPTION_WORK, EFFECTS.cost_part[OPTION_WORK], SURVEY_PART)
+"""For each option, the column of `Pipes.step` in which it is paid for."""
 SPENDING = (*("repair" if part == "maintenance" else part for part in _PLANNED_PARTS), "emergency")
 """All but the last draw on the budget. The last is each failure's damage and its replacement."""
 

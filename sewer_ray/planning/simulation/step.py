@@ -1,6 +1,6 @@
 """A network under a yearly budget. The pipe kernel does the physics; this adds the money."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -23,10 +23,16 @@ from sewer_ray.pipe.interventions import (
 from sewer_ray.pipe.prices import Prices, work_price
 from sewer_ray.pipe.streams import open_streams
 from sewer_ray.planning.network.problem import NetworkProblem
-from sewer_ray.planning.simulation import allocation
-from sewer_ray.planning.simulation.allocation import Bids
+from sewer_ray.planning.simulation import allocation, projects
+from sewer_ray.planning.simulation.allocation import Bids, Jobs, Queue
 from sewer_ray.planning.simulation.initial_belief import InitialBelief
-from sewer_ray.planning.simulation.options import PLANNED_COLUMNS, SPENDING
+from sewer_ray.planning.simulation.options import (
+    OPTION_COLUMNS,
+    OPTION_OF,
+    PLANNED_COLUMNS,
+    SPENDING,
+)
+from sewer_ray.planning.simulation.projects import SetUps
 from sewer_ray.planning.simulation.view import Assets, View
 
 COMPARISON, TUNING, SELECTION = 50, 51, 52
@@ -51,16 +57,22 @@ class StepResult:
     """By run, the failed reaches that were replaced."""
     chances: np.ndarray | None
     """If asked for, the chance that each reach had of failing in this step."""
+    saved: np.ndarray
+    """By reach, what sharing a set-up took off its `costs`."""
 
 
-class Jobs(NamedTuple):
+class _Line(NamedTuple):
     """Work that is asked for and allowed, and the order in which to fund it."""
 
     rows: np.ndarray
     actions: np.ndarray
     quotes: np.ndarray
     held: np.ndarray
-    order: np.ndarray
+    queue: Queue
+
+    def then(self, later: "_Line") -> "_Line":
+        rows, actions, quotes, held = map(np.concatenate, zip(self[:-1], later[:-1], strict=True))
+        return _Line(rows, actions, quotes, held, self.queue.then(later.queue))
 
 
 class NetworkSimulation:
@@ -74,18 +86,26 @@ class NetworkSimulation:
     then holds one copy of the reaches after another, and each copy has the whole budget. If the
     problem has draws of the model, the copies take them in turn from `first_draw` on.
 
-    Call `reset` before the first step.
+    `kind` is a class of pipes to use in place of the usual. Call `reset` before the first step.
     """
 
-    def __init__(self, problem: NetworkProblem, runs: int = 1, first_draw: int = 0) -> None:
+    _STATE = ("clocks", "money", "last_work", "needs_survey")
+
+    def __init__(
+        self,
+        problem: NetworkProblem,
+        runs: int = 1,
+        first_draw: int = 0,
+        kind: type[Pipes] | None = None,
+    ) -> None:
         self._size, assumed = len(problem.reaches), problem.reaches
         if draws := problem.draws:
             problem = problem.under(draws[(first_draw + run) % len(draws)] for run in range(runs))
         elif runs > 1:
-            problem = problem.take(np.tile(np.arange(self._size), runs))
+            problem = problem.copies(runs)
         self.problem, reaches = problem, problem.reaches
         self._today = InitialBelief(problem)
-        self.pipes = problem.open(InspectedPipes if problem.hidden else Pipes)
+        self.pipes = problem.open(kind or (InspectedPipes if problem.hidden else Pipes))
         self.assets = replace(
             Assets.of(problem, self.pipes),
             models=assumed.models,
@@ -106,7 +126,9 @@ class NetworkSimulation:
             self.open_from[:] = (last * problem.steps_per_year + 1).clip(0) * (last >= 0)
         if reaches.excluded is not None:
             self.open_from[reaches.excluded] = _NEVER
-        prices = self.pipes.prices
+        prices, shared = self.pipes.prices, self.assets.shared
+        self._most_shared = 0.0 if shared is None else 2 * shared.max()
+        """A job that joins two projects saves a set-up at each end."""
         self._cheapest_job = min(
             prices.fixed[:, 1:].min(), prices.survey.min() if problem.hidden else np.inf
         )
@@ -136,6 +158,16 @@ class NetworkSimulation:
         for run, seed in zip(runs, seeds.tolist(), strict=True):
             self.by_run(self.pipes.streams)[run] = open_streams(seed, members=range(self._size))
 
+    def get_state(self) -> dict[str, np.ndarray]:
+        """A copy of all that changes as the runs go on."""
+        return self.pipes.get_state() | {name: getattr(self, name).copy() for name in self._STATE}
+
+    def set_state(self, state: Mapping[str, np.ndarray]) -> None:
+        self.pipes.set_state(state)
+        for name in self._STATE:
+            getattr(self, name)[:] = state[name]
+        self.__dict__.pop("view", None)
+
     @cached_property
     def view(self) -> View:
         poor = self.problem.target is not None
@@ -160,30 +192,30 @@ class NetworkSimulation:
         """What the owner expects `actions` on the reaches `rows` to cost."""
         return self.pipes.prices.quote(rows, actions, self.view.counts, self.view.in_view)
 
+    def bills(self, rows: np.ndarray, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For jobs that are done together: each one's project, and its expected bill."""
+        return projects.bill_at(self._set_ups(rows, actions), self.quotes(rows, actions))
+
     def programme(self, bids: Bids | None) -> tuple[np.ndarray, np.ndarray]:
         """The reaches that would be funded if every job cost its quote, and their actions."""
-        jobs = self._queue(bids)
-        if jobs is None:
+        line = self._line(bids)
+        if line is None:
             return np.zeros(0, np.int64), np.zeros(0, np.int64)
-        rows, actions, quotes, held, order = jobs
-        outcomes = allocation.fund(
-            order, quotes, held, quotes, quotes, rows // self._size, self.money
-        )
-        funded = order[outcomes[order] == allocation.FUNDED]
-        return rows[funded], actions[funded]
+        order = line.queue.order
+        funded = order[self._fund(line, line.quotes)[order] == allocation.FUNDED]
+        return line.rows[funded], line.actions[funded]
 
     def step(self, bids: Bids | None, with_chances: bool = False) -> StepResult:
         """Fund what the money allows, replace what has failed, and let a step pass."""
         planned, prices = np.zeros(len(self.pipes), np.int64), self.pipes.prices
-        if (jobs := self._queue(bids)) is not None:
-            rows, actions, quotes, held, order = jobs
-            bills, found = quotes.copy(), np.flatnonzero(EFFECTS.reveals[WORK_OF[actions]])
+        if (line := self._line(bids)) is not None:
+            rows, actions, bills = line.rows, line.actions, line.quotes.copy()
+            found = np.flatnonzero(EFFECTS.reveals[WORK_OF[actions]])
             if len(found) and self.problem.hidden:  # Only such work differs from its quote.
                 true = (self.pipes.counts, self.view.in_view)
                 bills[found] = prices.quote(rows[found], actions[found], *true)
-            surveys, run = prices.survey[rows], rows // self._size
-            outcomes = allocation.fund(order, quotes, held, bills, surveys, run, self.money)
-            planned[rows] = actions * (outcomes == allocation.FUNDED)
+            outcomes = self._fund(line, bills)
+            planned[rows] = np.where(outcomes == allocation.FUNDED, actions, Action.WAIT)
             planned[rows[outcomes == allocation.SURVEY_ONLY]] = SURVEY
 
         failed = np.flatnonzero(self.pipes.failed)
@@ -191,6 +223,7 @@ class NetworkSimulation:
         taken[failed] += Action.REPLACE
         chances = Pipes.failure_chances(self.pipes, taken) if with_chances else None
         costs = self.pipes.step(taken)
+        saved = self._share_set_ups(planned, costs)
         spending, failures = (
             np.zeros((len(self.money), len(SPENDING))),
             np.zeros(len(self.money), int),
@@ -202,7 +235,27 @@ class NetworkSimulation:
         left = (self.money - spending[:, :-1].sum(axis=1)).clip(0)
         self.money = np.where(self.clocks % self.problem.steps_per_year, left, self._budgets())
         self.__dict__.pop("view", None)
-        return StepResult(planned, costs, spending, failures, chances)
+        return StepResult(planned, costs, spending, failures, chances, saved)
+
+    def _share_set_ups(self, planned: np.ndarray, costs: np.ndarray) -> np.ndarray:
+        """Take what projects save off `costs`, and return it by reach."""
+        saved = np.zeros(len(planned))
+        if self.assets.shared is not None and len(rows := np.flatnonzero(planned)):
+            actions = planned[rows]
+            saved[rows] -= projects.bill_at(self._set_ups(rows, actions), saved[rows])[1]
+            costs[rows, OPTION_COLUMNS[OPTION_OF[actions]]] -= saved[rows]
+        return saved
+
+    def _set_ups(self, rows: np.ndarray, actions: np.ndarray) -> SetUps:
+        nodes, shared, options = self.assets.nodes, self.assets.shared, OPTION_OF[actions]
+        if nodes is None or shared is None:
+            return SetUps.apart(len(rows))
+        return SetUps.of(nodes[rows], options, shared[rows, options])
+
+    def _fund(self, line: _Line, bills: np.ndarray) -> np.ndarray:
+        rows, actions, quotes, held, queue = line
+        jobs = Jobs(rows // self._size, quotes, held, self._set_ups(rows, actions))
+        return allocation.fund(jobs, queue, bills, self.pipes.prices.survey[rows], self.money)
 
     def _closed(self) -> np.ndarray:
         return (self.by_run(self.open_from) > self.clocks[:, None]).ravel()
@@ -210,18 +263,16 @@ class NetworkSimulation:
     def _budgets(self) -> np.ndarray:
         return self.problem.budgets.take(self.clocks // self.problem.steps_per_year, mode="clip")
 
-    def _queue(self, bids: Bids | None) -> Jobs | None:
+    def _line(self, bids: Bids | None) -> _Line | None:
         committed = self._committed()
         if bids is None:
             return committed
         if committed is None:
             return self._ranked(bids, self.money)
         promised = np.bincount(committed.rows // self._size, committed.quotes, len(self.money))
-        ranked = self._ranked(bids, self.money - promised)
-        ranked = ranked._replace(order=ranked.order + len(committed.rows))
-        return Jobs(*map(np.concatenate, zip(committed, ranked, strict=True)))
+        return committed.then(self._ranked(bids, self.money - promised))
 
-    def _committed(self) -> Jobs | None:
+    def _committed(self) -> _Line | None:
         committed = self.problem.reaches.committed
         if committed is None:
             return None
@@ -233,30 +284,42 @@ class NetworkSimulation:
         actions = committed[rows, place, 1].astype(np.int64)
         # Work that is paid as found goes last, so that a high bill starves no other commitment.
         order = np.argsort(EFFECTS.reveals[WORK_OF[actions]], kind="stable")
-        return Jobs(rows, actions, self.quotes(rows, actions), np.zeros(len(rows)), order)
+        return _Line(
+            rows, actions, self.quotes(rows, actions), np.zeros(len(rows)), Queue.of(order)
+        )
 
-    def _ranked(self, bids: Bids, money: np.ndarray) -> Jobs:
+    def _ranked(self, bids: Bids, money: np.ndarray) -> _Line:
         view = self.view
         # After the year's last decision, a follow-up is paid from the next budget.
         holds = (self.clocks + 1) % self.problem.steps_per_year != 0
         rows, actions, quotes, held = _allowed(
-            bids.actions * ~self._closed(),
+            self._tie_order(np.flatnonzero((bids.actions != 0) & ~self._closed())),
+            bids.actions.astype(np.int64, copy=False),
             np.zeros(len(view.ages)) if bids.follow_up is None else bids.follow_up,
             self.pipes.prices,
             view.counts,
             (view.in_view, view.failed, view.lined, view.needs_survey),
-            money,
+            money + self._most_shared,
         )
         run = rows // self._size
         held *= holds[run]
-        order = allocation.funding_order(
-            bids.priority[rows], quotes, held, run, money, bids.per_euro
+        jobs = Jobs(run, quotes, held, self._set_ups(rows, actions))
+        project, surplus = (None if a is None else a[rows] for a in (bids.project, bids.surplus))
+        queue = allocation.line_up(
+            jobs, bids.priority[rows], money, bids.per_euro, project, surplus
         )
-        return Jobs(rows, actions, quotes, held, order)
+        return _Line(rows, actions, quotes, held, queue)
+
+    def _tie_order(self, rows: np.ndarray) -> np.ndarray:
+        if not self.problem.ties_by_risk:
+            return rows
+        rows = rows[allocation.descending(-self.problem.reaches.rank[rows])]
+        return rows[allocation.descending(self.view.risk[rows] * self.assets.consequence[rows])]
 
 
 @njit(cache=True, nogil=True)
 def _allowed(
+    rows: np.ndarray,
     asked: np.ndarray,
     follow_ups: np.ndarray,
     prices: Prices,
@@ -267,7 +330,7 @@ def _allowed(
     """The jobs that may be done and could be paid for: reaches, actions, quotes and money held."""
     in_view, failed, lined, needs_survey = flags
     fixed, per_defect, defect_scale, survey, _ = prices
-    rows, size, kept = np.flatnonzero(asked), len(asked) // len(money), 0
+    size, kept = len(asked) // len(money), 0
     actions, quotes, held = np.empty_like(rows), np.empty(len(rows)), np.empty(len(rows))
     for reach in rows:
         action, follow_up, price = asked[reach], follow_ups[reach], 0.0

@@ -14,6 +14,7 @@ from sewer_ray.pipe.inspected import InspectedPipes
 from sewer_ray.pipe.interventions import Action
 from sewer_ray.pipe.prices import Prices
 from sewer_ray.pipe.scenario import Scenario
+from sewer_ray.planning.network.graph import touching_pairs
 from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.network.reaches import ByReach
 from sewer_ray.planning.simulation.initial_belief import poor_chances
@@ -39,6 +40,10 @@ class Assets(ByReach):
     has_owner: bool
     runs: int = 1
     """How many copies of the network the reaches are, one after another."""
+    nodes: np.ndarray | None = None
+    """As `Reaches.nodes`. No two copies have a node in common."""
+    shared: np.ndarray | None = None
+    """As `NetworkProblem.shared`."""
 
     @classmethod
     def of(cls, problem: NetworkProblem, pipes: Pipes) -> Self:
@@ -53,10 +58,17 @@ class Assets(ByReach):
             *money,
             target_step,
             problem.has_owner,
+            nodes=problem.reaches.nodes,
+            shared=problem.shared,
         )
 
     def take(self, rows: np.ndarray) -> Self:
         return replace(super().take(rows), prices=self.prices.take(rows))
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """The pairs of reaches that touch, in an array of shape (k, 2)."""
+        return touching_pairs(self.nodes)
 
     @property
     def hidden(self) -> bool:
