@@ -5,10 +5,12 @@ import pyarrow as pa
 
 from sewer_ray.degradation.model import SEVERITIES
 from sewer_ray.records.inventory import Inventory
+from sewer_ray.records.options import PLACE_ROLES
 from sewer_ray.report.page import Table
 from sewer_ray.wording import counted
 
 _SHOWN = 5
+_NOT_JOINED = "No node ids or lines say how the pipes join, so each is planned on its own."
 
 
 def blocks(pipes: Inventory, written: list[str]) -> list[str | Table]:
@@ -17,6 +19,7 @@ def blocks(pipes: Inventory, written: list[str]) -> list[str | Table]:
         f"{pipes.source}: {counted(len(pipes), 'pipe')}, {pipes.total_length_m:,.0f} m; "
         f"{counted(aside, 'row')} set aside.\n",
         Table("What was read from where", ("Role", "Column", "Values"), _roles(pipes), labels=3),
+        f"{pipes.topology or _NOT_JOINED}\n",
     ]
     if aside:
         caption = "Set aside" if aside <= _SHOWN else f"The first {_SHOWN} rows set aside"
@@ -43,6 +46,9 @@ def _roles(pipes: Inventory) -> list[tuple[str, str, str]]:
         "grade": f"known for {counted(np.count_nonzero(pipes.inspected_grade), 'pipe')}",
     }
     values["inspections.grade"] = values["inspections.code"] = values["grade"]
+    for role in pipes.columns.keys() & PLACE_ROLES:
+        if (labels := pipes.column(role, labels=True)) is not None:
+            values[role] = counted(len(set(labels) - {""}), role)
     if pipes.defects:
         metres = ", ".join(
             f"{count:,}" for count in pipes.defects.counts().sum(axis=0)[:SEVERITIES]

@@ -9,19 +9,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sewer_ray.errors import InputError
+from sewer_ray.records.cells.grades import GradeScale
 from sewer_ray.records.columns import remarks
 from sewer_ray.records.columns.ages import is_within_life
 from sewer_ray.records.columns.attributes import Attributes
-from sewer_ray.records.columns.names import is_last_resort
+from sewer_ray.records.columns.names import is_last_resort, squeezed
 from sewer_ray.records.columns.pieces import one_row_per_pipe, shared_lengths
 from sewer_ray.records.columns.reader import Reader
 from sewer_ray.records.files.delivery import Delivery
 from sewer_ray.records.files.formats import Source, read_source
 from sewer_ray.records.files.geometry import Lines
-from sewer_ray.records.options import RECORDS_PREFIX, ReadOptions
+from sewer_ray.records.options import PLACE_ROLES, RECORDS_PREFIX, ReadOptions
 from sewer_ray.records.surveys import last_inspection
 from sewer_ray.records.surveys.defects import Defects
 from sewer_ray.records.surveys.joining import join, records_reader
+from sewer_ray.records.topology.graph import Topology
+from sewer_ray.records.topology.reading import read_topology
 from sewer_ray.wording import counted
 
 WANTED = ("length", "diameter", "age")
@@ -69,6 +72,12 @@ class Inventory:
     """The first of the notes, which a reader must not miss."""
     in_feet: bool = False
     """Whether the file's lengths were, as a camera's distances then probably are."""
+    topology: Topology | None = None
+    """How the pipes join. None if the file has neither node ids nor lines."""
+    scale: GradeScale | None = None
+    """The scale on which the surveys were read, if there are any."""
+    surveys_source: str | None = None
+    """The file of inspections, if one was given beside the inventory."""
 
     def __len__(self) -> int:
         return len(self.age)
@@ -78,7 +87,7 @@ class Inventory:
         return float(self.length_m.sum())
 
     def column(self, name: str, labels: bool = False) -> np.ndarray | None:
-        """Any column of the file, or the role `diameter` or `material`. See `Attributes.get`."""
+        """Any column of the file, or a role such as `material` or `street`. See `Attributes`."""
         return self.attributes.get(name, labels)
 
     @property
@@ -106,7 +115,9 @@ def read_inventory(
         return dataclasses.replace(pipes, notes=(*pipes.notes, *own.notes))
     if not last_inspection.lacks_a_scale(reader):
         last = last_inspection.from_inventory(reader, pipes.age)
-        pipes = dataclasses.replace(pipes, inspected_age=last.age, inspected_grade=last.grade)
+        pipes = dataclasses.replace(
+            pipes, inspected_age=last.age, inspected_grade=last.grade, scale=last.scale
+        )
     notes = dict.fromkeys([*pipes.notes, *reader.notes, *reader.fill_notes()])
     return dataclasses.replace(pipes, filled=_filled(reader), notes=tuple(notes))
 
@@ -126,6 +137,7 @@ def read_pipes(delivery: Delivery, options: ReadOptions) -> tuple[Inventory, Rea
     length = shared_lengths(reader, ids, length)
     materials, material_index = reader.labels(reader.find("material"), "material")
     set_aside, keep = reader.set_aside(), reader.usable
+    topology = read_topology(reader, ids, length)
     ids = ids.filter(keep)
     reader.notes += [*reader.fill_notes(), *_id_notes(reader, ids, unnamed[keep].sum())]
     reader.notes += [*remarks.on_sizes(reader, length, diameter), *remarks.on_other_columns(reader)]
@@ -133,6 +145,7 @@ def read_pipes(delivery: Delivery, options: ReadOptions) -> tuple[Inventory, Rea
 
     roles = {"diameter": diameter[keep], "length": length[keep]}
     roles["material"] = np.array(materials, object)[material_index[keep]]
+    roles |= place_labels(reader, keep)
     used, material_index = np.unique(material_index[keep], return_inverse=True)
     lines = sheet.lines.select(keep) if sheet.lines else None
     pipes = Inventory(
@@ -157,8 +170,20 @@ def read_pipes(delivery: Delivery, options: ReadOptions) -> tuple[Inventory, Rea
         notes=(*reader.alerts, *reader.notes),
         alerts=tuple(reader.alerts),
         in_feet=reader.units.get("length") == "ft",
+        topology=topology,
     )
     return pipes, reader
+
+
+def place_labels(reader: Reader, rows: np.ndarray) -> dict[str, np.ndarray]:
+    """The street and district of these rows, unless a column is called just that."""
+    found = {}
+    for role in PLACE_ROLES:
+        if column := reader.find(role):
+            labels, index = reader.labels(column, role)
+            if squeezed(column.name) != role:
+                found[role] = np.array(labels, object)[index[rows]]
+    return found
 
 
 def digest_of(first: str, second: str) -> str:
@@ -184,6 +209,8 @@ def _with_records(pipes: Inventory, records: Reader, is_asked: bool) -> Inventor
         inspected_age=last.age,
         inspected_grade=last.grade,
         defects=last.defects,
+        scale=last.scale,
+        surveys_source=records.sheet.source if is_asked else None,
         inspections_set_aside=unused,
         columns=pipes.columns | {RECORDS_PREFIX + r: name for r, name in records.columns.items()},
         notes=tuple(dict.fromkeys([*alerts, *pipes.notes, *(whose + note for note in notes)])),

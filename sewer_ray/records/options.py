@@ -17,8 +17,10 @@ OBSERVATION_ROLES = (
 )
 """In a table with a row for each thing that a camera saw, the roles that are that row's own."""
 SURVEY_ROLES = ("inspected", "survey", "direction", "surveyed")
+PLACE_ROLES = ("street", "district")
 ROLES = (
-    *("id", "length", "diameter", "installed", "age", "material", "lined"),
+    *("id", "length", "diameter", "installed", "age", "material", "lined", "from_node", "to_node"),
+    *PLACE_ROLES,
     *SURVEY_ROLES,
     *OBSERVATION_ROLES,
 )
@@ -120,6 +122,17 @@ class ReadOptions:
     def year(self) -> float:
         """The moment at which ages are counted: by default, the start of this year."""
         return float(datetime.date.today().year if self.as_of is None else self.as_of)
+
+    def flags(self) -> list[str]:
+        """The words of a command line that give these options."""
+        by_role = {"--column": self.columns, "--unit": self.units, "--fill": self.fill}
+        pairs = [(flag, f"{r}={v}") for flag, given in by_role.items() for r, v in given.items()]
+        pairs += [("--missing", mark) for mark in self.missing]
+        for name, value in vars(self).items():
+            if isinstance(value, str | int | float):
+                text = value if isinstance(value, str) else f"{value:.10g}"
+                pairs.append((f"--{name.replace('_', '-')}", text))
+        return [word for pair in pairs for word in pair]
 
     def for_joined_records(self) -> "ReadOptions":
         """The options of a records file that is read beside an inventory."""

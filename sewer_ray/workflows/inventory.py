@@ -11,6 +11,7 @@ from sewer_ray.records.files.formats import Source
 from sewer_ray.records.inventory import Inventory
 from sewer_ray.records.opening import open_inventory
 from sewer_ray.records.options import Reading
+from sewer_ray.records.topology.graph import network_facts
 from sewer_ray.results import Result
 from sewer_ray.workflows.public import Location, public
 
@@ -54,6 +55,7 @@ class InventoryResult(Result):
             "set_aside": len(pipes.set_aside),
             "as_of": pipes.as_of,
             "columns": dict(pipes.columns),
+            "network": network_facts(pipes.topology),
             "notes": list(pipes.notes),
             "set_aside_rows": pipes.set_aside.select(["row", "reason"]).to_pylist(),
             "rows": self.table.to_pylist(),

@@ -28,15 +28,19 @@ def is_within_life(then: np.ndarray, age: np.ndarray) -> np.ndarray:
     return (then > -1) & (then < age + 1)
 
 
-def own_ages(reader: Reader) -> np.ndarray:
-    """From the records alone. A column called age may well be today's, so two dates come first."""
+def own_ages(reader: Reader) -> tuple[np.ndarray, np.ndarray | None]:
+    """From the records alone: each one's age, and its pipe's laying date if the file tells that.
+
+    A column called age may well be today's, so two dates come first.
+    """
     role = stated_age_role(reader)
     is_laid = reader.find("installed") or "installed" in reader.options.fill
     if role is None and is_laid and has_inspection_dates(reader):
         installed, inspected = reader.values("installed"), reader.values("inspected")
         reader.require(installed, "installed")
         reader.require(inspected, "inspected")
-        return _age_between(reader, installed.numbers, inspected.numbers)
+        _reject_future(reader, inspected.numbers)
+        return _age_between(reader, installed.numbers, inspected.numbers), installed.numbers
     if role is None and not reader.find("age"):
         if has_inspection_dates(reader):
             raise reader.lacking(
@@ -55,7 +59,16 @@ def own_ages(reader: Reader) -> np.ndarray:
     ages = reader.values(role or "age")
     reader.require(ages, role or "age")
     reader.columns["age"] = reader.columns.pop(role or "age")
-    return ages.numbers
+    if dates := has_inspection_dates(reader) and reader.optional("inspected"):
+        _reject_future(reader, dates.numbers)
+        if dates.known[reader.usable].all():
+            return ages.numbers, dates.numbers - ages.numbers
+    return ages.numbers, None
+
+
+def _reject_future(reader: Reader, inspected: np.ndarray) -> None:
+    year = reader.options.year
+    reader.reject(np.flatnonzero(inspected >= year + 1), f"inspected after {year:g} (--as-of)")
 
 
 def ages_given(reader: Reader, now: np.ndarray) -> tuple[np.ndarray, bool]:

@@ -16,7 +16,7 @@ from sewer_ray.records.columns.names import (
     squeezed,
 )
 from sewer_ray.records.files.sheet import Sheet
-from sewer_ray.records.options import ReadOptions
+from sewer_ray.records.options import PLACE_ROLES, ReadOptions
 from sewer_ray.wording import counted, listed
 
 _HINTED, _ANY_ID, _UNNAMED = 97, 98, 99
@@ -104,7 +104,7 @@ def _candidates(
             place, least = _HINTED, _NEARLY_ALL * most if role == "id" else 2 * most
         elif role == "id" and unique_ids and names_some_id(column.name):
             place, least = _ANY_ID, _NEARLY_ALL * len(sheet)
-        elif role == "material" and not is_about_another_thing(column.name):
+        elif role in ("material", "street") and not is_about_another_thing(column.name):
             place, least = _UNNAMED, 2 * most
             if likeness(column, role, options) < 0.6:
                 continue
@@ -120,7 +120,7 @@ def _candidates(
 
 def _settle(sheet: Sheet, best: list[Column], role: str, options: ReadOptions, flag: str) -> Column:
     """Of columns with equally good names, the one that the values speak for."""
-    if role == "id" or _all_alike(best) or _differ_in_unit(best, role):
+    if role in ("id", *PLACE_ROLES) or _all_alike(best) or _differ_in_unit(best, role):
         return best[0]
     if role == "length":
         best = [column for column in best if follows_lines(sheet, column)] or best

@@ -11,8 +11,10 @@ from sewer_ray.records.cells.materials import material_family
 from sewer_ray.records.cells.units import METRES
 from sewer_ray.records.columns.names import is_vague_id, rank, roles_named, spaced, squeezed
 from sewer_ray.records.files.sheet import Sheet
-from sewer_ray.records.options import DATE_ROLES, ReadOptions
+from sewer_ray.records.options import DATE_ROLES, PLACE_ROLES, ReadOptions
 
+_SAMPLE = 2_000
+_CROSS_STREET = re.compile(r"\b(from|to|cross|near\w*|us|ds|van|von|bis|tot)\b")
 _MAX_GRADES = 30
 _MAX_MATERIALS = 500
 _PLACEHOLDER = r"^(0+([.,]0*)?|-(1|9+)([.,]0*)?|9{4,}([.,]0*)?)$"
@@ -22,6 +24,12 @@ _YEAR = (
 )
 _FLAG = r"(?i)^(y|n|yes|no|j|ja|nee|nein|oui|non|t|f|true|false)$"
 _OTHER_DATE = re.compile(r"edit|creat|updat|modif|insp|survey|cctv|clean|flush|lin(ed|ing)|captur")
+_STREET = (
+    r"(?i)\pL.* (st|street|rd|road|ave?|avenue|dr|drive|ln|lane|blvd|boulevard|way|cres|crescent|ct"
+    r"|court|pl|place|close|terrace|hwy)\.?( [nesw]{1,2})?$|(straat|laan|weg|plein|gracht"
+    r"|stra(ss|ß)e|str\.|gasse|allee|platz)$"
+    r"|^(rue|avenue|boulevard|chemin|impasse|allée|route|place) "
+)
 _SIZES_MM = (100, 110, 125, 150, 160, 200, 225, 250, 300, 315, 350, 375, 400, 450, 500, 525, 600)
 _SIZES_IN = (6, 8, 10, 12, 15, 18, 21, 24, 27, 30, 36)
 
@@ -39,8 +47,10 @@ def usable(column: Column, role: str, options: ReadOptions) -> np.ndarray:
     if role == "diameter" and place is None:  # Sizes are round, and levels are not.
         sizes = leading_numbers(column)
         known &= _share(column, (sizes % 0.5 == 0) | (sizes < 3), known) > 0.7
-    if role == "material":
+    if role in ("material", *PLACE_ROLES):
         known &= ~column.matching(_FLAG)
+    if role == "street" and place is None:  # Not the road's class or width.
+        known &= likeness(column, role, options) > 0.3
     if role == "grade":
         known &= _holds_grades(column, known, is_plainly_named=place == 0)
     if role == "inspected" and (place or 0) > 1 and squeezed(column.name) not in ("date", "datum"):
@@ -69,6 +79,10 @@ def likeness(column: Column, role: str, options: ReadOptions) -> float:
     known = ~column.blank(options.missing) & ~column.matching(_PLACEHOLDER)
     if role == "installed" and not _OTHER_DATE.search(spaced(column.name)):
         return _share(column, column.matching(_YEAR), known)
+    if role == "street" and not _CROSS_STREET.search(spaced(column.name)):
+        sample = Column("", column.cells[:_SAMPLE])
+        typical = sample.matching(_STREET) & ~sample.matching(r"^\d+\pL? |^.{60}")
+        return _share(sample, typical, ~sample.blank(options.missing))
     if role == "diameter":
         sizes = leading_numbers(column)
         return max(_share(column, np.isin(sizes, each), known) for each in (_SIZES_MM, _SIZES_IN))

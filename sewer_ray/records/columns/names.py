@@ -98,6 +98,18 @@ _NAMES = {
         "grade rating quickrating pacpquickrating overallquickrating conditionindex",
         "score class klasse state",
     ),
+    "street": (
+        "street streetname stname strname road roadname fullstreetname onstreet straat straatnaam "
+        "strasse strassenname strassename rue nomrue voie nomvoie libellevoie",
+        "streetid streetcode roadid strassenschlussel strassenschluessel",
+    ),
+    "district": (
+        "district districtname neighbourhood neighborhood suburb borough ward quarter wijk "
+        "wijknaam buurt buurtnaam stadsdeel stadtteil ortsteil ortsteilname bezirk stadtbezirk "
+        "quartier arrondissement",
+        "catchment subcatchment basin subbasin sewershed drainagearea subarea zone districtid "
+        "bemalingsgebied rioolgebied einzugsgebiet secteur bassin",
+    ),
     # The rest are found in tables that have a row for each observation of a camera.
     "survey": (
         "inspectionid inspid inspectionno inspectionnumber surveyid surveyno surveynumber "
@@ -145,6 +157,8 @@ _HINTS = {
     "diameter": r"diam|durchmesser|nennweite|\b(dia|dn|size?)\b|pipe si$",
     "installed": r"instal|\binst\b|(date|year|yr).*(const|cons\b|blt)|in ?service|\bpose\b"
     r"|built|\blaid|(const|\bcons\b).*(date|year|yr)|aanleg|baujahr|bouwjaar",
+    "street": r"street|\broad\b|straat|strasse|\brue\b",
+    "district": r"district|neighbou?rhood|wijk|stadtteil|ortsteil|quartier",
     "material": r"materia|werkstoff|\bma?t(r?l)?\b|\bmater\b",
 }
 _ASIDE = re.compile(
@@ -159,7 +173,10 @@ _RANKS = {
     role: {name: rank for rank, names in enumerate(ranks) for name in names.split()}
     for role, ranks in _NAMES.items()
 }
+ROLES_WITH_NAMES = frozenset(_NAMES)
 _MAX_NAME = 200
+_CUT_AT = 10
+"""A shapefile keeps this many letters of a name."""
 
 
 @dataclass(frozen=True)
@@ -205,7 +222,23 @@ def rank(name: str, role: str) -> int | None:
     found = _rank(split_name(name, role).stem, role)
     if found is None and "." in name.strip("."):  # A database join puts the table's name first.
         return _rank(split_name(name.rpartition(".")[2], role).stem, role)
+    if found is None and len(name) == _CUT_AT:
+        return _rank_of_cut(squeezed(name), role)
     return found
+
+
+@functools.lru_cache(maxsize=4096)
+def _rank_of_cut(stem: str, role: str) -> int | None:
+    """`Pipe_Lengt`, `Street_Nam`. What is left must be most of a name, or it could be any."""
+    if any(stem in names for names in _RANKS.values()):  # It is whole, and of another role.
+        return None
+    stems = [each for each in (stem, _SUBJECT.sub("", stem)) if len(each) >= 4]
+    fitting = (
+        place
+        for name, place in _RANKS[role].items()
+        if any(name.startswith(each) and len(each) >= 0.7 * len(name) for each in stems)
+    )
+    return min(fitting, default=None)
 
 
 def is_last_resort(name: str, role: str) -> bool:

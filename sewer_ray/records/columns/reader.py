@@ -57,6 +57,11 @@ class Reader:
         """The unit in which the bare numbers of each role were read."""
         return self._sizes.units
 
+    @property
+    def is_record(self) -> np.ndarray:
+        """The rows that are neither totals nor broken, whether or not they can be used."""
+        return ~self._no_record
+
     def for_observations(self, sheet: Sheet) -> "Reader":
         """The flags for an observation's own roles pass from this reader to the one returned."""
         asked = self.options.columns

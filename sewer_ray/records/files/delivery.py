@@ -14,7 +14,7 @@ from sewer_ray.records.columns.choice import column_named
 from sewer_ray.records.columns.names import roles_named, squeezed
 from sewer_ray.records.files.geometry import Lines
 from sewer_ray.records.files.sheet import Observations, Sheet, check_size
-from sewer_ray.records.options import ReadOptions
+from sewer_ray.records.options import PLACE_ROLES, ReadOptions
 from sewer_ray.records.surveys.observations import attach, gather_surveys, lists_observations
 from sewer_ray.wording import counted, listed
 
@@ -173,7 +173,7 @@ def _layout(sheet: Sheet) -> set[str] | None:
     """Exchange files always go together. Tables do if they name their roles alike."""
     if sheet.roles:
         return None
-    return {squeezed(column.name) for column in sheet.columns if roles_named([column.name])}
+    return {squeezed(c.name) for c in sheet.columns if roles_named([c.name]) - set(PLACE_ROLES)}
 
 
 def _renamed(sheet: Sheet, roles: dict[str, str]) -> Sheet:

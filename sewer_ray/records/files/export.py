@@ -12,6 +12,7 @@ from sewer_ray.degradation.model import SEVERITIES
 from sewer_ray.errors import InputError
 from sewer_ray.records.files.geometry import Lines
 from sewer_ray.records.inventory import Inventory
+from sewer_ray.records.options import PLACE_ROLES
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.tables import write_csv
 
@@ -38,7 +39,20 @@ def pipe_table(pipes: Inventory) -> pa.Table:
     if pipes.filled:
         marks = [np.where(rows, role, "") for role, rows in pipes.filled.items()]
         table["filled"] = [" ".join(filter(None, roles)) for roles in zip(*marks, strict=True)]
-    return pa.table(table)
+    return pa.table(table | network_columns(pipes))
+
+
+def network_columns(pipes: Inventory) -> dict[str, pa.Array]:
+    """Of the nodes, street, district and upstream length, those that the file gave."""
+    table = {}
+    if (topology := pipes.topology) and topology.joined_by == "nodes":
+        table["from_node"], table["to_node"] = (topology.names.take(e) for e in topology.nodes.T)
+    for role in PLACE_ROLES:
+        if role in pipes.columns:
+            table[role] = pa.array(pipes.column(role, labels=True), pa.string())
+    if topology:
+        table["upstream_m"] = pa.array(topology.upstream_m.round(3))
+    return table
 
 
 def set_aside_tables(pipes: Inventory) -> dict[str, pa.Table]:

@@ -15,7 +15,7 @@ from sewer_ray.errors import InputError
 from sewer_ray.records.cells.column import Column, tidy
 from sewer_ray.records.cells.units import unit_named
 from sewer_ray.records.columns.names import roles_named, squeezed
-from sewer_ray.records.files.geometry import Lines
+from sewer_ray.records.files.geometry import Lines, Shapes
 from sewer_ray.records.options import ReadOptions
 from sewer_ray.wording import counted
 
@@ -59,6 +59,8 @@ class Sheet:
     """If the rows are camera surveys, what each of them saw."""
     total: float | None = None
     """How many rows a web service has, if it sent only a page of them. It may be infinite."""
+    shapes: Shapes | None = None
+    """Each row's geometry, if some are points or areas. Only side tables have a use for those."""
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -16,12 +16,15 @@ from sewer_ray.records.columns.reader import Reader
 from sewer_ray.records.files.delivery import Delivery
 from sewer_ray.records.files.formats import Source, read_source
 from sewer_ray.records.files.sheet import Sheet
-from sewer_ray.records.inventory import RECORD_ROLES, WANTED, digest_of, read_pipes
+from sewer_ray.records.inventory import RECORD_ROLES, WANTED, digest_of, place_labels, read_pipes
 from sewer_ray.records.options import ReadOptions
 from sewer_ray.records.surveys.defects import Defects
 from sewer_ray.records.surveys.findings import SurveyFindings, Surveys
 from sewer_ray.records.surveys.joining import index_in, join, records_reader
 from sewer_ray.wording import counted, listed
+
+_UNUSED = ("id", "from_node", "to_node")
+"""The roles of an inventory that say nothing about its records."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +52,8 @@ class Inspections:
     attributes: Attributes = field(default_factory=Attributes)
     defects: Defects | None = None
     """What each record saw where, if any has positions. Its "pipes" are the records."""
+    laid: np.ndarray | None = None
+    """When each record's pipe was laid, as a decimal year. None if the records give only ages."""
 
     def __len__(self) -> int:
         return len(self.age)
@@ -119,6 +124,7 @@ def read_inspections(
         notes=(*reader.alerts, *reader.notes, *reader.fill_notes()),
         alerts=tuple(reader.alerts),
         attributes=rows.attributes.take(order),
+        laid=None if rows.laid is None else rows.laid[order],
         defects=defects if defects and defects.located.any() else None,
     )
 
@@ -138,6 +144,7 @@ class _Rows:
     cohorts: tuple[str, ...]
     cohort: np.ndarray
     attributes: Attributes
+    laid: np.ndarray | None
 
 
 def _stands_alone(records: Sheet, options: ReadOptions) -> bool:
@@ -150,7 +157,7 @@ def _alone(delivery: Delivery, options: ReadOptions, by: str | None) -> _Rows:
     ids, unnamed = reader.ids(unique=False)
     surveys = Surveys(reader)
     reader.reject_totals(~surveys.grades.known)
-    age = own_ages(reader)
+    age, laid = own_ages(reader)
     reader.require(surveys.grades, "grade")
     roles = _roles(reader)  # First, since diameters in inches put a bare length in doubt.
     length = _lengths(reader)
@@ -158,7 +165,17 @@ def _alone(delivery: Delivery, options: ReadOptions, by: str | None) -> _Rows:
     found = surveys.findings(index_in(ids, ids), age, length, reader.units.get("length") == "ft")
     attributes = Attributes(reader.sheet, np.arange(len(ids)), options, roles)
     return _Rows(
-        reader, delivery.digest, surveys, found, ids, unnamed, age, length, *cohorts, attributes
+        reader,
+        delivery.digest,
+        surveys,
+        found,
+        ids,
+        unnamed,
+        age,
+        length,
+        *cohorts,
+        attributes,
+        laid,
     )
 
 
@@ -168,7 +185,7 @@ def _beside(records: Delivery, network: Delivery, options: ReadOptions, by: str 
     joined = join(reader, pipes.ids, pipes.age, pipes.length_m, pipes.in_feet)
     reader.alerts += [f"{pipes.source}: {alert}" for alert in pipes.alerts]
     reader.notes += [f"{pipes.source}: {note}" for note in pipes.notes[len(pipes.alerts) :]]
-    reader.columns |= {role: name for role, name in pipes.columns.items() if role != "id"}
+    reader.columns |= {role: name for role, name in pipes.columns.items() if role not in _UNUSED}
     pipe, rows = joined.pipe.clip(min=0), np.arange(len(joined.pipe))
     theirs = pipes.attributes.take(pipe)
     attributes = Attributes(reader.sheet, rows, options, theirs.roles, theirs)
@@ -191,12 +208,13 @@ def _beside(records: Delivery, network: Delivery, options: ReadOptions, by: str 
         tuple(cohorts.tolist()),
         cohort,
         attributes,
+        (pipes.as_of - pipes.age[pipe]).round(6),
     )
 
 
 def _roles(reader: Reader) -> dict[str, np.ndarray]:
     """The roles that only a covariate would ask for."""
-    roles = {}
+    roles = place_labels(reader, np.arange(len(reader.sheet)))
     if diameter := reader.optional("diameter"):
         roles["diameter"] = diameter.numbers
     with contextlib.suppress(InputError):

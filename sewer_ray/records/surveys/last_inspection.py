@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from sewer_ray.errors import InputError
-from sewer_ray.records.cells.grades import require_five_steps
+from sewer_ray.records.cells.grades import GradeScale, require_five_steps
 from sewer_ray.records.columns.ages import has_inspection_dates, is_within_life
 from sewer_ray.records.columns.evidence import holds_quick_ratings
 from sewer_ray.records.columns.reader import Reader
@@ -24,11 +24,14 @@ class LastInspections:
     """NaN for a pipe never inspected."""
     grade: np.ndarray
     """0 for a pipe never inspected, the worst severity from 1, or `FAILED_GRADE`."""
+    scale: GradeScale
     defects: Defects | None = None
 
     @classmethod
-    def where(cls, known: np.ndarray, age: np.ndarray, grade: np.ndarray) -> "LastInspections":
-        return cls(np.where(known, age, np.nan), np.where(known, grade, 0).astype(np.int8))
+    def where(
+        cls, known: np.ndarray, age: np.ndarray, grade: np.ndarray, scale: GradeScale
+    ) -> "LastInspections":
+        return cls(np.where(known, age, np.nan), np.where(known, grade, 0).astype(np.int8), scale)
 
 
 def from_inventory(reader: Reader, age: np.ndarray) -> LastInspections:
@@ -57,7 +60,7 @@ def from_inventory(reader: Reader, age: np.ndarray) -> LastInspections:
             f"The grade of {counted(unused, 'pipe')} is not used: its date is missing, before "
             "the pipe was laid, or after --as-of."
         )
-    return LastInspections.where(known, then.clip(0, age), grade)
+    return LastInspections.where(known, then.clip(0, age), grade, surveys.scale)
 
 
 def from_records(reader: Reader, joined: Joined, ids: pa.Array, age: np.ndarray) -> LastInspections:
@@ -78,7 +81,9 @@ def from_records(reader: Reader, joined: Joined, ids: pa.Array, age: np.ndarray)
             f"No record is used for {counted(too_young, 'pipe')}: the latest under that id can "
             "only be of an older pipe that shares it."
         )
-    last = LastInspections.where(known, seen_at.clip(0, age), found.severity[record])
+    last = LastInspections.where(
+        known, seen_at.clip(0, age), found.severity[record], joined.surveys.scale
+    )
     defects = found.defects and found.defects.take(np.where(known, record, -1))
     return dataclasses.replace(last, defects=defects if defects and defects.located.any() else None)
 

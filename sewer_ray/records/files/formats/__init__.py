@@ -25,13 +25,15 @@ from sewer_ray.records.files.formats import (
 )
 from sewer_ray.records.files.formats.files import File, in_folder, in_zip
 from sewer_ray.records.files.formats.text import decode
-from sewer_ray.records.files.geometry import Lines, crs_named
+from sewer_ray.records.files.geometry import Lines, Shapes, crs_named
 from sewer_ray.records.files.sheet import MAX_UNPACKED_BYTES, Sheet
 from sewer_ray.records.options import ReadOptions
 from sewer_ray.wording import counted, listed
 
 _WITH_SHEET = re.compile(r"(?i)(.+\.(?:xls[xmb]?|ods|gpkg|zip)):(.+)")
-_WKT = re.compile(r"(?i)\s*(?:SRID=(\d+);)?((?:MULTI)?LINESTRING\b.*)", re.DOTALL)
+_WKT = re.compile(
+    r"(?i)\s*(?:SRID=(\d+);)?((?:MULTI)?(?:LINESTRING|POINT|POLYGON)[ ZM]*\(.*)", re.S
+)
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet", ".geojson", ".json"}
 _TABLE_SUFFIXES |= {".gpkg", ".shp"}
@@ -42,7 +44,18 @@ Source = str | os.PathLike[str] | frames.Frame
 
 
 def read_source(source: Source, options: ReadOptions, wanted: tuple[str, ...]) -> Delivery:
-    """Formats are told by content. The `wanted` roles choose among a file's sheets or layers."""
+    """The pipes and the inspections in a source. See `read_sheets`."""
+    name, sheets, digest = read_sheets(source, options, wanted)
+    return assemble(name, digest, sheets, options)
+
+
+def read_sheets(
+    source: Source, options: ReadOptions, wanted: tuple[str, ...]
+) -> tuple[str, list[Sheet], str]:
+    """The source's name for messages, its tables, and a digest of all that they were read from.
+
+    Formats are told by content. The `wanted` roles choose among a file's sheets or layers.
+    """
     if not isinstance(source, str | os.PathLike):
         name, sheets = frames.NAME, [frames.read(source)]
         digest = sheets[0].digest
@@ -55,8 +68,9 @@ def read_source(source: Source, options: ReadOptions, wanted: tuple[str, ...]) -
         else:
             sheets, digest = _read_one(File.at(name), options, wanted)
     for sheet in sheets:
-        sheet.lines = sheet.lines or _lines_in_text(sheet)
-    return assemble(name, digest, sheets, options)
+        if not sheet.lines:
+            _draw_from_text(sheet)
+    return name, sheets, digest
 
 
 def _read_one(file: File, options: ReadOptions, wanted: tuple[str, ...]) -> tuple[list[Sheet], str]:
@@ -158,14 +172,16 @@ def _is_data(name: str) -> bool:
     }
 
 
-def _lines_in_text(sheet: Sheet) -> Lines | None:
+def _draw_from_text(sheet: Sheet) -> None:
     """Open data portals put the geometry in a column, as well-known text or as GeoJSON."""
     for column in sheet.columns:
         top = column.cells[:20].to_pylist()
         if first := next(filter(None, map(_WKT.match, top)), None):
             texts = [found and found[2] for found in map(_WKT.match, column.cells.to_pylist())]
             shapes = shapely.from_wkt(np.array(texts, object), on_invalid="ignore")
-            return Lines.of(shapes, crs_named(first[1] and f"EPSG:{first[1]}"))
-        if any(map(features.lines_in, top)):
-            return Lines.gather(map(features.lines_in, column.cells.to_pylist()))
-    return None
+            crs = crs_named(first[1] and f"EPSG:{first[1]}")
+            sheet.lines, sheet.shapes = Lines.of(shapes, crs), Shapes.unless_lines(shapes, crs)
+        elif any(map(features.lines_in, top)):
+            sheet.lines = Lines.gather(map(features.lines_in, column.cells.to_pylist()))
+        if sheet.lines:
+            return

@@ -10,7 +10,7 @@ import shapely
 
 from sewer_ray.errors import InputError
 from sewer_ray.records.cells.column import Column, tidy
-from sewer_ray.records.files.geometry import Lines, crs_named, lines_from_points
+from sewer_ray.records.files.geometry import Lines, Shapes, crs_named, lines_from_points
 from sewer_ray.records.files.sheet import MAX_UNPACKED_BYTES, Sheet, check_size
 
 
@@ -40,7 +40,7 @@ def sheet_from_table(source: str, table: pa.Table, geometry: str | None, crs: An
     """`geometry` names the column with the lines, and `crs` their coordinate system."""
     if not table.num_rows:
         raise InputError(f"{source} has no rows. Export it again.")
-    columns, lines = [], None
+    columns, lines, shapes = [], None, None
     for name, cells in zip(table.column_names, table.columns, strict=True):
         if pa.types.is_dictionary(cells.type):
             cells = cells.cast(cells.type.value_type)
@@ -49,11 +49,13 @@ def sheet_from_table(source: str, table: pa.Table, geometry: str | None, crs: An
         if name == geometry and pa.types.is_nested(cells.type):
             lines = Lines.gather(map(_native_lines, cells.to_pylist()), crs_named(crs))
         elif name == geometry:
-            lines = Lines.of(_shapes(cells), crs_named(crs))
+            drawn = _shapes(cells), crs_named(crs)
+            lines, shapes = Lines.of(*drawn), Shapes.unless_lines(*drawn)
         elif (texts := _as_text(cells)) is not None:
             is_number = pa.types.is_floating(cells.type) or pa.types.is_decimal(cells.type)
             columns.append(Column(tidy(name), texts, np.full(len(texts), is_number)))
-    return Sheet(source, columns, np.arange(1, table.num_rows + 1), lines, decimal="point")
+    rows = np.arange(1, table.num_rows + 1)
+    return Sheet(source, columns, rows, lines, decimal="point", shapes=shapes)
 
 
 def _shapes(cells: pa.ChunkedArray) -> np.ndarray:

@@ -25,6 +25,10 @@ _SURVEY = {
     "material": "ACD",
     "inspected": "ABF",
     "direction": "AAK",
+    "from_node": "upstream node",
+    "to_node": "downstream node",
+    "street": "AAJ",
+    "district": "AAO",
 }
 _OBSERVATION = {
     "distance": "I",
@@ -92,11 +96,14 @@ def _collect(source: str, inspections: Iterable[Node]) -> Sheet:
             system = system or end.fields.get("@srsname", "")
         _complete(fields, seen)
         _orient(fields, first_runs)
+        upstream, downstream = _ends(fields)
+        fields["upstream node"] = fields.get(upstream[0], "")
+        fields["downstream node"] = fields.get(downstream[0], "")
         names.update(fields)
         # A measurement of the slope every few centimetres would be most of the rows.
         kept = (each for each in seen if each.fields.get("a", "").upper() != "BXA")
         surveys.add(node.line, fields, ((each.line, each.fields) for each in kept))
-        surveys.rows.draw(_course(fields))
+        surveys.rows.draw([numbers_in(fields.get(e[1], ""))[:2] for e in (upstream, downstream)])
     if not tally:
         raise InputError(f"{source} holds no inspection. Export it again.")
     code = re.search(r"(?i)EPSG\D+(\d{4,5})", "EPSG:28992" if "RD" in system.upper() else system)
@@ -129,11 +136,11 @@ def _orient(fields: dict[str, str], first_runs: dict[str, tuple[str, str]]) -> N
         fields["aak"] = first_way
 
 
-def _course(fields: dict[str, str]) -> list[list[float]]:
-    """From the upstream node to the downstream one."""
-    points = [numbers_in(fields.get(end, ""))[:2] for end in ("aae", "aag")]
+def _ends(fields: dict[str, str]) -> list[tuple[str, str]]:
+    """The fields with the id and the place of the upstream node, and of the downstream one."""
+    ends = [("aad", "aae"), ("aaf", "aag")]
     starts_at_second = "aab" in fields and fields["aab"] == fields.get("aaf")
-    return points[::-1] if starts_at_second != (fields.get("aak", "").upper() == "B") else points
+    return ends[::-1] if starts_at_second != (fields.get("aak", "").upper() == "B") else ends
 
 
 def _lines(source: str, chunks: Iterator[str]) -> Iterator[str]:

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 import pyproj
+import shapely
 
 from sewer_ray.errors import InputError
-from sewer_ray.records.files.geometry import Lines, crs_named, lines_from_points
+from sewer_ray.records.files.geometry import Lines, Shapes, crs_named, lines_from_points
 from sewer_ray.records.files.sheet import Sheet, as_text, check_size, column_of
 from sewer_ray.wording import quoted
 
@@ -58,9 +59,11 @@ def read(source: str, text: str) -> Sheet:
             f"{source} holds half a character in {error.object[:60]!a}. Export it as UTF-8."
         ) from None
 
-    courses = (feature.get("geometry") for feature in features)
+    courses = [feature.get("geometry") for feature in features]
     lines = Lines.gather((c if isinstance(c, _Course) else [] for c in courses), _crs(about))
     sheet = Sheet(source, columns, np.arange(1, len(records) + 1), lines, decimal="point")
+    if any(isinstance(course, dict) for course in courses):
+        sheet.shapes = Shapes.unless_lines(np.array([*map(_shape, courses)]), _crs(about))
     sheet.total = _total(about, len(records))
     return sheet
 
@@ -73,6 +76,22 @@ def lines_in(text: str) -> list[np.ndarray]:
         return []
     course = course.get("geometry") if isinstance(course, dict) else course
     return course if isinstance(course, _Course) else []
+
+
+def _shape(geometry: Any) -> shapely.Geometry | None:
+    """Any geometry of GeoJSON or ArcGIS. None for what is none."""
+    try:
+        if isinstance(geometry, _Course):
+            return shapely.MultiLineString(geometry)
+        if "geometries" in geometry:
+            return shapely.GeometryCollection([*filter(None, map(_shape, geometry["geometries"]))])
+        if "rings" in geometry:
+            return shapely.build_area(shapely.MultiLineString(lines_from_points(geometry["rings"])))
+        if "x" in geometry:
+            return shapely.Point(geometry["x"], geometry["y"])
+        return shapely.from_geojson(json.dumps(geometry), on_invalid="ignore")
+    except (TypeError, KeyError, ValueError, RecursionError, shapely.errors.ShapelyError):
+        return None
 
 
 def _total(about: dict[str, Any], sent: int) -> float | None:

@@ -22,6 +22,8 @@ _PIPE = {
     "installed": "Baujahr",
     "material": "Material",
 }
+_PIPE |= {"from_node": "KnotenZulauf", "to_node": "KnotenAblauf"}
+_PIPE |= {"street": "Strassenname", "district": "Ortsteilname"}
 _SURVEY = _PIPE | {
     "length": "Inspektionslaenge",
     "surveyed": "Inspektionslaenge",
