@@ -13,7 +13,7 @@ def test_a_terminal_shows_the_whole_and_the_parts_under_way(capsys, monkeypatch)
     monkeypatch.setenv("TTY_COMPATIBLE", "1")
     monkeypatch.setenv("TERM", "xterm")
     last = advance_two(capsys).rpartition("Agents")[2]
-    assert all(text in last for text in ("88%", "1 of 2 finished", "[red]one", "50%"))
+    assert all(text in last for text in ("75%", "1 of 2 finished", "[red]one", "50%"))
     assert "two" not in last
 
 

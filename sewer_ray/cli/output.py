@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from sewer_ray.ran_on import RanOn
 from sewer_ray.report.page import Table
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -39,6 +40,8 @@ def emit(
     terminal = console.Console(markup=False, highlight=False, emoji=False)
     if not terminal.is_terminal:
         terminal.width = 200
+    if document.get("ran_on"):
+        blocks = (*blocks, str(RanOn(**document["ran_on"])))
     for block in blocks:
         if isinstance(block, str):
             terminal.print(plain(block), soft_wrap=True)

@@ -6,6 +6,7 @@ from typing import Any, Generic, Self, TypeVar
 import ray
 
 from sewer_ray.cluster import capacity
+from sewer_ray.cluster.underway import Answer, Underway
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -21,13 +22,13 @@ class EarlyTasks(Generic[Key]):
 
     def __init__(self) -> None:
         self._begun: set[Key] = set()
-        self._running: dict[ray.ObjectRef, Key] = {}
+        self._running = Underway[Key]()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._cancel()
+        self._running.cancel()
 
     def __len__(self) -> int:
         return len(self._running)
@@ -36,23 +37,12 @@ class EarlyTasks(Generic[Key]):
         """Start `work(*arguments)`, unless something with this key has been started."""
         if key not in self._begun:
             self._begun.add(key)
-            self._running[work_ahead.remote(work, *arguments)] = key
+            self._running.add(key, work_ahead.remote(work, *arguments))
 
     def outcomes(self) -> Iterator[tuple[Key, Any]]:
         """Each as it comes, for as long as they keep coming."""
         while self._running and capacity.cluster_total("CPU"):
-            ready = ray.wait(list(self._running), timeout=capacity.WAIT_SECONDS)[0]
-            if not ready:
+            if not (news := list(self._running.news(capacity.WAIT_SECONDS))):
                 break
-            key = self._running.pop(ready[0])
-            try:
-                outcome = ray.get(ready[0])
-            except ray.exceptions.RayError:
-                continue
-            yield key, outcome
-        self._cancel()
-
-    def _cancel(self) -> None:
-        for task in self._running:
-            ray.cancel(task, force=True)
-        self._running = {}
+            yield from ((key, each.value) for key, each in news if isinstance(each, Answer))
+        self._running.cancel()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import hashlib
 import json
 import os
 import shutil
@@ -23,6 +24,7 @@ PARTIAL_SUFFIX = ".partial"
 MAX_JSON_BYTES = 500_000_000
 
 _IN_MEMORY_BYTES = 50_000_000
+_CHUNK_BYTES = 8_000_000
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
 
 
@@ -54,6 +56,10 @@ def read_file(location: str | os.PathLike[str], max_bytes: int) -> bytes:
             "Check that it is the right one."
         )
     return data
+
+
+def json_bytes(document: Any) -> bytes:
+    return json.dumps(document, indent=1, allow_nan=False).encode() + b"\n"
 
 
 class Folder:
@@ -108,6 +114,35 @@ class Folder:
         selector = pyarrow.fs.FileSelector(self.path, allow_not_found=True, recursive=recursive)
         return sorted(entry.path.removeprefix(f"{self.path}/") for entry in self._look(selector))
 
+    def files(self) -> list[str]:
+        """Every file here or below, by its path from here."""
+        import pyarrow.fs
+
+        entries = self._look(pyarrow.fs.FileSelector(self.path, True, recursive=True))
+        return sorted(each.path.removeprefix(f"{self.path}/") for each in entries if each.is_file)
+
+    def digest(self, name: str) -> str:
+        """The SHA-256 of a file of any size."""
+
+        def hashed() -> str:
+            found, path = hashlib.sha256(), f"{self.path}/{name}"
+            with self._store.filesystem.open_input_stream(path, compression=None) as stream:
+                while chunk := stream.read(_CHUNK_BYTES):
+                    found.update(chunk)
+            return found.hexdigest()
+
+        with reporting(f"{self.locate(name)} could not be read"):
+            return self._store.ask(hashed)
+
+    def move(self, name: str, to: str) -> None:
+        if self.guard:
+            self.guard()
+        source, target = f"{self.path}/{name}", f"{self.path}/{to}"
+        with reporting(f"{self.locate(name)} could not be moved"):
+            if not self._store.uploads_whole:
+                self._store.filesystem.create_dir(target.rpartition("/")[0])
+            self._store.ask(lambda: self._store.filesystem.move(source, target))
+
     def read(self, name: str, max_bytes: int = MAX_JSON_BYTES) -> bytes:
         return read_file(self.locate(name), max_bytes)
 
@@ -124,7 +159,7 @@ class Folder:
             stream.write(data)
 
     def write_json(self, name: str, document: Any) -> None:
-        self.write(name, json.dumps(document, indent=1, allow_nan=False).encode() + b"\n")
+        self.write(name, json_bytes(document))
 
     @contextlib.contextmanager
     def writing(self, name: str) -> Iterator[BinaryIO]:

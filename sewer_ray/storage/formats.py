@@ -4,17 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from sewer_ray.errors import InputError
+from sewer_ray.storage.migrations import MIGRATIONS
 
-VERSIONS = {
-    "model": 2,
-    "policy": 2,
-    "experiment": 1,
-    "manifest": 1,
-    "checkpoint": 1,
-    "trial": 1,
-    "owner": 1,
-    "results": 2,
-}
+VERSIONS = {kind: len(steps) + 1 for kind, steps in MIGRATIONS.items()}
 
 
 def stamp(kind: str, content: Mapping[str, Any]) -> dict[str, Any]:
@@ -22,7 +14,7 @@ def stamp(kind: str, content: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def unstamp(kind: str, document: Any, source: str, *, optional: bool = False) -> dict[str, Any]:
-    """Check the stamp and return the rest. Files that people type may omit it: version 1."""
+    """Check the stamp, and return the rest in today's form. Files that people type may omit it."""
     expected = f"sewer-ray/{kind}"
     content = dict(document) if isinstance(document, Mapping) else {}
     found = content.pop("format", expected if optional else None)
@@ -35,4 +27,6 @@ def unstamp(kind: str, document: Any, source: str, *, optional: bool = False) ->
             f"{source} has format version {str(version)[:40]}, and this release reads up to "
             f"version {VERSIONS[kind]}. Upgrade sewer-ray."
         )
+    for migrate in MIGRATIONS[kind][int(str(version)) - 1 :]:
+        content = migrate(content)
     return content

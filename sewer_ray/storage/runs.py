@@ -7,19 +7,23 @@ import json
 import logging
 import os
 import platform
+import re
 import tempfile
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
+from sewer_ray import ran_on
 from sewer_ray.errors import InputError, RunError
-from sewer_ray.storage.folder import PARTIAL_SUFFIX, Folder
+from sewer_ray.settings import overlay
+from sewer_ray.storage import integrity
+from sewer_ray.storage.folder import PARTIAL_SUFFIX, Folder, json_bytes
 from sewer_ray.storage.formats import stamp, unstamp
+from sewer_ray.storage.integrity import MANIFEST, RESULTS
 from sewer_ray.storage.lock import LOCK_NAME, exclusive
 from sewer_ray.version import __version__
 
-MANIFEST = "manifest.json"
-RESULTS = "results.json"
-
+_DIGEST = re.compile(r'"[0-9a-f]{32,}"')
+_OTHER_CONTENT = "has other content"
 _RECORDED_PACKAGES = ("ray", "torch", "gymnasium", "numba", "numpy", "scipy", "pyarrow")
 _JOB_SCRATCH = "/runtime_resources/working_dir_files/"
 
@@ -34,6 +38,7 @@ def open_run(
     *,
     defaults: Mapping[str, Any] | None = None,
     derived: Collection[str] = (),
+    inputs: Iterable[object] = (),
 ) -> Iterator[Folder]:
     """Claim `out` for a new run, or for resuming one that had the same command and settings.
 
@@ -43,7 +48,9 @@ def open_run(
     A folder is compared on what its user gave. A setting that its manifest lacks came with a later
     release, and may be null or have the value in `defaults`, which has the shape of `settings`.
     The `derived` keys hold what we made of the user's files, and bind only the release that wrote
-    them.
+    them. Of the `inputs`, those that are paths are named if they change.
+
+    A finished run whose outputs are missing or damaged is opened as unfinished, without them.
     """
     if out is None:
         with tempfile.TemporaryDirectory(prefix="sewer-ray-") as scratch:
@@ -57,7 +64,8 @@ def open_run(
             f"--out {out} is inside the job's --working-dir, which Ray deletes after the job. "
             "Give an absolute path or a URI such as s3://bucket/run."
         )
-    wanted = {"command": command, "settings": json.loads(json.dumps(settings))}
+    wanted: dict[str, Any] = {"command": command, "settings": json.loads(json.dumps(settings))}
+    wanted["inputs"] = integrity.input_digests(inputs)
     assumed = json.loads(json.dumps(defaults or {}))
     with contextlib.ExitStack() as stack:
         try:
@@ -76,6 +84,7 @@ def open_run(
         for name in folder.names(recursive=True):
             if name.endswith(PARTIAL_SUFFIX) and not name.startswith(LOCK_NAME):
                 folder.delete(name)  # Left by a run that was killed as it wrote.
+        integrity.clear_damage(folder, read_manifest(folder))
         try:
             yield folder
         except (KeyboardInterrupt, SystemExit, SystemError) as error:
@@ -93,15 +102,34 @@ def read_manifest(folder: Folder) -> dict[str, Any]:
 
 
 def stored_settings(out: str | os.PathLike[str] | None) -> dict[str, Any] | None:
-    """The settings of the run in `out`, if any: for a default that has changed since it began."""
+    """The settings of the run in `out`, if there is one."""
     if out is None or not Folder(out).exists(MANIFEST):
         return None
     return read_manifest(Folder(out))["settings"]
 
 
+def folder_defaults(out: str | os.PathLike[str] | None, command: str) -> dict[str, Any]:
+    """The defaults that the run in `out` goes on with, where they are not the command's own.
+
+    They have the shape of the manifest's settings. Lay what the user gives over them.
+    """
+    if out is None or not Folder(out).exists(MANIFEST):
+        return {}
+    manifest = read_manifest(Folder(out))
+    return manifest.get("defaults", {}) if manifest["command"] == command else {}
+
+
 def write_results(folder: Folder, results: Mapping[str, Any]) -> None:
     """Store what the report is built from. Its presence marks the work as finished."""
-    folder.write_json(RESULTS, stamp("results", results))
+    content = json_bytes(stamp("results", results))
+    if folder.kept and folder.exists(MANIFEST):
+        ending = {
+            "ran_on": ran_on.so_far().to_dict(),
+            "finished_by": __version__,
+            "outputs": integrity.output_digests(folder, content),
+        }
+        folder.write_json(MANIFEST, stamp("manifest", read_manifest(folder) | ending))
+    folder.write(RESULTS, content)
 
 
 def read_results(folder: Folder) -> dict[str, Any]:
@@ -130,7 +158,13 @@ def _check_reusable(
                 {key: value for key, value in each["settings"].items() if key not in free}
                 for each in (stored, wanted)
             )
-            changes = list(_differences(then, now, defaults, ""))
+            assumed = overlay(defaults, stored.get("defaults", {}))
+            changes = list(_differences(then, now, assumed, ""))
+            before, after = stored.get("inputs", {}), wanted["inputs"]
+            edited = [name for name in after if before.get(name, after[name]) != after[name]]
+            if changes and edited:
+                others = [change for change in changes if not change.endswith(_OTHER_CONTENT)]
+                changes = [f"the file {name} has changed" for name in edited] + others
         if changes:
             raise InputError(
                 f"{folder} holds a run with other settings: {'; '.join(changes[:5])}. "
@@ -147,6 +181,8 @@ def _differences(stored: Any, wanted: Any, defaults: Any, path: str) -> Iterator
             default, below = defaults.get(key), f"{path}.{key}".lstrip(".")
             if key in stored or wanted[key] is not None:
                 yield from _differences(stored.get(key, default), wanted.get(key), default, below)
+    elif stored != wanted and _DIGEST.search(json.dumps(stored)) and wanted:
+        yield f"{path} {_OTHER_CONTENT}"
     elif stored != wanted:
         yield f"{path} was {_brief(stored)} and is now {_brief(wanted)}"
 
@@ -161,5 +197,5 @@ def _provenance() -> dict[str, Any]:
     return {
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "versions": {"sewer-ray": __version__, "python": platform.python_version(), **versions},
-        "platform": f"{platform.system()} {platform.machine()}",
+        "platform": ran_on.this_machine().system,
     }

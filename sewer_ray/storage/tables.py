@@ -1,7 +1,7 @@
 """Result tables: Parquet for programs, CSV and Excel workbooks for people."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import PurePath
 from typing import Any
@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import xlsxwriter
 
+from sewer_ray.errors import InputError
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.formats import stamp
 
@@ -18,6 +19,7 @@ MAX_XLSX_ROWS = 1_048_575
 
 _FORMULA = r"^( *[=+\-@\t\r])"
 _BATCH_ROWS = 50_000
+_NUMBER_WIDTH, _MOST_WIDTH = 8, 60  # In characters.
 
 
 def write_parquet(folder: Folder, name: str, table: pa.Table) -> None:
@@ -27,7 +29,13 @@ def write_parquet(folder: Folder, name: str, table: pa.Table) -> None:
 
 
 def read_parquet(folder: Folder, name: str) -> pa.Table:
-    return pq.ParquetFile(pa.BufferReader(folder.read(name))).read()
+    data = folder.read(name)
+    try:
+        return pq.ParquetFile(pa.BufferReader(data)).read()
+    except (pa.ArrowException, OSError):
+        raise InputError(
+            f"{folder.locate(name)} is damaged. Restore it, or repeat the command that made it."
+        ) from None
 
 
 def write_csv(folder: Folder, name: str, table: pa.Table) -> None:
@@ -40,19 +48,33 @@ def write_csv(folder: Folder, name: str, table: pa.Table) -> None:
             stream.write(_csv_lines(batch.columns))
 
 
-def write_xlsx(folder: Folder, name: str, table: pa.Table) -> None:
-    """Write a workbook, in which text stays text: 007 is not 7, and =1+1 is no formula."""
+def write_xlsx(
+    folder: Folder, name: str, table: pa.Table, further: Mapping[str, pa.Table] | None = None
+) -> None:
+    """Write a workbook, in which text stays text: 007 is not 7, and =1+1 is no formula.
+
+    `further` holds more sheets, by name.
+    """
     with folder.writing(name) as stream, tempfile.TemporaryDirectory() as scratch:
         book = xlsxwriter.Workbook(stream, {"constant_memory": True, "tmpdir": scratch})
-        sheet = book.add_worksheet(PurePath(name).stem)
-        sheet.write_row(0, 0, table.column_names, book.add_format({"bold": True}))
-        writers = {str: partial(_write_text, sheet), bool: sheet.write_boolean}
-        rows = (row for batch in _batches(table) for row in batch)
-        for number, row in enumerate(rows, 1):
-            for column, cell in enumerate(row):
-                if cell is not None:
-                    writers.get(type(cell), sheet.write_number)(number, column, cell)
+        bold = book.add_format({"bold": True})
+        for title, rows in {PurePath(name).stem: table, **(further or {})}.items():
+            _fill(book.add_worksheet(title), rows, bold)
         book.close()
+
+
+def _fill(sheet: Any, table: pa.Table, heading_format: Any) -> None:
+    sheet.freeze_panes(1, 0)
+    for at, (heading, cells) in enumerate(zip(table.column_names, table.columns, strict=True)):
+        is_text = pa.types.is_string(cells.type)
+        longest = (pc.max(pc.utf8_length(cells)).as_py() or 0) if is_text else _NUMBER_WIDTH
+        sheet.set_column(at, at, 2 + min(_MOST_WIDTH, max(len(heading), longest)))
+        sheet.write_string(0, at, heading, heading_format)
+    writers = {str: partial(_write_text, sheet), bool: sheet.write_boolean}
+    for number, row in enumerate((row for batch in _batches(table) for row in batch), 1):
+        for column, cell in enumerate(row):
+            if cell is not None:
+                writers.get(type(cell), sheet.write_number)(number, column, cell)
 
 
 def _write_text(sheet: Any, row: int, column: int, text: str) -> None:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ParamSpec, TypeVar
 
+from sewer_ray import ran_on
 from sewer_ray.cluster.caller import left_as_found
 from sewer_ray.errors import InputError
 
@@ -35,7 +36,7 @@ def public(function: Callable[Arguments, Returned]) -> Callable[Arguments, Retur
     @functools.wraps(function)
     def called(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
         try:
-            with left_as_found():
+            with left_as_found(), ran_on.counting():
                 return function(*arguments, **keywords)
         except InputError as error:
             error.use_keywords()
