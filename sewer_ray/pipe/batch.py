@@ -3,16 +3,17 @@
 import functools
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sewer_ray.degradation.kolmogorov import state_probabilities, step_matrices
-from sewer_ray.degradation.model import FAILED, STATES, Model
+from sewer_ray.degradation.model import FAILED, SEVERITIES, STATES, Model
 from sewer_ray.pipe import kernel
-from sewer_ray.pipe.interventions import COST_PARTS, EFFECTS, REPAIR, SURVEY_PART, Action
+from sewer_ray.pipe.interventions import COST_PARTS, EFFECTS, REPAIR, SURVEY_PART, WORK_OF, Action
 from sewer_ray.pipe.prices import Prices
+from sewer_ray.pipe.readings import recount
 from sewer_ray.pipe.scenario import MAX_AGE_YEARS, Scenario
 from sewer_ray.pipe.streams import uniforms
 
@@ -20,6 +21,15 @@ LINED_PACE = 1.6
 """How fast a lined pipe's clock runs: 50 years of life against 80."""
 
 _TABLE_MARGIN = 32
+_FIRST_DEFECT = 2
+"""The index of severity 3, from which a segment counts in `defect_share_found`."""
+
+
+class Wear(NamedTuple):
+    """What each pipe wears like."""
+
+    model_index: np.ndarray
+    segments: np.ndarray
 
 
 @functools.lru_cache(maxsize=64)
@@ -36,6 +46,10 @@ class Pipes:
 
     Sizes and `prices` default to the scenario's, and `model_index` picks from `models`. Give
     `lined_pace` if any pipe is lined or can be. Call `reset` or `place` before the first step.
+
+    `renewed` gives each pipe another `model_index` and number of `segments` for the time after it
+    is replaced or lined. Those two and `prices` then become new arrays, and the old ones stay as
+    they were for whoever holds them.
     """
 
     _STATE: tuple[str, ...] = ("ages", "counts", "streams", "model_index")
@@ -53,6 +67,7 @@ class Pipes:
         model_index: ArrayLike = 0,
         prices: Prices | None = None,
         lined_pace: float | None = None,
+        renewed: tuple[ArrayLike, ArrayLike] | None = None,
     ) -> None:
         def each(values: Any, default: Any, dtype: type) -> np.ndarray:
             return np.full(len(streams), default if values is None else values, dtype)
@@ -75,6 +90,17 @@ class Pipes:
         """In steps since the pipe was laid or lined."""
         self.counts = np.zeros((len(streams), len(STATES)), np.int32)
         self.lined = np.zeros(len(streams), bool)
+        self.grouped = np.zeros((0, SEVERITIES, len(STATES)), np.int32)
+        """`counts` split by the groups of a belief. It has no rows unless surveys err."""
+        self.renewed = np.zeros(len(streams), bool)
+        """Whether the pipe has taken on its `renewed_wear`."""
+        self.renewed_wear: Wear | None = None
+        if renewed is not None:
+            self.renewed_wear = new = Wear(*(each(part, None, np.int32) for part in renewed))
+            scale = Prices.of(scenario, self.length_m, self.diameter_mm, new.segments).defect_scale
+            before = (self.model_index, self.segments, self.prices.defect_scale)
+            self._before_and_after = list(zip(before, (*new, scale), strict=True))
+            self._STATE = (*(name for name in self._STATE if name != "model_index"), "renewed")
         self.paces = [1.0]
         """How fast the clock runs in a bare pipe and, if there can be one, in a lined pipe."""
         if lined_pace or offered[EFFECTS.lines].any():
@@ -93,6 +119,29 @@ class Pipes:
         return self.counts[:, FAILED] > 0
 
     @property
+    def found(self) -> np.ndarray:
+        """The segments at severities 1 to 5 as last read, with any later work applied."""
+        return self.counts[:, :SEVERITIES]
+
+    @property
+    def worst_found(self) -> np.ndarray:
+        """The worst severity in `found`, from 1 to 5, or 0 if nothing was."""
+        return ((self.found > 0) * np.arange(1, SEVERITIES + 1)).max(axis=1)
+
+    @property
+    def defect_share_found(self) -> np.ndarray:
+        """The share of the pipe's segments that `found` has at severity 3 or worse."""
+        return self.found[:, _FIRST_DEFECT:].sum(axis=1) / self.segments
+
+    def readings(self, rows: np.ndarray) -> np.ndarray:
+        """For all pipes, counts by severity. Those of `rows` are what a repair now is billed by."""
+        return self.counts
+
+    def expected_readings(self, counts: np.ndarray) -> np.ndarray:
+        """What an owner who expects these `counts` expects of `readings`."""
+        return counts
+
+    @property
     def dynamics(self) -> np.ndarray:
         """Each pipe's row of `matrices`: the models as they are, then the models once lined."""
         if len(self.paces) == 1:
@@ -102,8 +151,10 @@ class Pipes:
     @functools.cached_property
     def batch(self) -> kernel.Batch:
         """For the kernel. It holds `matrices`, so ask again after `cover`."""
-        state = (self.ages, self.counts, self.streams, self.lined, self.model_index)
-        return kernel.Batch(*state, self.segments, self.matrices, self.new_segment)
+        state = (self.ages, self.counts, self.streams, self.lined, self.grouped)
+        return kernel.Batch(
+            *state, self.model_index, self.segments, self.matrices, self.new_segment
+        )
 
     def reset(self, ages: ArrayLike | None = None, rows: np.ndarray | None = None) -> None:
         """Start the pipes in `rows` (all by default) at `ages` in steps, or at drawn ages."""
@@ -112,6 +163,7 @@ class Pipes:
             drawn = uniforms(self.streams[rows], kernel.FREE_SLOT)
             ages = (drawn * self.scenario.start_ages).astype(np.int32)
         self.ages[rows] = ages
+        self._set_renewed(rows, False)
         kernel.draw_counts(rows, self.start_chances(rows), self.segments, self.counts, self.streams)
 
     def start_chances(self, rows: np.ndarray) -> np.ndarray:
@@ -123,6 +175,7 @@ class Pipes:
         """Put the pipes in `rows` (all by default) in a given state."""
         rows = np.arange(len(self)) if rows is None else rows
         self.ages[rows], self.counts[rows] = ages, counts
+        self._check_counts(rows)
         self.cover(int(self.ages.max(initial=0)))
 
     def restore(self, rows: np.ndarray) -> None:
@@ -133,8 +186,9 @@ class Pipes:
 
     def step(self, actions: np.ndarray) -> np.ndarray:
         """Take one decision per pipe. Returns money, with a column for each of `cost_parts`."""
-        costs = np.empty((len(actions), len(self.cost_parts)))
-        self.cover(kernel.step(self._checked(actions), self.batch, EFFECTS, self.prices, costs))
+        actions, costs = self._checked(actions), np.empty((len(actions), len(self.cost_parts)))
+        self._renew(actions)
+        self.cover(kernel.step(actions, self.batch, EFFECTS, self.prices, costs))
         return costs
 
     def step_expecting(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -145,7 +199,7 @@ class Pipes:
 
     def failure_chances(self, actions: np.ndarray) -> np.ndarray:
         """The chance that each pipe is failed at the next decision, if it takes its action now."""
-        return kernel.failure_chances(self._checked(actions), self.batch, EFFECTS)
+        return kernel.failure_chances(*self._at_work(self._checked(actions)), EFFECTS)
 
     def observe(self, prognosis: np.ndarray) -> np.ndarray:
         """The 13 numbers per pipe; `prognosis` comes from `prognosis_curve`."""
@@ -158,6 +212,8 @@ class Pipes:
     def set_state(self, state: Mapping[str, np.ndarray]) -> None:
         for name in self._STATE:
             getattr(self, name)[:] = state[name]
+        self._take_on_wear()
+        self._check_counts(slice(None))
         self.cover(int(self.ages.max(initial=0)))
 
     def cover(self, age: int) -> None:
@@ -173,6 +229,43 @@ class Pipes:
         self._curves = np.array(curves)
         vars(self).pop("batch", None)
         self._start_segment = self.scenario.start_segment(self._curves)
+
+    def _at_work(self, actions: np.ndarray) -> tuple[np.ndarray, kernel.Batch]:
+        """What `step` would hand to the kernel, without changing any pipe."""
+        if self.renewed_wear is None:
+            return actions, self.batch
+        restarts, new = EFFECTS.restarts[WORK_OF[actions]], self.renewed_wear
+        return actions, self.batch._replace(
+            model_index=np.where(restarts, new.model_index, self.model_index),
+            segments=np.where(restarts, new.segments, self.segments),
+        )
+
+    def _renew(self, actions: np.ndarray) -> None:
+        """Give the pipes that are about to be replaced or lined their new wear."""
+        if self.renewed_wear is not None:
+            rows = np.flatnonzero(EFFECTS.restarts[WORK_OF[actions]] & ~self.renewed)
+            if len(rows):
+                sizes = (self.segments[rows], self.renewed_wear.segments[rows])
+                self.counts[rows] = recount(self.counts[rows], *sizes)
+                self._set_renewed(rows, True)
+
+    def _set_renewed(self, rows: np.ndarray, renewed: bool) -> None:
+        self.renewed[rows] = renewed
+        self._take_on_wear()
+
+    def _take_on_wear(self) -> None:
+        if self.renewed_wear is not None:
+            self.model_index, self.segments, scale = (
+                np.where(self.renewed, after, before) for before, after in self._before_and_after
+            )
+            self.prices = self.prices._replace(defect_scale=scale)
+            vars(self).pop("batch", None)
+
+    def _check_counts(self, rows: np.ndarray | slice) -> None:
+        """The kernel trusts its counts, and would be wrong in silence."""
+        counts = self.counts[rows]
+        if (counts < 0).any() or (counts.sum(axis=1) != self.segments[rows]).any():
+            raise ValueError("Each pipe's counts must be 0 or more, and add up to its segments.")
 
     def _checked(self, actions: np.ndarray) -> np.ndarray:
         # The kernel does not check its bounds.

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sewer_ray.degradation.model import STATES
+from sewer_ray.degradation.model import FAILED, STATES
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,17 @@ class Intervention:
         """Counts or chances by state, along the last axis, once it is done. F may be left off."""
         states = amounts.shape[-1]
         return amounts @ np.eye(states, dtype=amounts.dtype)[self.targets[:states]]
+
+    @cached_property
+    def by_reading(self) -> np.ndarray:
+        """`apply` as a matrix for each reading, for work on the segments that a survey points to.
+
+        A segment that is better than it was read is left no worse.
+        """
+        states = np.arange(len(STATES))
+        moved = np.minimum(states, self.targets[:, None])
+        ends = np.where((self.targets != states)[:, None] & (states != FAILED), moved, states)
+        return np.eye(len(STATES), dtype=np.int32)[ends[:FAILED]]
 
 
 WAIT = Intervention("wait", "leave", None, sends="12345F")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from sewer_ray.degradation.model import FAILED
+from sewer_ray.degradation.model import FAILED, SEVERITIES
 from sewer_ray.pipe.interventions import FAILURE_PART, REPLACEMENT_PART, WORK_OF, Effects
 from sewer_ray.pipe.prices import Prices, work_price
 from sewer_ray.pipe.streams import STRIDE, uniform
@@ -17,7 +17,9 @@ from sewer_ray.pipe.streams import STRIDE, uniform
 # Slots of a decision's random numbers. Each state has a range wider than the longest pipe.
 _STATE_SLOTS = 1 << 15
 _LEAVER_SLOTS = 1 << 10
+_GROUP_SLOTS = 1 << 14
 _DRAW_SLOTS = 6 * _STATE_SLOTS
+_READING_SLOTS = 12 * _STATE_SLOTS
 FREE_SLOT = 16 * _STATE_SLOTS
 """Slots from here up are not the kernel's, and are free for its callers."""
 
@@ -26,12 +28,13 @@ _BINOMIAL_BLOCK = 512  # 0.5 to this power is still far from underflow.
 
 
 class Batch(NamedTuple):
-    """The arrays of `Pipes`, for compiled code. A step changes the first four in place."""
+    """The arrays of `Pipes`, for compiled code. A step changes the first five in place."""
 
     ages: np.ndarray
     counts: np.ndarray
     streams: np.ndarray
     lined: np.ndarray
+    grouped: np.ndarray
     model_index: np.ndarray
     segments: np.ndarray
     matrices: np.ndarray
@@ -42,7 +45,7 @@ class Batch(NamedTuple):
 def _power(base: float, count: int, most: int) -> float:
     """As `**`, but faster. Like pipes take equally many turns, so no branch is mispredicted."""
     total, turns = 1.0, most | count
-    while turns:
+    while turns > 0:
         odd = count & 1
         total *= base * odd + (1 - odd)
         base, count, turns = base * base, count >> 1, turns >> 1
@@ -109,12 +112,23 @@ def send(amounts: np.ndarray, targets: np.ndarray) -> None:
             amounts[state] = 0
 
 
+@njit(inline="always")
+def _move_in_group(grouped: np.ndarray, pipe: int, state: int, target: int, place: float) -> None:
+    """Move the segment at this `place` among those in `state`, counted through the groups."""
+    group = 0
+    while group < grouped.shape[1] - 1 and place >= grouped[pipe, group, state]:
+        place -= grouped[pipe, group, state]
+        group += 1
+    grouped[pipe, group, state] -= 1
+    grouped[pipe, group, target] += 1
+
+
 @njit(cache=True, nogil=True, error_model="numpy")
 def step(
     actions: np.ndarray, batch: Batch, effects: Effects, prices: Prices, costs: np.ndarray
 ) -> int:
     """Do each pipe's work and let a step pass, fill `costs`, and return the greatest age."""
-    ages, counts, streams, lined, models, segments, matrices, new_segment = batch
+    ages, counts, streams, lined, grouped, models, segments, matrices, new_segment = batch
     fixed, per_defect, defect_scale, _, failure_costs = prices
     costs[:] = 0.0
     oldest = 0
@@ -158,15 +172,48 @@ def step(
                     drawn -= matrices[model, age, state, target]
                     target += 1
                 counts[pipe, target] += 1
+                if len(grouped):  # Segments in one state are alike, so any of them may be it.
+                    place = (present - leaver) * uniform(stream, slot + _GROUP_SLOTS + leaver)
+                    _move_in_group(grouped, pipe, state, target, place)
         ages[pipe] = age + 1
         oldest = max(oldest, age + 1)
     return oldest
 
 
 @njit(cache=True, nogil=True)
+def read(
+    pipes: np.ndarray, grouped: np.ndarray, streams: np.ndarray, errors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Read each segment of the listed pipes on its own. A failure is never misread.
+
+    `grouped` has the true segments by pipe, group and state. Returns them by reading and state,
+    which stays hidden, and by group and reading, which is what the owner learns.
+    """
+    regrouped = np.zeros((len(pipes), SEVERITIES, FAILED + 1), np.int32)
+    learnt = np.zeros((len(pipes), SEVERITIES, SEVERITIES), np.int32)
+    for row, pipe in enumerate(pipes):
+        slot = _READING_SLOTS
+        # Worst first, so that two policies mostly miss the same serious defects.
+        for state in range(SEVERITIES - 1, 0, -1):
+            for group in range(SEVERITIES):
+                for _ in range(grouped[pipe, group, state]):
+                    drawn, reading, slot = uniform(streams[pipe], slot), 0, slot + 1
+                    while reading < SEVERITIES - 1 and drawn >= errors[state, reading]:
+                        drawn -= errors[state, reading]
+                        reading += 1
+                    regrouped[row, reading, state] += 1
+                    learnt[row, group, reading] += 1
+        for group in range(SEVERITIES):
+            regrouped[row, 0, 0] += grouped[pipe, group, 0]
+            regrouped[row, 0, FAILED] += grouped[pipe, group, FAILED]
+            learnt[row, group, 0] += grouped[pipe, group, 0]
+    return regrouped, learnt
+
+
+@njit(cache=True, nogil=True)
 def failure_chances(actions: np.ndarray, batch: Batch, effects: Effects) -> np.ndarray:
     """The chance that each pipe is failed at the next decision, if it takes its action now."""
-    ages, counts, _, lined, models, segments, matrices, new_segment = batch
+    ages, counts, _, lined, _, models, segments, matrices, new_segment = batch
     targets, renews, restarts = effects.targets, effects.renews, effects.restarts
     chances = np.empty(len(actions))
     for pipe in range(len(actions)):

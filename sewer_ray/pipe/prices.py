@@ -71,8 +71,12 @@ class Prices(NamedTuple):
         """
         actions = np.broadcast_to(actions, len(rows))
         seen = np.broadcast_to(in_view, len(counts))[rows]
-        work = _work_prices(self, rows, WORK_OF[actions], counts)
+        work = self.of_work(rows, WORK_OF[actions], counts)
         return surveys_billed(actions, seen) * self.survey[rows] + work
+
+    def of_work(self, rows: np.ndarray, work: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """As `quote`, for a kind of work on each of `rows`, and without any survey."""
+        return _work_prices(self, rows, work, counts)
 
 
 @njit(inline="always")

@@ -5,10 +5,10 @@ import pytest
 
 import sewer_ray
 from sewer_ray.degradation.kolmogorov import step_matrices
-from sewer_ray.pipe.inspected import make_pipes
+from sewer_ray.pipe.inspected import InspectedPipes, make_pipes
 from sewer_ray.pipe.interventions import ACTION_OF, INTERVENTIONS, LINING, SURVEYS_IN, WORK_OF
 from sewer_ray.pipe.prices import Prices
-from sewer_ray.pipe.scenario import Scenario
+from sewer_ray.pipe.scenario import PLANNING, Scenario
 from sewer_ray.pipe.streams import open_streams
 
 MODEL = sewer_ray.load_model("gompertz")
@@ -88,3 +88,44 @@ def test_segments_and_steps_get_a_notice():
     assert "discount_rate=0.010076" in step
     with pytest.raises(sewer_ray.InputError, match="give only one"):
         sewer_ray.solve("weibull", settings={"discount": 0.99, "discount_rate": 0.03})
+
+
+@pytest.mark.parametrize("inspection", [{}, {"missed": 0.25}])
+@pytest.mark.parametrize("work", [2, 6], ids=["replaced", "lined"])
+def test_a_renewed_pipe_is_as_one_that_always_had_its_new_wear(inspection, work):
+    scenario, models = (
+        Scenario(inspection=inspection, **PLANNING),
+        [MODEL, sewer_ray.load_model("weibull")],
+    )
+
+    def after_the_work(segments, **wear):
+        prices = Prices.of(scenario, [40] * 200, segments=segments)
+        prices.fixed[:, 3] = 1000
+        streams = open_streams(0, members=range(200))
+        pipes = InspectedPipes(scenario, models, streams, segments=segments, prices=prices, **wear)
+        pipes.reset(100)
+        pipes.step(np.full(200, work))
+        return pipes
+
+    renewed, always = after_the_work(15, renewed=(1, 90)), after_the_work(90, model_index=1)
+    for action in [0] * 60 + [3, 1, 0, 1, 2, 0]:
+        actions = np.full(200, action)
+        assert (renewed.failure_chances(actions) == always.failure_chances(actions)).all()
+        assert (renewed.step(actions) == always.step(actions)).all()
+        assert (renewed.observe() == always.observe()).all()
+    state, held = renewed.get_state(), renewed.segments
+    renewed.reset(0)
+    assert (renewed.counts.sum(axis=1) == 15).all()
+    assert (held == 90).all()
+    renewed.set_state(state)
+    assert (renewed.observe() == always.observe()).all()
+
+
+def test_counts_that_do_not_fit_are_refused_and_could_not_hang_the_kernel():
+    pipes = lineable(1)
+    pipes.reset(100)
+    with pytest.raises(ValueError, match="more segments"):
+        pipes.recall_counts(np.arange(1), np.array([100]), np.array([[41, 0, 0, 0, 0]]))
+    with pytest.raises(ValueError, match="0 or more"):
+        pipes.place(100, [41, -1, 0, 0, 0, 0])
+    assert pipes.failure_chances(np.array([1])).shape == (1,)

@@ -10,8 +10,12 @@ import sewer_ray
 from sewer_ray.calibration.assignment import ModelDraw
 from sewer_ray.degradation.files import load_model
 from sewer_ray.degradation.kolmogorov import state_probabilities
+from sewer_ray.pipe.scenario import PLANNING, Scenario
+from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.network.reaches import whole_pipes
 from sewer_ray.planning.owner.collapses import ScaledFailures
+from sewer_ray.planning.owner.file import PriceList
+from sewer_ray.planning.simulation.allocation import Bids
 from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
 from sewer_ray.planning.simulation.initial_belief import known_today, poor_chances, risks_if_left
 from sewer_ray.planning.simulation.step import NetworkSimulation
@@ -96,3 +100,72 @@ def test_runs_take_the_models_draws_in_turn(uniform):
     assert doubtful[0::3] == pytest.approx(sure[0::3])
     assert doubtful[1::3] / sure[1::3] == pytest.approx([0.27] * 2, abs=0.07)
     assert doubtful[2::3] == pytest.approx([0, 0], abs=1e-9)
+
+
+def random_problem(seed):
+    """Fits, their draws, surveys, splits and linings, all at once."""
+    random, count = np.random.default_rng(seed), 12
+    age, length = random.uniform(1, 110, count), random.choice([0.4, 9, 60, 330], count)
+
+    def segments():
+        return np.ceil(length * np.exp(random.normal(-1, 1.5, count))).clip(1, 900).astype(np.int32)
+
+    models = (MODEL, load_model("gompertz"))
+    pipes = whole_pipes(
+        models,
+        age,
+        length,
+        300,
+        model_index=random.integers(2, size=count),
+        inspected_age=age * random.uniform(0.5, 1, count),
+        grade=random.integers(7, size=count),
+        segments=segments(),
+    )
+    lined_age = np.where(random.random(count) < 0.3, 0.4 * age, np.nan)
+    reaches = replace(pipes, lined_age=lined_age).split(random.choice([20, 100]))
+    seen = np.rint(reaches.segments * random.choice([0, 0.4, 1], count)[reaches.pipe]).astype(int)
+    counts = random.multinomial(seen, [0.7, 0.1, 0.1, 0.05, 0.04, 0.01])
+    grade = np.where(seen > 0, worst(counts), reaches.grade).astype(np.int8)
+    inspection = [None, {}, {"missed": 0.3, "misgraded": 0.2}][seed % 3]
+    return NetworkProblem(
+        replace(reaches, counts=counts, grade=grade),
+        Scenario(**PLANNING, inspection=inspection),
+        random.choice([30_000, np.inf]),
+        years=6,
+        price_list=PriceList.model_validate({"line": {"fixed": 900, "per_m": 50}}),
+        draws=tuple(ModelDraw(models[::way], segments()) for way in (1, -1, 1)),
+    )
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_counts_stay_whole_non_negative_and_complete(seed):
+    problem, random = random_problem(seed), np.random.default_rng(seed)
+    simulation = NetworkSimulation(problem, 3)
+    simulation.reset(seed)
+    pipes = simulation.pipes
+    offered = [0, 1, 2, 6] + [3, 4, 5, 7] * problem.hidden
+    for _ in range(problem.steps):
+        assert (pipes.counts >= 0).all()
+        assert (pipes.counts.sum(axis=1) == pipes.segments).all()
+        if len(pipes.grouped):
+            assert (pipes.grouped >= 0).all()
+            assert (pipes.grouped.sum(axis=1) == pipes.counts).all()
+            assert (pipes.grouped.sum(axis=2) == pipes.groups)[~pipes.failed].all()
+        view, standing = simulation.view, ~pipes.failed
+        assert view.counts.min() > -1e-9
+        assert view.counts.sum(axis=1)[standing] == pytest.approx(pipes.segments[standing])
+        assert ((view.risk >= 0) & (view.risk <= 1)).all()
+        actions = random.choice(offered, len(pipes)) * (random.random(len(pipes)) < 0.3)
+        done = simulation.step(Bids(actions, random.random(len(pipes))), with_chances=True)
+        assert np.isfinite(done.costs).all()
+
+
+def test_under_every_draw_a_reach_has_the_defects_that_were_seen_and_no_others(uniform):
+    pipe = whole_pipes((MODEL,), [60], 30, 200, inspected_age=60, grade=5, segments=10)
+    reaches = replace(pipe, counts=np.array([[6, 0, 2, 1, 1, 0]]))
+    draws = tuple(ModelDraw((MODEL,), np.array([segments])) for segments in (3, 10, 50))
+    assert drawn(replace(uniform([60]), reaches=reaches, draws=draws))[:3, 0].tolist() == [
+        [0, 0, 1, 1, 1, 0],
+        [6, 0, 2, 1, 1, 0],
+        [46, 0, 2, 1, 1, 0],
+    ]
