@@ -14,12 +14,12 @@ def example(
     geojson: Annotated[
         bool, typer.Option("--geojson", help="Also write the pipes with lines, for a map.")
     ] = False,
-    model: ModelOption = "gompertz",
+    model: ModelOption = "typical",
     as_of: AsOf = None,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Write a synthetic network like Breda's, its inspections, an owner's file and experiments."""
+    """Write a synthetic town: its sewers, inspections, road works, owner's file and experiments."""
     from sewer_ray.planning.owner.example import example_owner
     from sewer_ray.records import synthetic
     from sewer_ray.records.files import export
@@ -32,7 +32,10 @@ def example(
         table = synthetic.as_table(network)
         inspections = synthetic.synthetic_inspections(network, model, seed)
         files = export.csv_files({"pipes.csv": table, "inspections.csv": inspections})
+        files |= export.csv_files({"roadworks.csv": synthetic.synthetic_roadworks(network, seed)})
         if network.lines:
+            roads = synthetic.synthetic_main_roads(network)
+            files["main-roads.geojson"] = export.geojson_file(*roads)
             files["pipes.geojson"] = export.geojson_file(table, network.lines)
         files["owner.yaml"] = example_owner(network)
         files |= {f"experiments/{p.name}": p.read_bytes() for p in bundled_experiments().values()}

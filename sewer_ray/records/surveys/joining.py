@@ -60,7 +60,7 @@ def index_in(texts: pa.Array, among: pa.Array) -> np.ndarray:
 
 def _places(reader: Reader, ids: pa.Array) -> np.ndarray:
     record_ids, _ = reader.ids(unique=False)
-    place = _match(record_ids, ids) if "id" in reader.columns else np.full(len(record_ids), -1)
+    place = match_ids(record_ids, ids) if "id" in reader.columns else np.full(len(record_ids), -1)
     if (place < 0).all() and "id" not in reader.options.columns:
         place = _by_values(reader, ids)
     if "id" not in reader.columns:
@@ -92,7 +92,7 @@ def _by_values(reader: Reader, ids: pa.Array) -> np.ndarray:
     return place
 
 
-def _match(record_ids: pa.Array, ids: pa.Array) -> np.ndarray:
+def match_ids(record_ids: pa.Array, ids: pa.Array) -> np.ndarray:
     """Each record's first pipe, or -1. A spreadsheet may have turned 007 into 7 or 7.0."""
     exact = index_in(record_ids, ids)
     if (exact >= 0).all():
