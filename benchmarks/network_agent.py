@@ -12,6 +12,7 @@ from dataclasses import replace
 from threadpoolctl import threadpool_limits
 
 from sewer_ray.evaluation.summary import interval
+from sewer_ray.planning.goals.table import family_of
 from sewer_ray.planning.network.modelling import model_network
 from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.network.scenarios import SCENARIOS
@@ -20,7 +21,6 @@ from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
 from sewer_ray.planning.simulation.step import SELECTION
 from sewer_ray.planning.strategies.agent import USUAL_TRUST
 from sewer_ray.planning.strategies.rules import Strategy
-from sewer_ray.planning.strategies.table import family_of
 from sewer_ray.records import synthetic
 from sewer_ray.records.opening import open_inventory
 from sewer_ray.training.ppo.architecture import ACTOR
@@ -58,7 +58,7 @@ def main() -> None:
 
 
 def _tuned(problem: NetworkProblem, settings: PlanSettings) -> tuple[Strategy, Strategy]:
-    effort = settings.effort(len(problem.reaches)).tuning_reaches
+    effort = settings.effort(problem).tuning_reaches
     lookaheads = family_of("lookahead", problem)
     choice = tune(lookaheads, problem, SEED, effort)
     task = ReachTask.of(problem, choice["price"])

@@ -17,10 +17,11 @@ from sewer_ray.pipe.streams import open_streams
 from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.network.reaches import whole_pipes
 from sewer_ray.planning.search.bound import lower_bound
+from sewer_ray.planning.search.outcomes import estimate
+from sewer_ray.planning.search.planner import Planner
 from sewer_ray.storage.folder import Folder
+from sewer_ray.workflows.plan.agent import with_agent
 from sewer_ray.workflows.plan.settings import plan_settings
-from sewer_ray.workflows.plan.stages import PlanStages
-from sewer_ray.workflows.plan.summary import estimate
 
 PIPES = 1000
 
@@ -51,10 +52,10 @@ def main() -> None:
     )
 
     with tempfile.TemporaryDirectory() as scratch, connect(), EvaluatorPool() as pool:
-        effort = settings.effort(PIPES)
-        stages = PlanStages(Folder(scratch), problem, settings.compared, effort, 0, pool.map)
-        stages = stages.with_agent(settings)
-        outcomes = stages.compare(stages.decide())
+        effort = settings.effort(problem)
+        planner = Planner(Folder(scratch), problem, settings.compared, effort, 0, pool.map)
+        planner = with_agent(planner, settings)
+        outcomes = planner.compare(planner.tuned_policies())
     least = min((each.forecast.cost for each in outcomes.values()), key=np.mean)
     for name, outcome in outcomes.items():
         cost, excess = (estimate((outcome.forecast.cost - base) / PIPES) for base in (0, least))
@@ -62,7 +63,7 @@ def main() -> None:
             f"{name:13}{cost.mean:9,.0f} ± {cost.ci_high - cost.mean:5,.0f}"
             f"{cost.mean * PIPES / bound - 1:8.1%} above the bound"
             f"{excess.mean:+9,.0f} ± {excess.ci_high - excess.mean:5,.0f} paired"
-            f"  {outcome.setting.choice or ''}"
+            f"  {outcome.tuning.choice or ''}"
         )
 
 

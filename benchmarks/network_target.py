@@ -9,12 +9,12 @@ import tempfile
 from pathlib import Path
 
 from sewer_ray.evaluation.spreading import in_this_process
+from sewer_ray.planning.goals.budget_search import TargetSearch, least_budgets, worst_poor
+from sewer_ray.planning.goals.table import family_of
 from sewer_ray.planning.network.modelling import model_network
 from sewer_ray.planning.owner.example import example_owner
 from sewer_ray.planning.owner.file import load_owner
-from sewer_ray.planning.search.target import TargetSearch, least_budgets, worst_poor
 from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
-from sewer_ray.planning.strategies.table import family_of
 from sewer_ray.records.files.export import pipe_table
 from sewer_ray.records.synthetic import synthetic_network
 from sewer_ray.workflows.inventory import read_inventory
@@ -39,7 +39,7 @@ def network_and_owner():
 def main() -> None:
     (pipes, owner), settings = network_and_owner(), plan_settings()
     problem = model_network(pipes, "weibull", settings, 50, owner).problem
-    effort = settings.effort(len(problem.reaches), has_target=True)
+    effort = settings.effort(problem)
     sizes = (effort.tuning_reaches, effort.trial_runs, effort.runs)
     searches = [TargetSearch(name, family_of(name, problem), 0, *sizes) for name in POLICIES]
     needs = least_budgets(searches, problem, in_this_process)

@@ -1,7 +1,7 @@
 """The report of `benchmark`."""
 
 from sewer_ray.evaluation.scores import Interval
-from sewer_ray.planning.programme.results import Benchmark
+from sewer_ray.planning.search.outcomes import Benchmark
 from sewer_ray.report.figures import percent, thousands, with_interval
 from sewer_ray.report.page import Page, Section, Table
 from sewer_ray.storage.folder import Folder

@@ -3,16 +3,16 @@
 from sewer_ray.cluster.connection import check_address, connect
 from sewer_ray.errors import InputError
 from sewer_ray.planning.network.scenarios import load_scenario
-from sewer_ray.planning.programme.results import Benchmark
+from sewer_ray.planning.search.outcomes import Benchmark
+from sewer_ray.planning.search.planner import Planner
 from sewer_ray.planning.strategies.user import own_strategies
 from sewer_ray.policies.files import POLICY_FILE, Policies, digest_of, dump_policy
 from sewer_ray.report.build import write_report
 from sewer_ray.settings import defaults_of, given_settings
 from sewer_ray.storage.runs import RESULTS, open_run, read_results, write_results
 from sewer_ray.storage.tables import write_csv
+from sewer_ray.workflows.plan.agent import with_agent
 from sewer_ray.workflows.plan.settings import check_arguments, plan_settings
-from sewer_ray.workflows.plan.stages import Decision, PlanStages
-from sewer_ray.workflows.plan.summary import policy_outcome
 from sewer_ray.workflows.public import Location, Overrides, public
 
 _SETTINGS = {"policies", "tuning_reaches", "bound", "training", "resources"}
@@ -65,16 +65,17 @@ def benchmark(
                 from sewer_ray.cluster.pool import EvaluatorPool
 
                 ours = list(dict.fromkeys([_BASELINE, *checked.compared]))
-                effort = checked.effort(len(problem.reaches))
+                effort = checked.effort(problem)
                 with EvaluatorPool(checked.resources.evaluators) as pool:
-                    stages = PlanStages(
+                    planner = Planner(
                         folder, problem, [*ours, *rivals], effort, seed, pool.map, rivals=rivals
-                    ).with_agent(checked)
-                    outcomes = stages.compare(Decision(stages.tuned(), chosen=""))
-                    bound = stages.bound().value if checked.bound else None
-            if stages.agent is not None:
-                folder.write(POLICY_FILE, dump_policy(stages.agent))
-            rows = [policy_outcome(n, each, outcomes[_BASELINE]) for n, each in outcomes.items()]
+                    )
+                    planner = with_agent(planner, checked)
+                    outcomes = planner.compare(planner.tuned_policies())
+                    bound = planner.bound().value if checked.bound else None
+            if planner.agent is not None:
+                folder.write(POLICY_FILE, dump_policy(planner.agent))
+            rows = [planner.row(each, outcomes[_BASELINE]) for each in outcomes.values()]
             found = Benchmark(
                 scenario=scenario,
                 about=named.about,

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import sewer_ray
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.interventions import SURVEYS_IN, WORK_OF
+from sewer_ray.planning.goals.table import family_of
 from sewer_ray.planning.owner.collapses import first_year_failures
 from sewer_ray.planning.programme.worklist import REASONS, worklist
 from sewer_ray.planning.simulation.allocation import Bids
@@ -23,7 +24,6 @@ from sewer_ray.planning.strategies.rules import (
     SurveyCycle,
     baselines,
 )
-from sewer_ray.planning.strategies.table import family_of
 from sewer_ray.policies.files import load_policy
 
 SAMPLES = Path(__file__).parents[1] / "samples"

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 
 import sewer_ray
 from sewer_ray.calibration.assignment import ModelDraw
+from sewer_ray.planning.goals.budget_search import excess_over_target, least, worst_poor
+from sewer_ray.planning.goals.table import family_of
 from sewer_ray.planning.network.problem import ConditionTarget
-from sewer_ray.planning.search.target import excess_over_target, least, worst_poor
 from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
 from sewer_ray.planning.strategies.rules import LookaheadStrategy
-from sewer_ray.planning.strategies.table import family_of
 
 TARGET = {"poor_reaches": 0.4, "by": 2037}
 QUICK = {

@@ -11,7 +11,8 @@ import pytest
 
 import sewer_ray
 from sewer_ray.evaluation.scores import Interval
-from sewer_ray.planning.programme.results import BudgetNeed, read_plan
+from sewer_ray.planning.programme.results import read_plan
+from sewer_ray.planning.search.outcomes import BudgetNeed
 from sewer_ray.planning.simulation.options import OPTIONS
 from sewer_ray.report.page import Table
 from sewer_ray.report.plan import alternatives, brief, programme, summary

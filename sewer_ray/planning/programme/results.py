@@ -7,9 +7,9 @@ from pydantic import Field
 
 from sewer_ray.calibration.assignment import MaterialModel
 from sewer_ray.errors import InputError
-from sewer_ray.evaluation.scores import Interval
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.planning.owner.file import EUROS, Owner
+from sewer_ray.planning.search.outcomes import BudgetOutcome, PolicyOutcome, TargetOutcome
 from sewer_ray.policies.shared import CohortAgent
 from sewer_ray.results import Result
 from sewer_ray.settings import validate
@@ -18,34 +18,6 @@ from sewer_ray.storage.runs import RESULTS, read_results
 from sewer_ray.storage.tables import read_parquet
 
 TABLE_FILE = "plan.parquet"
-
-
-class PolicyOutcome(Interval):
-    """A policy's discounted cost over the plan's years, emergencies included, and what it buys."""
-
-    policy: str
-    excess: Interval
-    """Its cost less the chosen policy's, on the same runs."""
-    planned_per_year: Interval
-    emergency_per_year: Interval
-    failures_per_year: Interval
-    final_poor_share: Interval
-    """The share of segments at severity 4 or worse when the plan ends."""
-    final_mean_age: Interval
-    parameters: dict[str, int | float | None]
-    """What tuning chose; empty for a fixed rule."""
-    final_poor_reaches: Interval | None = None
-    """The share of the length in poor reaches when the plan ends."""
-    worst_poor_reaches: float | None = None
-    """With a target, the highest mean of that share from the target's year on."""
-    budget_share: float = 1.0
-    """How much of each year's budget it allows itself. It is below 1 if less meets the target."""
-
-
-class BudgetOutcome(PolicyOutcome):
-    """The chosen policy, tuned for another yearly budget."""
-
-    budget: float
 
 
 class WorkTotal(Result):
@@ -92,60 +64,6 @@ class YearlyForecast(Result):
     """The share of the length in reaches whose worst segment is at severity 4 or worse."""
     metres: dict[str, list[float]] = Field(default_factory=dict)
     """For each kind of planned work, the mean length that gets it in each year."""
-
-
-class BudgetNeed(Result):
-    """The least constant yearly budget with which a policy, tuned for it, meets the target."""
-
-    policy: str
-    budget_needed: float | None
-    """None if no budget will do. The least has a margin for sampling error, so that fresh runs meet
-    the target too. Those far above it come from small trials, and are good to about a tenth."""
-    parameters: dict[str, int | float | None]
-
-
-class TargetOutcome(Result):
-    poor_reaches: float
-    by: int
-    met: bool
-    """Whether this plan meets it, in the mean of the reported runs."""
-    budget_needed: float | None
-    """The least of `needs`."""
-    needs: list[BudgetNeed]
-    """From the least up."""
-
-
-class Benchmark(Result):
-    """What `benchmark` returns. Money is in euros."""
-
-    scenario: str
-    about: str
-    budget: float
-    years: int
-    runs: int
-    baseline: str
-    """The policy that each `excess` is counted from."""
-    results: list[PolicyOutcome]
-    """The cheapest first."""
-    lower_bound: float | None
-    """No policy can expect to cost less, even one that sees every pipe for nothing."""
-    report: str | None = None
-
-    @property
-    def table(self) -> pa.Table:
-        """A row for each policy: its cost and its paired excess, each with its 95% interval."""
-        return pa.Table.from_pylist(
-            [
-                {
-                    "policy": row.policy,
-                    "mean": row.mean,
-                    "ci_low": row.ci_low,
-                    "ci_high": row.ci_high,
-                }
-                | {f"excess_{key}": value for key, value in row.excess}
-                for row in self.results
-            ]
-        )
 
 
 class Plan(Result):

@@ -13,7 +13,7 @@ from sewer_ray.pipe.interventions import Action
 from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.simulation.forecast import Forecast, StrategyRuns, simulate
 from sewer_ray.planning.simulation.step import TUNING
-from sewer_ray.planning.strategies.table import StrategyFamily
+from sewer_ray.planning.strategies.table import Family
 
 _MAX_RUNS = 16
 
@@ -25,7 +25,7 @@ def mean_cost(_: NetworkProblem, forecast: Forecast) -> float:
 
 
 def tune(
-    family: StrategyFamily,
+    family: Family,
     problem: NetworkProblem,
     seed: int,
     effort: int,

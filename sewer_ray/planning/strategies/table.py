@@ -1,9 +1,9 @@
-"""Each policy of a plan as a family of strategies that differ in a few parameters."""
+"""The table of our policies. Each is a family of strategies that differ in a few parameters."""
 
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Self, get_args
+from typing import Any, Self
 
 from sewer_ray.evaluation.descent import Axes, Choice
 from sewer_ray.pipe.scenario import Scenario
@@ -22,11 +22,7 @@ from sewer_ray.planning.strategies.rules import (
 from sewer_ray.policies.rules import Condition, Rule
 from sewer_ray.policies.shared import CohortAgent
 
-PolicyName = Literal[
-    "rm", "oldest-first", "schm", "cbm", "survey-cycle", "tuned-rule", "lookahead", "agent"
-]
-POLICIES: tuple[PolicyName, ...] = get_args(PolicyName)
-"""From the simplest up, which is how a tie is settled."""
+NO_WORK, LOOKAHEAD, AGENT = "rm", "lookahead", "agent"
 
 PRICES = (1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0, 11.0, 16.0)
 """The shadow prices that are tried, and that the shared network is trained on."""
@@ -40,61 +36,80 @@ _SURVEY_YEARS = (1, 2, 3, 5, 7, 10, 20)
 
 
 @dataclass(frozen=True)
-class Setting:
-    """A strategy's parameters, and the share of each year's budget that it allows itself."""
-
-    choice: Choice = field(default_factory=dict)
-    budget_share: float = 1.0
-    falls_short: bool = False
-    """Whether the target is already known to need more than the budget."""
-
-
-@dataclass(frozen=True)
-class StrategyFamily:
+class Family:
     build: Callable[..., Strategy]
     """Takes a value for each axis. It can be pickled."""
     axes: Axes = field(default_factory=dict)
     starts: Sequence[Choice] = ({},)
     stride: int = 1
     """How many values to either side of the best so far are tried on each axis."""
+    settled: tuple[str, ...] = ()
+    """The parameters whose best value no budget changes."""
 
-    def near(self, start: Choice | None) -> Self:
+    def near(self, start: Choice | None, keep_settled: bool = False) -> Self:
         """The same family, to be searched only around a choice that is known to be good."""
         if not start or any(
             start.get(name, ()) not in values for name, values in self.axes.items()
         ):
             return self
-        return replace(self, starts=[{name: start[name] for name in self.axes}], stride=1)
+        kept = {name: (start[name],) for name in self.settled if keep_settled}
+        starts = [{name: start[name] for name in self.axes}]
+        return replace(self, axes={**self.axes, **kept}, starts=starts, stride=1)
 
 
-def family_of(
-    name: str, problem: NetworkProblem, agent: CohortAgent | None = None
-) -> StrategyFamily:
-    """The rivals are fixed, except that under a target the simple ones are tuned toward it."""
-    if name in ("lookahead", "agent"):
-        return _priced_family(problem, agent if name == "agent" else None)
-    if problem.target and name in ("oldest-first", "survey-cycle", "tuned-rule"):
-        return _rule_toward_target(name, problem)
-    if name == "tuned-rule":
-        return _rule_family(problem)
-    return StrategyFamily(functools.partial(_fixed, name, problem.scenario))
+FamilyOf = Callable[[NetworkProblem, CohortAgent | None], Family]
 
 
-def _fixed(name: str, scenario: Scenario) -> Strategy:
-    return baselines(scenario)[name]
+@dataclass(frozen=True)
+class PolicyKind:
+    """A row of the table."""
+
+    for_cost: FamilyOf
+    for_condition: FamilyOf | None = None
+    """Its parameters under a condition target, if they differ."""
+    follows: str | None = None
+    """The policy whose tuned parameters it starts from."""
+    needs_hidden_pipes: bool = False
+
+    @classmethod
+    def of(cls, strategy: Strategy) -> Self:
+        """A strategy that has nothing to tune."""
+        return cls(lambda *_: Family(functools.partial(_itself, strategy)))
 
 
-def _priced_family(problem: NetworkProblem, agent: CohortAgent | None) -> StrategyFamily:
-    build = functools.partial(_priced, agent)
-    if problem.target is None:
-        axes: Axes = {"price": PRICES, "thrift": (0.0, 0.5, 1.0)}
-        trust = {"trust": USUAL_TRUST} if agent else {}
-        start = {"price": 2.0, "thrift": 0.5, **trust}
-        return StrategyFamily(build, {**axes, **dict.fromkeys(trust, _TRUST)}, [start], stride=2)
+def _itself(strategy: Strategy) -> Strategy:
+    return strategy
+
+
+def _fixed(name: str) -> FamilyOf:
+    return lambda problem, _: Family(functools.partial(_itself, baselines(problem.scenario)[name]))
+
+
+def _lookahead_for_cost(*_: object) -> Family:
+    axes: Axes = {"price": PRICES, "thrift": (0.0, 0.5, 1.0)}
+    return Family(functools.partial(_priced, None), axes, [{"price": 2.0, "thrift": 0.5}], stride=2)
+
+
+def _agent_for_cost(_: NetworkProblem, agent: CohortAgent | None) -> Family:
+    family = _lookahead_for_cost()
+    return replace(
+        family,
+        build=functools.partial(_priced, agent),
+        axes={**family.axes, "trust": _TRUST},
+        starts=[family.starts[0] | {"trust": USUAL_TRUST}],
+        settled=("trust",),
+    )
+
+
+def _lookahead_for_condition(*_: object) -> Family:
     # On the least budget that will do, money is as scarce as can be and none is left to lapse.
     start = {"price": PRICES[-1], "thrift": 0.0, "poor_price": 30.0, "lead_years": 4}
     axes = {"price": PRICES[-1:], "thrift": (0.0,), "poor_price": POOR_PRICES}
-    return StrategyFamily(build, {**axes, "lead_years": _LEAD_YEARS}, [start])
+    return Family(functools.partial(_priced, None), {**axes, "lead_years": _LEAD_YEARS}, [start])
+
+
+def _agent_for_condition(_: NetworkProblem, agent: CohortAgent | None) -> Family:
+    return replace(_lookahead_for_condition(), build=functools.partial(_priced, agent))
 
 
 def _priced(
@@ -109,7 +124,7 @@ def _priced(
     return lookahead if agent is None else AgentStrategy(agent, lookahead, trust)
 
 
-def _rule_family(problem: NetworkProblem) -> StrategyFamily:
+def _rule_for_cost(problem: NetworkProblem, _: object) -> Family:
     """`cbm` with free thresholds, a free survey interval, and lining where it has a price."""
     axes: dict[str, Sequence[Any]] = {
         "replace_age": (40, 50, 60, 70, 85, 100, None),
@@ -128,28 +143,46 @@ def _rule_family(problem: NetworkProblem) -> StrategyFamily:
         starts = [each | {"line_share": share} for each in starts for share in (0.1, None)]
     starts.append(dict.fromkeys(axes))  # No work at all, which one change at a time can miss.
     stride = max(map(len, axes.values()))
-    return StrategyFamily(functools.partial(_rule, problem.scenario), axes, starts, stride)
+    return Family(functools.partial(_rule, problem.scenario), axes, starts, stride)
 
 
-def _rule_toward_target(name: str, problem: NetworkProblem) -> StrategyFamily:
+def _from_starts(build: Callable[..., Strategy], free: dict[str, tuple[Sequence, Any]]) -> Family:
+    """`free` has each parameter's values, and the one to start from."""
+    axes, start = ({key: each[part] for key, each in free.items()} for part in (0, 1))
+    return Family(build, axes, [start])
+
+
+def _oldest_first_for_condition(problem: NetworkProblem, _: object) -> Family:
+    free: dict[str, tuple[Sequence, Any]] = {"min_age": ((20, 25, 30, 35, 40, 45, 50, 60, 80), 40)}
+    if problem.price_list.line:
+        free["line_share"] = ((0.0, None), 0.0)
+    return _from_starts(_oldest_first, free)
+
+
+def _acting_on_surveys(
+    problem: NetworkProblem, build: Callable[..., Strategy], **more: tuple[Sequence, Any]
+) -> Family:
     """One bad segment makes a reach poor, so these start out acting on any that they find."""
-    free: dict[str, tuple[Sequence[Any], Any]] = {}  # The values of each axis, and its start.
-    build: Callable[..., Strategy]
     lining = problem.price_list.line is not None
-    if name == "oldest-first":
-        build, free["min_age"] = _oldest_first, ((20, 25, 30, 35, 40, 45, 50, 60, 80), 40)
-    else:
-        build, free["replace_share"] = _survey_cycle, (_SHARES, None if lining else 0.1)
-    if name == "tuned-rule":
-        build = functools.partial(_rule, problem.scenario, share5=0.005)
-        free["replace_age"] = ((40, 50, 60, 80, None), None)
-        free["share4"] = ((0.002, 0.005, 0.01, 0.02), 0.01)
-    if name != "oldest-first" and problem.hidden:
+    free = {"replace_share": (_SHARES, None if lining else 0.1), **more}
+    if problem.hidden:
         free["survey_years"] = (_SURVEY_YEARS, 2)
     if lining:
-        free["line_share"] = ((0.0, None), 0.0) if name == "oldest-first" else (_SHARES, 0.05)
-    axes, start = ({key: each[part] for key, each in free.items()} for part in (0, 1))
-    return StrategyFamily(build, axes, [start])
+        free["line_share"] = (_SHARES, 0.05)
+    return _from_starts(build, free)
+
+
+def _cycle_for_condition(problem: NetworkProblem, _: object) -> Family:
+    return _acting_on_surveys(problem, _survey_cycle)
+
+
+def _rule_for_condition(problem: NetworkProblem, _: object) -> Family:
+    return _acting_on_surveys(
+        problem,
+        functools.partial(_rule, problem.scenario, share5=0.005),
+        replace_age=((40, 50, 60, 80, None), None),
+        share4=((0.002, 0.005, 0.01, 0.02), 0.01),
+    )
 
 
 def _oldest_first(min_age: float, line_share: float | None = None) -> Strategy:
@@ -178,3 +211,19 @@ def _rule(
     rule = Rule(conditions=tuple(conditions))
     rule = surveying(rule, survey_years, scenario) if survey_years else rule
     return WorstFirst(rule, Renewal(line_share, replace_share))
+
+
+KINDS = {
+    NO_WORK: PolicyKind(_fixed(NO_WORK)),
+    "oldest-first": PolicyKind(_fixed("oldest-first"), _oldest_first_for_condition),
+    "schm": PolicyKind(_fixed("schm")),
+    "cbm": PolicyKind(_fixed("cbm")),
+    "survey-cycle": PolicyKind(
+        _fixed("survey-cycle"), _cycle_for_condition, needs_hidden_pipes=True
+    ),
+    "tuned-rule": PolicyKind(_rule_for_cost, _rule_for_condition),
+    LOOKAHEAD: PolicyKind(_lookahead_for_cost, _lookahead_for_condition),
+    AGENT: PolicyKind(_agent_for_cost, _agent_for_condition, follows=LOOKAHEAD),
+}
+"""From the simplest up, which is how a tie is settled."""
+POLICIES = tuple(KINDS)

@@ -8,7 +8,8 @@ import numpy as np
 from sewer_ray.evaluation.scores import Interval
 from sewer_ray.pipe.interventions import INTERVENTIONS, Action
 from sewer_ray.planning.owner.file import EUROS
-from sewer_ray.planning.programme.results import Band, Plan, PolicyOutcome
+from sewer_ray.planning.programme.results import Band, Plan
+from sewer_ray.planning.search.outcomes import PolicyOutcome
 
 JOBS = {
     "survey": "survey",

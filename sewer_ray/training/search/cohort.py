@@ -6,13 +6,13 @@ from typing import Self
 import numpy as np
 
 from sewer_ray.evaluation.descent import Choice
+from sewer_ray.planning.goals.table import family_of
 from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.network.scenarios import load_scenario
 from sewer_ray.planning.search.tuning import tune
 from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
 from sewer_ray.planning.simulation.step import SELECTION, TUNING
 from sewer_ray.planning.strategies.agent import USUAL_TRUST
-from sewer_ray.planning.strategies.table import family_of
 from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.training.reach_task import ReachTask
 from sewer_ray.training.settings import Training

@@ -18,10 +18,13 @@ from sewer_ray.evaluation.spreading import Map, in_this_process, on_two_threads
 from sewer_ray.pipe.interventions import Action
 from sewer_ray.planning.network.lines import reach_lines
 from sewer_ray.planning.network.modelling import ModelledNetwork
-from sewer_ray.planning.programme.results import BudgetOutcome, Plan, read_plan
+from sewer_ray.planning.programme.results import Plan, read_plan
 from sewer_ray.planning.programme.table import plan_table
 from sewer_ray.planning.programme.worklist import worklist
 from sewer_ray.planning.search.bound import Bound
+from sewer_ray.planning.search.planner import Planner
+from sewer_ray.planning.search.trials import Effort
+from sewer_ray.planning.strategies.table import AGENT, LOOKAHEAD, NO_WORK
 from sewer_ray.planning.strategies.user import UserStrategy
 from sewer_ray.policies.files import POLICY_FILE, digest_of, dump_policy, load_policy
 from sewer_ray.policies.shared import CohortAgent
@@ -33,8 +36,8 @@ from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.runs import RESULTS, open_run, stored_settings, write_results
 from sewer_ray.storage.tables import write_csv
 from sewer_ray.workflows.plan import manifest, summary
-from sewer_ray.workflows.plan.settings import Effort, PlanSettings
-from sewer_ray.workflows.plan.stages import Outcome, PlanStages
+from sewer_ray.workflows.plan.agent import with_agent
+from sewer_ray.workflows.plan.settings import PlanSettings
 from sewer_ray.workflows.public import Location
 
 _STEPS_WORTH_A_POOL = 2_000_000
@@ -70,13 +73,7 @@ class Request:
 
     @property
     def effort(self) -> Effort:
-        problem = self.network.problem
-        effort = self.settings.effort(
-            len(problem.reaches), problem.target is not None, bool(self.reused)
-        )
-        # With as many runs, a trial has the report's own bootstrap models and needs less margin.
-        same_models = problem.target and problem.draws
-        return effort._replace(trial_runs=effort.runs) if same_models else effort
+        return self.settings.effort(self.network.problem, reuses=self.reused is not None)
 
 
 def make_plan(request: Request, out: Location | None, address: str | None) -> Plan:
@@ -92,7 +89,7 @@ def make_plan(request: Request, out: Location | None, address: str | None) -> Pl
             with _workers(request, address, cluster is not None) as spread:
                 plan = _compute(request, folder, spread)
             write_results(folder, plan.to_dict())
-        agent = _stored_agent(folder) if "agent" in request.settings.compared else None
+        agent = _stored_agent(folder) if AGENT in request.settings.compared else None
         files = [*map(folder.locate, plan.files), write_report(folder)] if folder.kept else []
     return plan.model_copy(update={"files": files, "agent": agent})
 
@@ -126,7 +123,7 @@ def _stored_agent(folder: Folder) -> CohortAgent:
 def _workers(request: Request, address: str | None, on_cluster: bool) -> Iterator[Map]:
     """The evaluator pool, unless the work is small. The results are the same either way."""
     settings, problem = request.settings, request.network.problem
-    trains = "agent" in settings.compared and request.agent is None
+    trains = AGENT in settings.compared and request.agent is None
     is_large = len(problem.reaches) * problem.steps * request.effort.runs > _STEPS_WORTH_A_POOL
     if not (trains or is_large or on_cluster or settings.resources.evaluators):
         with threadpool_limits(1):  # A user's code gets one thread, since it may keep state.
@@ -140,59 +137,56 @@ def _workers(request: Request, address: str | None, on_cluster: bool) -> Iterato
 
 
 def _compute(request: Request, folder: Folder, spread: Map) -> Plan:
-    network, settings, problem = request.network, request.settings, request.network.problem
-    stages = PlanStages(
+    network, settings = request.network, request.settings
+    planner = Planner(
         folder,
-        problem,
+        network.problem,
         [*settings.compared, *request.rivals],
         request.effort,
         request.seed,
         spread,
-        request.agent,
-        request.basis,
-        request.reused,
-        request.rivals,
-    ).with_agent(settings)
-    if stages.agent is not None and "agent" in settings.compared:
-        folder.write(POLICY_FILE, dump_policy(stages.agent))
-    needs = stages.needs() if problem.target else []
-    if math.isinf(problem.budget):  # The target sets it. If none will do, the plan shows that.
-        needed, everything = needs[0].budget_needed, problem.prices.fixed[:, Action.REPLACE].sum()
-        problem = problem.with_budget(round(everything) if needed is None else needed)
-        stages = replace(stages, problem=problem)
-
-    decision = stages.decide()
-    outcomes = stages.compare(decision)
-    name, chosen = decision.chosen, outcomes[decision.chosen]
-    priced = chosen if "price" in chosen.setting.choice else outcomes.get("lookahead")
-    shown = {"plan": chosen, "rm": outcomes.get("rm") or stages.left_alone()}
-    if problem.hidden and not problem.target:
-        shown["best_case"] = stages.best_case(priced.setting if priced else None)
-    curve = _budget_curve(stages, settings, name, chosen)
-    bound = stages.bound() if settings.bound and not problem.target else Bound(None)
+        agent=request.agent,
+        basis=request.basis,
+        earlier=request.reused,
+        rivals=request.rivals,
+    )
+    planner = with_agent(planner, settings)
+    if planner.agent is not None and AGENT in settings.compared:
+        folder.write(POLICY_FILE, dump_policy(planner.agent))
+    planner = planner.budgeted()
+    problem, decision = planner.problem, planner.decide()
+    outcomes = planner.compare(decision.settings, decision.chosen)
+    chosen = outcomes[decision.chosen]
+    priced = chosen if "price" in chosen.tuning.choice else outcomes.get(LOOKAHEAD)
+    shown = {"plan": chosen, NO_WORK: outcomes.get(NO_WORK) or planner.left_alone()}
+    if seen := planner.best_case(priced.tuning if priced else None):
+        shown["best_case"] = seen
+    curve = planner.other_budgets(settings.budget_factors, chosen)
+    bound = planner.bound() if settings.bound else Bound(None)
 
     listed = worklist(
-        chosen.problem, chosen.strategy, priced.setting.choice["price"] if priced else 1.0
+        chosen.problem, chosen.strategy, priced.tuning.choice["price"] if priced else 1.0
     )
     listed = replace(
         listed, unaffordable=problem.prices.fixed[:, Action.REPLACE] > problem.budgets.max()
     )
     table = plan_table(network, listed, chosen.forecast)
-    rows = {each: summary.policy_outcome(each, outcomes[each], chosen) for each in outcomes}
-    seen = shown.get("best_case")
+    rows = [planner.row(each, chosen) for each in outcomes.values()]
+    target = planner.target(chosen, network.first_year)
+    optional: dict[str, Any] = {"target": target} if target else {}
     return Plan(
         **summary.facts(network, problem, settings.reach_m),
         runs=request.effort.runs,
-        policy=name,
-        results=sorted(rows.values(), key=lambda row: row.mean),
-        best_case=summary.policy_outcome("best-case", seen, chosen) if seen else None,
+        policy=chosen.name,
+        results=sorted(rows, key=lambda row: row.mean),
+        best_case=planner.row(seen, chosen) if seen else None,
         lower_bound=bound.value,
         no_bound=bound.reason,
         budgets=curve,
         this_year=summary.this_year(listed, problem),
         unaffordable=int(listed.unaffordable.sum()),
         by_year={key: summary.by_year(each.forecast) for key, each in shown.items()},
-        **summary.target(network, rows[name], needs),
+        **optional,
         basis=request.basis,
         files=_write_layers(folder, network, table) if folder.kept else [],
         table=table,
@@ -202,18 +196,6 @@ def _compute(request: Request, folder: Folder, spread: Map) -> Plan:
 def _write_layers(folder: Folder, network: ModelledNetwork, table: pa.Table) -> list[str]:
     lines = network.inventory.lines
     return write_layers(folder, "plan", table, lines and reach_lines(lines, network.reaches))
-
-
-def _budget_curve(
-    stages: PlanStages, settings: PlanSettings, name: str, chosen: Outcome
-) -> list[BudgetOutcome]:
-    """Each point is the plan's cost plus a paired difference, which few runs pin down well."""
-    budget, rows = stages.problem.budget, []
-    for factor in sorted({*settings.budget_factors, 1} if stages.problem.budgets.any() else {1}):
-        outcome = chosen if factor == 1 else stages.at_budget(factor, name, chosen.setting.choice)
-        row = summary.policy_outcome(name, outcome, chosen)
-        rows.append(BudgetOutcome(budget=factor * budget, **dict(row)))
-    return rows
 
 
 def _manifest(request: Request, out: Location | None) -> dict[str, Any]:

@@ -1,14 +1,17 @@
 """What `plan --set` can change: the scenario, and how much is trained and simulated."""
 
 import math
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from sewer_ray.errors import InputError
+from sewer_ray.planning.goals.table import goal_of
+from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.network.settings import NetworkSettings
 from sewer_ray.planning.owner.file import MAX_BUDGET
-from sewer_ray.planning.strategies.table import POLICIES, PolicyName
+from sewer_ray.planning.search.trials import Effort
+from sewer_ray.planning.strategies.table import KINDS, NO_WORK, POLICIES
 from sewer_ray.settings import Settings, given_settings, overlay, validate
 from sewer_ray.training.reach_task import TRAINING
 from sewer_ray.training.settings import Resources, Training
@@ -36,24 +39,13 @@ _NOT_FOR_PLANS = {
     ),
 }
 _REACH_RUNS = 200_000
-_TARGET_RUNS, _TARGET_TUNING_REACHES = 24, 1500
 _REUSE_RUNS, _REUSE_TUNING_REACHES = 16, 900
-
-
-class Effort(NamedTuple):
-    runs: int
-    """That are reported, for each policy."""
-    trial_runs: int
-    """That choose between close policies, or confirm that a budget meets the target."""
-    few_runs: int
-    """For each of the other budgets."""
-    tuning_reaches: int
 
 
 class PlanSettings(NetworkSettings):
     runs: int | None = Field(default=None, ge=2, le=100_000)
     """For each policy. By default 100, and down to 10 for large networks, which vary less."""
-    policies: tuple[PolicyName, ...] = Field(default=POLICIES, min_length=1)
+    policies: tuple[Literal[POLICIES], ...] = Field(default=POLICIES, min_length=1)  # type: ignore[valid-type]
     tuning_reaches: int = Field(default=4000, ge=1)
     """How many reaches, over all its runs, each candidate is simulated on while tuning."""
     budget_factors: tuple[Annotated[float, Field(ge=0, le=1000)], ...] = Field(
@@ -67,21 +59,23 @@ class PlanSettings(NetworkSettings):
 
     @property
     def compared(self) -> list[str]:
-        """The policies to simulate. A survey cycle means nothing if pipes are always seen."""
-        skipped = "survey-cycle" if self.inspection is None else None
-        return [name for name in POLICIES if name in self.policies and name != skipped] or ["rm"]
+        """The policies to simulate, in the table's order."""
+        hidden = self.inspection is not None
+        suited = [name for name, kind in KINDS.items() if hidden or not kind.needs_hidden_pipes]
+        return [name for name in suited if name in self.policies] or [NO_WORK]
 
-    def effort(self, reaches: int, has_target: bool = False, reuses: bool = False) -> Effort:
-        """Less is simulated by default for a target, whose share of poor length varies little from
-        run to run, and when an earlier plan's tuning is reused."""
-        most = _TARGET_RUNS if has_target else _REUSE_RUNS if reuses else 100
-        runs, tuning = (
-            self.runs or min(most, max(10, math.ceil(_REACH_RUNS / reaches))),
-            self.tuning_reaches,
-        )
-        if (has_target or reuses) and "tuning_reaches" not in self.model_fields_set:
-            tuning = _REUSE_TUNING_REACHES if reuses else _TARGET_TUNING_REACHES
-        return Effort(runs, min(runs, max(4, runs // 2)), min(runs, max(5, runs // 5)), tuning)
+    def effort(self, problem: NetworkProblem, reuses: bool = False) -> Effort:
+        """The goal says how much to simulate. Less will do if an earlier tuning is reused."""
+        goal = goal_of(problem)
+        most = _REUSE_RUNS if reuses and goal.minimises_cost else goal.runs
+        runs = self.runs or min(most, max(10, math.ceil(_REACH_RUNS / len(problem.reaches))))
+        tuning = _REUSE_TUNING_REACHES if reuses else goal.tuning_reaches
+        if "tuning_reaches" in self.model_fields_set:
+            tuning = self.tuning_reaches
+        # With as many runs, a trial has the report's own bootstrap models and needs less margin.
+        same_models = problem.draws and not goal.minimises_cost
+        trial_runs = runs if same_models else min(runs, max(4, runs // 2))
+        return Effort(runs, trial_runs, min(runs, max(5, runs // 5)), tuning)
 
 
 class Arguments(Settings):

@@ -4,25 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from sewer_ray.evaluation.scores import Interval
-from sewer_ray.evaluation.summary import interval
 from sewer_ray.planning.network.modelling import ModelledNetwork
 from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.owner.collapses import first_year_failures
 from sewer_ray.planning.owner.file import EUROS
 from sewer_ray.planning.programme.results import (
     Band,
-    BudgetNeed,
-    PolicyOutcome,
-    TargetOutcome,
     WorkTotal,
     YearlyForecast,
 )
 from sewer_ray.planning.programme.worklist import Worklist
-from sewer_ray.planning.search.target import worst_poor
 from sewer_ray.planning.simulation.forecast import Forecast
 from sewer_ray.planning.simulation.options import OPTIONS, POOR, SPENDING
-from sewer_ray.workflows.plan.stages import Outcome
 
 BAND = (0.05, 0.95)
 
@@ -57,43 +50,6 @@ def facts(network: ModelledNetwork, problem: NetworkProblem, reach_m: float) -> 
         "alerts": list(inventory.alerts),
         "cautions": network.cautions,
     }
-
-
-def estimate(samples: np.ndarray) -> Interval:
-    return interval(samples.mean(), samples.var(ddof=1), len(samples))
-
-
-def policy_outcome(name: str, outcome: Outcome, chosen: Outcome) -> PolicyOutcome:
-    forecast, problem = outcome.forecast, outcome.problem
-    yearly = forecast.spending.mean(axis=1)
-    return PolicyOutcome(
-        policy=name,
-        **dict(estimate(forecast.cost)),
-        excess=estimate(forecast.cost - chosen.forecast.cost[: len(forecast.cost)]),
-        planned_per_year=estimate(yearly[:, :-1].sum(axis=1)),
-        emergency_per_year=estimate(yearly[:, -1]),
-        failures_per_year=estimate(forecast.expected[..., 0].mean(axis=1)),
-        final_poor_share=estimate(forecast.condition[:, -1, POOR:].sum(axis=1)),
-        final_poor_reaches=estimate(forecast.poor[:, -1]),
-        worst_poor_reaches=worst_poor(problem, forecast) if problem.target else None,
-        final_mean_age=estimate(forecast.mean_age),
-        parameters=outcome.setting.choice,
-        budget_share=outcome.setting.budget_share,
-    )
-
-
-def target(
-    network: ModelledNetwork, chosen: PolicyOutcome, needs: list[BudgetNeed]
-) -> dict[str, Any]:
-    """The field of a `Plan`, which is left out if there is no target."""
-    if network.owner is None or network.owner.target is None or chosen.worst_poor_reaches is None:
-        return {}
-    wanted = network.owner.target
-    met = chosen.worst_poor_reaches <= wanted.poor_reaches
-    found = TargetOutcome(
-        **dict(wanted), met=met, budget_needed=needs[0].budget_needed, needs=needs
-    )
-    return {"target": found}
 
 
 def by_year(forecast: Forecast) -> YearlyForecast:

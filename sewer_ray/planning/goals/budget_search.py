@@ -10,11 +10,12 @@ from sewer_ray.evaluation.descent import Choice
 from sewer_ray.evaluation.spreading import Map
 from sewer_ray.pipe.interventions import Action
 from sewer_ray.planning.network.problem import NetworkProblem
-from sewer_ray.planning.programme.results import BudgetNeed
+from sewer_ray.planning.search.outcomes import BudgetNeed
+from sewer_ray.planning.search.trials import Tuning
 from sewer_ray.planning.search.tuning import trial_size, tune
 from sewer_ray.planning.simulation.forecast import Forecast, StrategyRuns, simulate
 from sewer_ray.planning.simulation.step import SELECTION, TUNING
-from sewer_ray.planning.strategies.table import POOR_PRICES, Setting, StrategyFamily
+from sewer_ray.planning.strategies.table import POOR_PRICES, Family
 
 _STANDARD_ERRORS = 2.5
 _USUAL_RENEWAL = 0.015
@@ -39,7 +40,7 @@ class TargetSearch:
     """Searches one family. Small trials find the way, and a larger one confirms the answer."""
 
     name: str
-    family: StrategyFamily
+    family: Family
     seed: int
     effort: int
     """How many reaches, over all its runs, a small trial has."""
@@ -86,23 +87,23 @@ class TargetSearch:
         retuned = need.model_copy(update={"parameters": choice})
         return min(found, _refined(retuned, problem, self.excess, _CLOSELY), key=_amount)
 
-    def within_budget(self, problem: NetworkProblem, need: BudgetNeed) -> list[Setting]:
+    def within_budget(self, problem: NetworkProblem, need: BudgetNeed) -> list[Tuning]:
         """Ways to meet the target that spend no more than they must, or else to come closest."""
         choice, budgets = dict(need.parameters), problem.budgets
         if need.budget_needed is None or need.budget_needed > budgets.max():
-            return [Setting(choice, falls_short=True)]
+            return [Tuning(choice, falls_short=True)]
         share: float | None = need.budget_needed / problem.budget if problem.budget else 1.0
         if problem.later_budgets and need.budget_needed:
             start = min(1.0, need.budget_needed / budgets.mean())
             share = least(
                 lambda part: self.excess(problem.scaled(part), choice), start, 1, _CLOSELY
             )
-        found = [Setting(choice, 1.0 if share is None else min(1.0, share))]
+        found = [Tuning(choice, 1.0 if share is None else min(1.0, share))]
         if "poor_price" in choice and found[0].budget_share < 1:
             found += self._priced_to_fit(problem, found[0])
         return found
 
-    def _priced_to_fit(self, problem: NetworkProblem, level: Setting) -> list[Setting]:
+    def _priced_to_fit(self, problem: NetworkProblem, level: Tuning) -> list[Tuning]:
         """With money to spare, do only work that is due at face value, and raise the price of poor
         condition until the target is met. It has that price from today: a plan that does nothing
         for years and then everything at once costs less on paper, but no owner could deliver it."""
@@ -119,7 +120,7 @@ class TargetSearch:
             return []
         price = price_for(self._rough_excess, level.choice["poor_price"], _ROUGHLY)
         price = None if price is None else price_for(self.excess, price, _ROUGHLY)
-        return [] if price is None else [Setting(unhurried | {"poor_price": price})]
+        return [] if price is None else [Tuning(unhurried | {"poor_price": price})]
 
     def excess(self, problem: NetworkProblem, choice: Choice) -> float:
         batch = StrategyRuns(self.family.build(**choice), self.seed, range(self.runs), SELECTION)

@@ -1,0 +1,188 @@
+"""Tuning, choosing among and simulating the policies. A finished stage is never redone."""
+
+import logging
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
+
+from sewer_ray.planning.goals.base import Goal
+from sewer_ray.planning.goals.least_cost import LeastCost
+from sewer_ray.planning.goals.table import goal_of
+from sewer_ray.planning.network.problem import NetworkProblem
+from sewer_ray.planning.search.bound import Bound, lower_bound
+from sewer_ray.planning.search.outcomes import (
+    BudgetOutcome,
+    PolicyOutcome,
+    TargetOutcome,
+    policy_outcome,
+)
+from sewer_ray.planning.search.trials import Candidate, Trials, Tuning
+from sewer_ray.planning.simulation.forecast import Forecast, StrategyRuns, simulate, split_runs
+from sewer_ray.planning.strategies.rules import Strategy
+from sewer_ray.planning.strategies.table import LOOKAHEAD, NO_WORK
+from sewer_ray.progress import progress
+from sewer_ray.storage import archives
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A tuned policy on the runs that are reported."""
+
+    name: str
+    strategy: Strategy
+    tuning: Tuning
+    problem: NetworkProblem
+    """With the budget that the strategy allows itself."""
+    forecast: Forecast
+
+
+@dataclass(frozen=True)
+class Decision:
+    """Each policy as it was tuned, and the one that the plan follows."""
+
+    settings: dict[str, Tuning]
+    chosen: str
+
+
+@dataclass(frozen=True)
+class Planner(Trials):
+    """The steps from a problem to the figures of a plan. The problem's goal directs them."""
+
+    @property
+    def goal(self) -> Goal:
+        return goal_of(self.problem)
+
+    def budgeted(self) -> Self:
+        """With the budget that the goal needs, if the owner gave none."""
+        budget = self.goal.budget(self) if math.isinf(self.problem.budget) else None
+        return self if budget is None else replace(self, problem=self.problem.with_budget(budget))
+
+    def tuned_policies(self) -> dict[str, Tuning]:
+        """Each policy at its best, with no choice made among them."""
+        return {name: each[0] for name, each in self.goal.tunings(self).items()}
+
+    def decide(self) -> Decision:
+        return self.kept("decision", Decision, self._decide)
+
+    def compare(self, tunings: Mapping[str, Tuning], chosen: str = "") -> dict[str, Outcome]:
+        """All policies on fresh runs, which had no part in tuning or choosing among them.
+
+        The forecast of the `chosen` one also has each reach's first work.
+        """
+        return {
+            name: self._outcome(name, name, self.problem, tuning, by_reach=name == chosen)
+            for name, tuning in tunings.items()
+        }
+
+    def left_alone(self) -> Outcome:
+        """The network with no planned work."""
+        return self._outcome(NO_WORK, NO_WORK, self.problem, Tuning())
+
+    def best_case(self, like: Tuning | None) -> Outcome | None:
+        """The lookahead with every pipe always in view for nothing, where that says something."""
+        if not (self.problem.hidden and self.goal.minimises_cost):
+            return None
+        problem = self.problem.fully_observed()
+
+        def tuning() -> Tuning:
+            if self.earlier and self.earlier.best_case:
+                return Tuning(dict(self.earlier.best_case.parameters))
+            start = like.choice if like else None
+            return Tuning(LeastCost().yardstick(self, problem, LOOKAHEAD, start))
+
+        return replace(self._outcome("best-case", LOOKAHEAD, problem, tuning), name="best-case")
+
+    def other_budgets(self, factors: Iterable[float], chosen: Outcome) -> list[BudgetOutcome]:
+        """The plan's policy with multiples of the budget, on the comparison's first runs."""
+        rows = []
+        for factor in sorted({*factors, 1} if self.problem.budgets.any() else {1}):
+            outcome = chosen if factor == 1 else self._at_budget(factor, chosen)
+            row = self.row(replace(outcome, name=chosen.name), chosen)
+            rows.append(BudgetOutcome(budget=factor * self.problem.budget, **dict(row)))
+        return rows
+
+    def bound(self) -> Bound:
+        if not self.goal.minimises_cost:
+            return Bound(None)
+        return self.kept("bound", Bound, lambda: lower_bound(self.problem))
+
+    def row(self, outcome: Outcome, baseline: Outcome) -> PolicyOutcome:
+        """An outcome as it is stored, with its paired difference from the `baseline`."""
+        return policy_outcome(
+            outcome.forecast,
+            baseline.forecast,
+            policy=outcome.name,
+            worst_poor_reaches=self.goal.worst_poor(outcome.problem, outcome.forecast),
+            parameters=outcome.tuning.choice,
+            budget_share=outcome.tuning.budget_share,
+        )
+
+    def target(self, chosen: Outcome, first_year: int) -> TargetOutcome | None:
+        return self.goal.outcome(self, chosen.forecast, first_year)
+
+    def _decide(self) -> Decision:
+        candidates = [
+            Candidate(name, tuning, self._strategy(name, self.problem, tuning))
+            for name, tunings in self.goal.tunings(self).items()
+            for tuning in tunings
+        ]
+        log.info("Choosing a policy.")
+        ranked = self.goal.ranked(self, candidates) if len(candidates) > 1 else candidates
+        best = {each.name: each.tuning for each in reversed(ranked)}
+        return Decision({name: best[name] for name in self.policies}, ranked[0].name)
+
+    def _at_budget(self, factor: float, chosen: Outcome) -> Outcome:
+        problem = self.problem.scaled(factor)
+        like = Candidate(chosen.name if factor else NO_WORK, chosen.tuning, chosen.strategy)
+
+        def tuning() -> Tuning:
+            return Tuning(self.goal.at_budget(self, problem, like))
+
+        stage = f"budget-x{factor:g}"
+        return self._outcome(stage, like.name, problem, tuning, runs=self.effort.few_runs)
+
+    def _strategy(self, name: str, problem: NetworkProblem, tuning: Tuning) -> Strategy:
+        return self.goal.family(self.kind(name), problem, self.agent).build(**tuning.choice)
+
+    def _outcome(
+        self,
+        stage: str,
+        name: str,
+        problem: NetworkProblem,
+        given: Tuning | Callable[[], Tuning],
+        by_reach: bool = False,
+        runs: int | None = None,
+    ) -> Outcome:
+        # A user's name for a policy may hold anything.
+        stem = f"rival-{list(self.rivals).index(stage)}" if stage in self.rivals else stage
+        file, runs = f"stages/{stem}.npz", runs or self.effort.runs
+        header, arrays = dict[str, Any](), dict[str, Any]()
+        if self.folder.exists(file):
+            header, arrays = archives.unpack("results", self.folder.locate(file))
+        is_done = header.get("basis") == self.basis
+        if is_done:
+            given = Tuning(**header["setting"])
+        tuning = given() if callable(given) else given
+        strategy = self._strategy(name, problem, tuning)
+        problem = problem.scaled(tuning.budget_share)
+        if is_done:
+            return Outcome(name, strategy, tuning, problem, Forecast(**arrays))
+        batches = [
+            StrategyRuns(strategy, self.seed, part, by_reach=by_reach)
+            for part in split_runs(problem, runs)
+        ]
+        with progress(f"Simulating {stage}", runs) as advance:
+
+            def parts() -> Iterator[Forecast]:
+                simulated = self.spread(simulate, problem, batches)
+                for batch, part in zip(batches, simulated, strict=True):
+                    advance(batch.runs.stop, f"{batch.runs.stop} of {runs} runs")
+                    yield part
+
+            forecast = Forecast.join(parts())
+        header = {"setting": asdict(tuning), "basis": self.basis}
+        self.folder.write(file, archives.pack("results", header, vars(forecast)))
+        return Outcome(name, strategy, tuning, problem, forecast)

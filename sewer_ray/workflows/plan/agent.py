@@ -1,0 +1,28 @@
+"""Training the agent that a plan or a benchmark compares."""
+
+from dataclasses import replace
+
+from sewer_ray.evaluation.spreading import on_two_threads
+from sewer_ray.planning.search.planner import Planner
+from sewer_ray.planning.strategies.table import AGENT
+from sewer_ray.training.reach_task import ReachTask
+from sewer_ray.workflows.plan.settings import PlanSettings
+
+
+def with_agent(planner: Planner, settings: PlanSettings) -> Planner:
+    """Train the agent if one is wanted, at the shadow price that the lookahead finds."""
+    if planner.agent is not None or AGENT not in planner.policies:
+        return planner
+    from sewer_ray.training.trainer import train
+
+    here = replace(planner, spread=on_two_threads)  # Evaluators would keep the trainer's cores.
+    task = ReachTask.of(planner.problem, planner.goal.shadow_price(here))
+    trained = train(
+        task,
+        settings.training,
+        planner.folder / "agent",
+        seed=planner.seed,
+        resources=settings.resources,
+        label="Training the agent",
+    )
+    return replace(planner, agent=task.agent(trained.actor))
