@@ -8,8 +8,7 @@ import tempfile
 
 import numpy as np
 
-from sewer_ray.cluster.connection import connect
-from sewer_ray.cluster.pool import EvaluatorPool
+from sewer_ray.cluster.workers import Workers
 from sewer_ray.degradation.files import load_model
 from sewer_ray.exact.optimum import solve
 from sewer_ray.pipe.batch import Pipes, prognosis_curve
@@ -20,6 +19,7 @@ from sewer_ray.planning.search.bound import lower_bound
 from sewer_ray.planning.search.outcomes import estimate
 from sewer_ray.planning.search.planner import Planner
 from sewer_ray.storage.folder import Folder
+from sewer_ray.storage.stages import Stages
 from sewer_ray.workflows.plan.agent import with_agent
 from sewer_ray.workflows.plan.settings import plan_settings
 
@@ -51,10 +51,10 @@ def main() -> None:
         f"Lower bound: {bound / PIPES:,.0f} by period, {flat / PIPES:,.0f} if constant.", flush=True
     )
 
-    with tempfile.TemporaryDirectory() as scratch, connect(), EvaluatorPool() as pool:
+    with tempfile.TemporaryDirectory() as scratch, Workers() as workers:
         effort = settings.effort(problem)
-        planner = Planner(Folder(scratch), problem, settings.compared, effort, 0, pool.map)
-        planner = with_agent(planner, settings)
+        planner = Planner(Stages(), problem, settings.compared, effort, 0, workers.map)
+        planner = with_agent(planner, settings, Folder(scratch), workers)
         outcomes = planner.compare(planner.tuned_policies())
     least = min((each.forecast.cost for each in outcomes.values()), key=np.mean)
     for name, outcome in outcomes.items():

@@ -26,7 +26,7 @@ spec:
           restartPolicy: Never
           containers:
             - name: head
-              image: &image CHANGE-ME/sewer-ray:0.2.0
+              image: &image CHANGE-ME/sewer-ray:0.3.0
               # Only the head writes results. Leave the secret out if the pod has a role instead.
               envFrom:
                 - secretRef: {name: sewer-ray-storage, optional: true}

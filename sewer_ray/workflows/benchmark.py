@@ -1,22 +1,24 @@
 """The `benchmark` command: policies on a named cohort scenario, beside ours and a lower bound."""
 
-from sewer_ray.cluster.connection import check_address, connect
+from sewer_ray import ran_on
+from sewer_ray.cluster.workers import Workers
 from sewer_ray.errors import InputError
 from sewer_ray.planning.network.scenarios import load_scenario
 from sewer_ray.planning.search.outcomes import Benchmark
 from sewer_ray.planning.search.planner import Planner
+from sewer_ray.planning.strategies.table import LOOKAHEAD
 from sewer_ray.planning.strategies.user import own_strategies
 from sewer_ray.policies.files import POLICY_FILE, Policies, digest_of, dump_policy
 from sewer_ray.report.build import write_report
 from sewer_ray.settings import defaults_of, given_settings
 from sewer_ray.storage.runs import RESULTS, open_run, read_results, write_results
+from sewer_ray.storage.stages import Stages
 from sewer_ray.storage.tables import write_csv
 from sewer_ray.workflows.plan.agent import with_agent
 from sewer_ray.workflows.plan.settings import check_arguments, plan_settings
 from sewer_ray.workflows.public import Location, Overrides, public
 
 _SETTINGS = {"policies", "tuning_reaches", "bound", "training", "resources"}
-_BASELINE = "lookahead"
 
 
 @public
@@ -52,7 +54,7 @@ def benchmark(
         flags["resources.evaluators"] = evaluators
     checked = plan_settings(given | flags)
     rivals = own_strategies(policies, problem)
-    check_address(address)
+    workers = Workers(address, checked.resources.evaluators, always_on_pool=True)
     decisive = {
         "scenario": scenario,
         "seed": seed,
@@ -61,30 +63,27 @@ def benchmark(
     }
     with open_run(out, "benchmark", decisive, defaults=defaults_of(checked)) as folder:
         if not folder.exists(RESULTS):
-            with connect(address):
-                from sewer_ray.cluster.pool import EvaluatorPool
-
-                ours = list(dict.fromkeys([_BASELINE, *checked.compared]))
-                effort = checked.effort(problem)
-                with EvaluatorPool(checked.resources.evaluators) as pool:
-                    planner = Planner(
-                        folder, problem, [*ours, *rivals], effort, seed, pool.map, rivals=rivals
-                    )
-                    planner = with_agent(planner, checked)
-                    outcomes = planner.compare(planner.tuned_policies())
-                    bound = planner.bound().value if checked.bound else None
+            ours = list(dict.fromkeys([LOOKAHEAD, *checked.compared]))
+            effort = checked.effort(problem)
+            with workers:
+                stages, names = Stages(folder), [*ours, *rivals]
+                planner = Planner(stages, problem, names, effort, seed, workers.map, rivals=rivals)
+                planner = with_agent(planner, checked, folder, workers)
+                outcomes = planner.compare(planner.tuned_policies())
+                bound = planner.bound().value if checked.bound else None
             if planner.agent is not None:
                 folder.write(POLICY_FILE, dump_policy(planner.agent))
-            rows = [planner.row(each, outcomes[_BASELINE]) for each in outcomes.values()]
+            rows = [planner.row(each, outcomes[LOOKAHEAD]) for each in outcomes.values()]
             found = Benchmark(
                 scenario=scenario,
                 about=named.about,
                 budget=named.budget,
                 years=problem.years,
                 runs=effort.runs,
-                baseline=_BASELINE,
+                baseline=LOOKAHEAD,
                 results=sorted(rows, key=lambda row: row.mean),
                 lower_bound=bound,
+                ran_on=ran_on.so_far(),
             )
             write_csv(folder, "results.csv", found.table)
             write_results(folder, found.to_dict())

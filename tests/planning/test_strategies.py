@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sewer_ray.planning.goals.table import family_of
 from sewer_ray.planning.network.problem import ConditionTarget
 from sewer_ray.planning.programme.worklist import REASONS, worklist
 from sewer_ray.planning.search.tuning import tune
@@ -12,7 +13,6 @@ from sewer_ray.planning.simulation.step import NetworkSimulation
 from sewer_ray.planning.strategies.lookahead.appraisal import Lookahead
 from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
 from sewer_ray.planning.strategies.rules import baselines
-from sewer_ray.planning.strategies.table import family_of
 
 
 def new_pipe_value(problem, price):

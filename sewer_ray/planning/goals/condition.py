@@ -1,6 +1,5 @@
 """The goal of keeping the poor share of a network within a target, at the least cost."""
 
-import functools
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -44,7 +43,7 @@ class MeetTarget(Goal):
 
     def needs(self, trials: Trials) -> list[BudgetNeed]:
         """The budget that each policy needs, from the least up. No given budget changes it."""
-        return trials.kept("needs", list[BudgetNeed], functools.partial(self._needs, trials))
+        return trials.stages.keep("needs", list[BudgetNeed], lambda: self._needs(trials))
 
     def budget(self, trials: Trials) -> float:
         """If none will do, the plan shows what replacing everything each year would."""

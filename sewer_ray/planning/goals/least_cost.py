@@ -43,7 +43,7 @@ class LeastCost(Goal):
             start = {**family.starts[0], **(start or self.best_choice(trials, kind.follows))}
         family = family.near(start, keep_settled=trials.earlier is not None)
         find = functools.partial(trials.tuned, name, family, trials.problem, self.loss)
-        return trials.kept(f"tuning-{name}", dict[str, Any], find)
+        return trials.stages.keep(f"tuning-{name}", dict[str, Any], find)
 
     def ranked(self, trials: Trials, candidates: Sequence[Candidate]) -> list[Candidate]:
         """A tie goes to the earlier. Only close contenders are run on the whole network."""

@@ -10,7 +10,7 @@ Two limits are priced for each year: the money, and the number of whole replacem
 
 import logging
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize
@@ -20,7 +20,7 @@ from sewer_ray.exact.priced import PricedPipe
 from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.owner.file import PriceList
 from sewer_ray.planning.simulation.step import NetworkSimulation
-from sewer_ray.planning.strategies.lookahead.appraisal import Lookahead
+from sewer_ray.planning.strategies.lookahead.appraisal import neglected_values
 
 MAX_SIZES = 20
 MAX_STATES = 500_000_000
@@ -181,8 +181,8 @@ class _Relaxation:
         that has just failed and is never worked on."""
         if not self.endless:
             return 0.0
-        neglected = Lookahead(replace(NetworkSimulation(self.problem).assets, budget=-1.0), 1e6)
-        return self.problem.scenario.discount**self.problem.steps * neglected.failed_values.sum()
+        neglected = neglected_values(NetworkSimulation(self.problem).assets)
+        return self.problem.scenario.discount**self.problem.steps * neglected.sum()
 
 
 def _few(ages: np.ndarray) -> np.ndarray:

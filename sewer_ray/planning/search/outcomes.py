@@ -9,6 +9,7 @@ from sewer_ray.evaluation.scores import Interval
 from sewer_ray.evaluation.summary import interval
 from sewer_ray.planning.simulation.forecast import Forecast
 from sewer_ray.planning.simulation.options import POOR
+from sewer_ray.ran_on import RanOn
 from sewer_ray.results import Result
 
 
@@ -75,6 +76,7 @@ class Benchmark(Result):
     """The cheapest first."""
     lower_bound: float | None
     """No policy can expect to cost less, even one that sees every pipe for nothing."""
+    ran_on: RanOn | None = None
     report: str | None = None
 
     @property

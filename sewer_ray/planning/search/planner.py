@@ -3,8 +3,8 @@
 import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Self
 
 from sewer_ray.planning.goals.base import Goal
 from sewer_ray.planning.goals.least_cost import LeastCost
@@ -19,10 +19,9 @@ from sewer_ray.planning.search.outcomes import (
 )
 from sewer_ray.planning.search.trials import Candidate, Trials, Tuning
 from sewer_ray.planning.simulation.forecast import Forecast, StrategyRuns, simulate, split_runs
-from sewer_ray.planning.strategies.rules import Strategy
+from sewer_ray.planning.strategies.base import Strategy
 from sewer_ray.planning.strategies.table import LOOKAHEAD, NO_WORK
 from sewer_ray.progress import progress
-from sewer_ray.storage import archives
 
 log = logging.getLogger(__name__)
 
@@ -51,6 +50,9 @@ class Decision:
 class Planner(Trials):
     """The steps from a problem to the figures of a plan. The problem's goal directs them."""
 
+    follow: Callable[[NetworkProblem, Strategy], Strategy] | None = None
+    """Turns the chosen strategy into the one that keeps to the programme that it leads to."""
+
     @property
     def goal(self) -> Goal:
         return goal_of(self.problem)
@@ -65,7 +67,7 @@ class Planner(Trials):
         return {name: each[0] for name, each in self.goal.tunings(self).items()}
 
     def decide(self) -> Decision:
-        return self.kept("decision", Decision, self._decide)
+        return self.stages.keep("decision", Decision, self._decide)
 
     def compare(self, tunings: Mapping[str, Tuning], chosen: str = "") -> dict[str, Outcome]:
         """All policies on fresh runs, which had no part in tuning or choosing among them.
@@ -107,7 +109,7 @@ class Planner(Trials):
     def bound(self) -> Bound:
         if not self.goal.minimises_cost:
             return Bound(None)
-        return self.kept("bound", Bound, lambda: lower_bound(self.problem))
+        return self.stages.keep("bound", Bound, lambda: lower_bound(self.problem))
 
     def row(self, outcome: Outcome, baseline: Outcome) -> PolicyOutcome:
         """An outcome as it is stored, with its paired difference from the `baseline`."""
@@ -156,33 +158,27 @@ class Planner(Trials):
         by_reach: bool = False,
         runs: int | None = None,
     ) -> Outcome:
-        # A user's name for a policy may hold anything.
-        stem = f"rival-{list(self.rivals).index(stage)}" if stage in self.rivals else stage
-        file, runs = f"stages/{stem}.npz", runs or self.effort.runs
-        header, arrays = dict[str, Any](), dict[str, Any]()
-        if self.folder.exists(file):
-            header, arrays = archives.unpack("results", self.folder.locate(file))
-        is_done = header.get("basis") == self.basis
-        if is_done:
-            given = Tuning(**header["setting"])
-        tuning = given() if callable(given) else given
+        def simulated() -> tuple[Tuning, Forecast]:
+            tuning = given() if callable(given) else given
+            allowed, strategy = (
+                problem.scaled(tuning.budget_share),
+                self._strategy(name, problem, tuning),
+            )
+            if by_reach and self.follow:
+                strategy = self.follow(allowed, strategy)
+            parts = split_runs(allowed, runs or self.effort.runs)
+            batches = [StrategyRuns(strategy, self.seed, part, by_reach=by_reach) for part in parts]
+            return tuning, Forecast.join(self._simulated(stage, allowed, batches))
+
+        tuning, forecast = self.stages.keep(f"runs of {stage}", tuple[Tuning, Forecast], simulated)
         strategy = self._strategy(name, problem, tuning)
-        problem = problem.scaled(tuning.budget_share)
-        if is_done:
-            return Outcome(name, strategy, tuning, problem, Forecast(**arrays))
-        batches = [
-            StrategyRuns(strategy, self.seed, part, by_reach=by_reach)
-            for part in split_runs(problem, runs)
-        ]
+        return Outcome(name, strategy, tuning, problem.scaled(tuning.budget_share), forecast)
+
+    def _simulated(
+        self, stage: str, problem: NetworkProblem, batches: list[StrategyRuns]
+    ) -> Iterator[Forecast]:
+        runs = batches[-1].runs.stop
         with progress(f"Simulating {stage}", runs) as advance:
-
-            def parts() -> Iterator[Forecast]:
-                simulated = self.spread(simulate, problem, batches)
-                for batch, part in zip(batches, simulated, strict=True):
-                    advance(batch.runs.stop, f"{batch.runs.stop} of {runs} runs")
-                    yield part
-
-            forecast = Forecast.join(parts())
-        header = {"setting": asdict(tuning), "basis": self.basis}
-        self.folder.write(file, archives.pack("results", header, vars(forecast)))
-        return Outcome(name, strategy, tuning, problem, forecast)
+            for batch, part in zip(batches, self.spread(simulate, problem, batches), strict=True):
+                advance(batch.runs.stop, f"{batch.runs.stop} of {runs} runs")
+                yield part

@@ -1,11 +1,9 @@
 """The simulations that a goal may run to tune policies and to choose among them."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
-
-from pydantic import TypeAdapter
+from typing import NamedTuple
 
 from sewer_ray.evaluation.descent import Choice
 from sewer_ray.evaluation.spreading import Map
@@ -14,13 +12,10 @@ from sewer_ray.planning.search.outcomes import EarlierPlan
 from sewer_ray.planning.search.tuning import Loss, sample, tune
 from sewer_ray.planning.simulation.forecast import Forecast, StrategyRuns, simulate
 from sewer_ray.planning.simulation.step import SELECTION
-from sewer_ray.planning.strategies.rules import Strategy
+from sewer_ray.planning.strategies.base import Strategy
 from sewer_ray.planning.strategies.table import KINDS, Family, PolicyKind
 from sewer_ray.policies.shared import CohortAgent
-from sewer_ray.storage.folder import Folder
-from sewer_ray.storage.formats import stamp, unstamp
-
-Stored = TypeVar("Stored")
+from sewer_ray.storage.stages import Stages
 
 _LEAST_RUNS = 4
 
@@ -56,19 +51,17 @@ class Candidate(NamedTuple):
 
 @dataclass(frozen=True)
 class Trials:
-    folder: Folder
+    stages: Stages
     problem: NetworkProblem
     policies: list[str]
     effort: Effort
     seed: int
     spread: Map
     agent: CohortAgent | None = None
-    basis: str = ""
-    """A stage that was made from other arrays is done again."""
     earlier: EarlierPlan | None = None
     """A plan on the same basis, whose tuning is taken as the start."""
-    rivals: Mapping[str, Strategy] = field(default_factory=dict)
-    """The user's own among `policies`, which have nothing to tune."""
+    rivals: Mapping[str, Strategy | CohortAgent] = field(default_factory=dict)
+    """The user's own among `policies`. A trained agent is tuned as ours is."""
 
     def kind(self, name: str) -> PolicyKind:
         return PolicyKind.of(self.rivals[name]) if name in self.rivals else KINDS[name]
@@ -94,17 +87,6 @@ class Trials:
         """On the runs that are kept for choosing."""
         jobs = [(each, self.seed, runs) for each in candidates]
         return list(self.spread(_simulate, problem, jobs))
-
-    def kept(self, stage: str, kind: type[Stored], compute: Callable[[], Stored]) -> Stored:
-        file, adapter = f"stages/{stage}.json", TypeAdapter(kind)
-        if self.folder.exists(file):
-            stored = unstamp("results", self.folder.read_json(file), self.folder.locate(file))
-            if stored.get("basis") == self.basis:
-                return adapter.validate_python(stored["found"])
-        found = compute()
-        stored = {"basis": self.basis, "found": adapter.dump_python(found, mode="json")}
-        self.folder.write_json(file, stamp("results", stored))
-        return found
 
 
 def _simulate(problem: NetworkProblem, job: tuple[Candidate, int, int]) -> Forecast:

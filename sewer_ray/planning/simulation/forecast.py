@@ -12,7 +12,7 @@ from sewer_ray.pipe.interventions import WORK_OF, Action
 from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.simulation.options import OPTION_OF, OPTIONS, POOR, SPENDING
 from sewer_ray.planning.simulation.step import COMPARISON, NetworkSimulation, StepResult
-from sewer_ray.planning.strategies.rules import Bidder, Strategy
+from sewer_ray.planning.strategies.base import Bidder, Strategy
 
 _STEPS_PER_BATCH = 15_000_000
 _MAX_RUNS_PER_BATCH = 25

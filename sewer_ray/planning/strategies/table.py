@@ -9,11 +9,11 @@ from sewer_ray.evaluation.descent import Axes, Choice
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.strategies.agent import USUAL_TRUST, AgentStrategy
+from sewer_ray.planning.strategies.base import Strategy
+from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
 from sewer_ray.planning.strategies.rules import (
-    LookaheadStrategy,
     OldestFirst,
     Renewal,
-    Strategy,
     SurveyCycle,
     WorstFirst,
     baselines,
@@ -72,9 +72,15 @@ class PolicyKind:
     needs_hidden_pipes: bool = False
 
     @classmethod
-    def of(cls, strategy: Strategy) -> Self:
-        """A strategy that has nothing to tune."""
-        return cls(lambda *_: Family(functools.partial(_itself, strategy)))
+    def of(cls, own: Strategy | CohortAgent) -> Self:
+        """A user's policy. Only a trained agent has anything to tune."""
+        if not isinstance(own, CohortAgent):
+            return cls(lambda *_: Family(functools.partial(_itself, own)))
+        return cls(
+            lambda problem, _: _agent_for_cost(problem, own),
+            lambda problem, _: _agent_for_condition(problem, own),
+            follows=LOOKAHEAD,
+        )
 
 
 def _itself(strategy: Strategy) -> Strategy:

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from sewer_ray.planning.programme.results import Plan, PolicyOutcome
+from sewer_ray.planning.programme.results import Plan
+from sewer_ray.planning.search.outcomes import PolicyOutcome
 from sewer_ray.planning.strategies.rules import OLDEST_FIRST_FROM_YEARS, SURVEY_CYCLE_YEARS
 from sewer_ray.report.page import Block, Gallery, Table
 from sewer_ray.report.plan import charts

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 
 from matplotlib.axes import Axes
 
-from sewer_ray.planning.programme.results import Plan, PolicyOutcome, TargetOutcome
+from sewer_ray.planning.programme.results import Plan
+from sewer_ray.planning.search.outcomes import PolicyOutcome, TargetOutcome
 from sewer_ray.report.plan import wording as words
 from sewer_ray.report.plan.wording import money
 

@@ -16,8 +16,9 @@ from sewer_ray.policies.shared import CohortAgent
 from sewer_ray.records.files.formats import Source
 from sewer_ray.records.opening import open_inventory
 from sewer_ray.records.options import Reading
+from sewer_ray.settings import given_settings, overlay
 from sewer_ray.storage.folder import Folder
-from sewer_ray.storage.runs import MANIFEST, RESULTS, read_manifest, stored_settings
+from sewer_ray.storage.runs import MANIFEST, RESULTS, folder_defaults, read_manifest
 from sewer_ray.workflows.inventory import InventorySource
 from sewer_ray.workflows.plan.run import Request, make_plan
 from sewer_ray.workflows.plan.settings import PlanSettings, check_arguments, plan_settings
@@ -52,8 +53,7 @@ def plan(
     resumes an interrupted one. The other keywords say how to read the inventory, as for
     `read_inventory`.
     """
-    began = stored_settings(out)
-    checked = plan_settings(settings, began_in_0_1=began is not None and "owner" not in began)
+    checked = plan_settings(overlay(folder_defaults(out, "plan"), given_settings(settings)))
     given = check_arguments(budget, years, seed)
     terms = None if owner is None else load_owner(owner)
     if given.budget is None and not (terms and (terms.budget or terms.target)):

@@ -1,20 +1,16 @@
 """A checked request from start to end: train, decide, compare, and write."""
 
-import contextlib
 import logging
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import pyarrow as pa
-from threadpoolctl import threadpool_limits
 
-from sewer_ray.cluster.connection import check_address, connect
+from sewer_ray.cluster.workers import Workers
 from sewer_ray.degradation.files import ModelSource
-from sewer_ray.errors import InputError
-from sewer_ray.evaluation.spreading import Map, in_this_process, on_two_threads
 from sewer_ray.pipe.interventions import Action
 from sewer_ray.planning.network.lines import reach_lines
 from sewer_ray.planning.network.modelling import ModelledNetwork
@@ -34,14 +30,12 @@ from sewer_ray.report.build import write_report
 from sewer_ray.settings import defaults_of
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.runs import RESULTS, open_run, stored_settings, write_results
+from sewer_ray.storage.stages import Stages
 from sewer_ray.storage.tables import write_csv
 from sewer_ray.workflows.plan import manifest, summary
 from sewer_ray.workflows.plan.agent import with_agent
 from sewer_ray.workflows.plan.settings import PlanSettings
 from sewer_ray.workflows.public import Location
-
-_STEPS_WORTH_A_POOL = 2_000_000
-"""Reach-steps for each policy. Below this, starting Ray takes longer than it saves."""
 
 log = logging.getLogger(__name__)
 
@@ -78,7 +72,9 @@ class Request:
 
 def make_plan(request: Request, out: Location | None, address: str | None) -> Plan:
     """Make the plan in `out`, or finish the one that was begun there."""
-    cluster = check_address(address)
+    # A user's code gets one thread, since it may keep state.
+    evaluators = request.settings.resources.evaluators
+    workers = Workers(address, evaluators, threads=1 if request.rivals else 2)
     given, defaults = _manifest(request, out), defaults_of(request.settings)
     with open_run(out, "plan", given, defaults=defaults, derived=manifest.DERIVED) as folder:
         if folder.exists(RESULTS):
@@ -86,8 +82,8 @@ def make_plan(request: Request, out: Location | None, address: str | None) -> Pl
         else:
             for name, rows in set_aside_tables(request.network.inventory).items():
                 write_csv(folder, name, rows)
-            with _workers(request, address, cluster is not None) as spread:
-                plan = _compute(request, folder, spread)
+            with workers:
+                plan = _compute(request, folder, workers)
             write_results(folder, plan.to_dict())
         agent = _stored_agent(folder) if AGENT in request.settings.compared else None
         files = [*map(folder.locate, plan.files), write_report(folder)] if folder.kept else []
@@ -108,49 +104,25 @@ def _finished(request: Request, folder: Folder) -> Plan:
 
 
 def _stored_agent(folder: Folder) -> CohortAgent:
-    try:
-        agent = load_policy(folder.locate(POLICY_FILE))
-    except InputError as error:
-        raise InputError(
-            f"{error} To have it written again, delete {folder.locate(RESULTS)} and repeat "
-            "this command."
-        ) from None
+    agent = load_policy(folder.locate(POLICY_FILE))
     assert isinstance(agent, CohortAgent)
     return agent
 
 
-@contextlib.contextmanager
-def _workers(request: Request, address: str | None, on_cluster: bool) -> Iterator[Map]:
-    """The evaluator pool, unless the work is small. The results are the same either way."""
-    settings, problem = request.settings, request.network.problem
-    trains = AGENT in settings.compared and request.agent is None
-    is_large = len(problem.reaches) * problem.steps * request.effort.runs > _STEPS_WORTH_A_POOL
-    if not (trains or is_large or on_cluster or settings.resources.evaluators):
-        with threadpool_limits(1):  # A user's code gets one thread, since it may keep state.
-            yield in_this_process if request.rivals else on_two_threads
-        return
-    with connect(address):
-        from sewer_ray.cluster.pool import EvaluatorPool
-
-        with EvaluatorPool(settings.resources.evaluators) as pool:
-            yield pool.map
-
-
-def _compute(request: Request, folder: Folder, spread: Map) -> Plan:
+def _compute(request: Request, folder: Folder, workers: Workers) -> Plan:
     network, settings = request.network, request.settings
     planner = Planner(
-        folder,
+        Stages(folder, request.basis),
         network.problem,
         [*settings.compared, *request.rivals],
         request.effort,
         request.seed,
-        spread,
+        workers.map,
         agent=request.agent,
-        basis=request.basis,
         earlier=request.reused,
         rivals=request.rivals,
     )
-    planner = with_agent(planner, settings)
+    planner = with_agent(planner, settings, folder, workers)
     if planner.agent is not None and AGENT in settings.compared:
         folder.write(POLICY_FILE, dump_policy(planner.agent))
     planner = planner.budgeted()

@@ -17,16 +17,6 @@ from sewer_ray.training.reach_task import TRAINING
 from sewer_ray.training.settings import Resources, Training
 from sewer_ray.workflows.public import Overrides
 
-# What release 0.1 trained with, which its folders go on with.
-_FIRST_TRAINING = {
-    "steps_per_update": 32_768,
-    "minibatch": 2048,
-    "gae_lambda": 0.8,
-    "learning_rate": 3e-3,
-    "entropy": 0.008,
-    "entropy_decay": "linear",
-}
-
 _PPO_SETTINGS = {*TRAINING, "epochs", "activation", "clip", "learning_rate_decay", "entropy_decay"}
 _NOT_FOR_PLANS = {
     "pipe.length_m": "Each pipe's length comes from the inventory; reach_m splits long ones.",
@@ -88,8 +78,8 @@ def check_arguments(budget: float | None, years: int, seed: int) -> Arguments:
     return validate(Arguments, {"--budget": budget, "--years": years, "--seed": seed}, "plan")
 
 
-def plan_settings(overrides: Overrides = None, began_in_0_1: bool = False) -> PlanSettings:
-    defaults = {"inspection": {}, "training": TRAINING | (_FIRST_TRAINING if began_in_0_1 else {})}
+def plan_settings(overrides: Overrides = None) -> PlanSettings:
+    defaults = {"inspection": {}, "training": TRAINING}
     given = given_settings(overrides)
     settings = validate(PlanSettings, overlay(defaults, given), "--set")
     named = {*given, *(f"{at}.{key}" for at in ("pipe", "training") for key in given.get(at, ()))}
