@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 import subprocess
@@ -20,11 +21,34 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path not in slow)
 
 
+class SharedRay(contextlib.ExitStack):
+    """One private Ray for each test process, since starting it costs more than most tests."""
+
+    is_running = False
+
+    def start(self):
+        if not self.is_running:
+            self.enter_context(connect())
+            self.callback(setattr, self, "is_running", False)
+            self.is_running = True
+
+
+@pytest.fixture(scope="session")
+def shared_ray():
+    with SharedRay() as shared:
+        yield shared
+
+
 @pytest.fixture(scope="module")
-def local_ray():
-    """A private Ray for one test module. Commands called in this process use it."""
-    with connect():
-        yield
+def local_ray(shared_ray):
+    """A private Ray, which commands called in this process use. Leave no actor in it."""
+    shared_ray.start()
+
+
+@pytest.fixture(scope="module")
+def no_shared_ray(shared_ray):
+    """For a module that starts a Ray of its own, or that shows that none is started."""
+    shared_ray.close()
 
 
 @pytest.fixture

@@ -50,6 +50,11 @@ def left_as_found() -> Iterator[None]:
                 _shared.close()
 
 
+def is_in_a_call() -> bool:
+    """Whether one of our public functions is under way."""
+    return _calls > 0
+
+
 @contextlib.contextmanager
 def _variables_kept() -> Iterator[None]:
     before = dict(os.environ)

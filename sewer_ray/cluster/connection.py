@@ -8,6 +8,7 @@ import threading
 from collections.abc import Iterator
 from urllib.parse import urlsplit
 
+from sewer_ray.cluster.caller import is_in_a_call
 from sewer_ray.cluster.local import forget_token, private_start
 from sewer_ray.errors import InputError, RunError
 
@@ -65,7 +66,13 @@ def _greet(link: socket.socket) -> None:
 
 @contextlib.contextmanager
 def connect(address: str | None = None) -> Iterator[None]:
-    """Be connected to Ray inside this block. An existing connection is used and left open."""
+    """Keep one Ray, and a warm evaluator, for all the calls in a `with` block.
+
+    Args:
+        address: The HOST:PORT of a cluster's head, or `auto`. By default it is `RAY_ADDRESS`, and
+            without that a private Ray starts on loopback. An existing connection is used instead,
+            and left open.
+    """
     address = check_address(address)
     import ray
 
@@ -76,6 +83,10 @@ def connect(address: str | None = None) -> Iterator[None]:
                 stack.callback(_leave)
             else:
                 stack.callback(_close, _open(address))
+        if not is_in_a_call():  # The block is the user's own, so more calls may follow.
+            from sewer_ray.cluster.pool import resident
+
+            stack.enter_context(resident.housed())
         yield
 
 

@@ -13,7 +13,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 _PRIVATE = {
-    # Keeps the machine's other users out. A token of the user's own is for clusters only.
+    # Keeps the machine's other users out. The user's own mode and token are for clusters only.
+    "RAY_AUTH_MODE": "token",
     "RAY_AUTH_TOKEN": secrets.token_hex(32),
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # Makes the node's address loopback.
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -63,10 +64,10 @@ def _lean_and_on_loopback() -> Iterator[None]:
 
 
 def forget_token() -> None:
-    """Ray keeps the first token that it reads, which may be that of an earlier connection."""
-    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
+    """Ray keeps the first mode and token that it reads, which may be an earlier connection's."""
+    from ray._private.authentication_test_utils import reset_auth_token_state
 
-    AuthenticationTokenLoader.instance().reset_cache()
+    reset_auth_token_state()
 
 
 @contextlib.contextmanager

@@ -5,19 +5,24 @@ restarts wait for ever when the dead actor's node is gone.
 """
 
 import collections
+import contextlib
 import itertools
 import logging
+import math
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, Self, TypeVar
 
 import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from sewer_ray import ran_on
 from sewer_ray.cluster.capacity import Patience, can_grow, check_fits, cluster_total
 from sewer_ray.cluster.underway import MAX_ATTEMPTS, Answer, Failed, Losses, Lost, Underway
 
 _RESIZE_SECONDS = 2.0
+_ALONE_SECONDS = 0.5  # Work that the resident finishes in this time starts no other evaluator.
 # Results wait for their turn, so work may run only this far ahead of the oldest job.
 _JOBS_AHEAD_PER_ACTOR = 4
 
@@ -34,6 +39,50 @@ class Evaluator:
 
     def run(self, work: Callable[[Any, Any], Any], shared: Any, job: Any) -> Any:
         return work(shared, job)
+
+
+class Resident:
+    """The one evaluator that stays between the calls of a user's `connect()` block.
+
+    It reserves no CPU, since an idle actor that did would starve training and the user's own
+    tasks. It serves one pool at a time, and counts towards that pool's size.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._blocks = threading.Lock(), 0
+        self._actor: Any = None
+
+    @contextlib.contextmanager
+    def housed(self) -> Iterator[None]:
+        with self._lock:
+            self._blocks += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._blocks -= 1
+                if not self._blocks:
+                    self._actor = None  # Ray ends an actor with its last handle.
+
+    def borrow(self) -> Any:
+        """The actor, or None outside a block or where no node has a CPU."""
+        with self._lock:
+            actor, self._actor = self._actor, None
+        if actor is not None or not self._blocks:
+            return actor
+        nodes = [n["NodeID"] for n in ray.nodes() if n["Alive"] and n["Resources"].get("CPU")]
+        if not nodes:
+            return None
+        here = ray.get_runtime_context().get_node_id()
+        place = NodeAffinitySchedulingStrategy(here if here in nodes else nodes[0], soft=True)
+        return Evaluator.options(num_cpus=0, scheduling_strategy=place).remote()  # type: ignore[attr-defined]
+
+    def give_back(self, actor: Any) -> None:
+        with self._lock:
+            self._actor = actor if self._blocks else None
+
+
+resident = Resident()
 
 
 class _Call(NamedTuple):
@@ -53,6 +102,8 @@ class EvaluatorPool:
         self._idle: list[Any] = []
         self._calls = Underway[_Call]()
         self._processes: dict[Any, ran_on.Process] = {}
+        self._resident: Any = None
+        self._first_job_at = math.inf
         self._failed_starts, self._most = Losses(), self.size
 
     def __enter__(self) -> Self:
@@ -63,9 +114,13 @@ class EvaluatorPool:
 
     def dismiss(self) -> None:
         """Give back every CPU. A later `map` starts evaluators anew."""
-        for actor in [*self._idle, *(call.actor for call in self._calls)]:
-            ray.kill(actor)
+        for call in [*map(_Call, self._idle), *self._calls]:
+            if call.actor is self._resident and call.job is None:
+                resident.give_back(call.actor)
+            else:
+                ray.kill(call.actor)
         self._idle, self._calls, self._processes = [], Underway(), {}
+        self._resident, self._first_job_at = None, math.inf
 
     def map(
         self, work: Callable[[Any, Job], Result], shared: Any, jobs: Iterable[Job]
@@ -88,12 +143,13 @@ class EvaluatorPool:
             while waiting and self._idle:
                 actor, job = self._idle.pop(0), waiting.popleft()
                 self._calls.add(_Call(actor, job), actor.run.remote(work, shared, job[1]))
+                self._first_job_at = min(self._first_job_at, time.monotonic())
             if self._busy:
                 patience.reset()
             else:
                 patience.check()
 
-            for call, news in self._calls.news():
+            for call, news in self._calls.news(_ALONE_SECONDS):
                 if call.job is None:
                     self._admit(call.actor, news)
                 elif isinstance(news, Lost):
@@ -120,6 +176,13 @@ class EvaluatorPool:
             self._most = max(self._most, self.size)
 
     def _staff(self, jobs: int) -> None:
+        if self._resident is None and not (self._idle or self._calls):
+            self._resident = resident.borrow()
+            if self._resident is not None:
+                self._ask(self._resident)
+        is_brief = time.monotonic() - self._first_job_at < _ALONE_SECONDS
+        if self._resident is not None and self._follows_cluster and is_brief:
+            jobs = 1
         while len(self._idle) + len(self._calls) < min(self.size, jobs):
             self._ask(Evaluator.remote())  # type: ignore[attr-defined]
 

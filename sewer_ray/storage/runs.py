@@ -132,6 +132,16 @@ def write_results(folder: Folder, results: Mapping[str, Any]) -> None:
     folder.write(RESULTS, content)
 
 
+def check_outputs(folder: Folder) -> None:
+    """For a command that only reads a run: refuse one whose outputs are not as they were."""
+    manifest = read_manifest(folder)
+    if damaged := integrity.damaged_outputs(folder, manifest):
+        raise InputError(
+            f"{integrity.describe(folder, damaged)} Restore the folder, or repeat its "
+            f"`{manifest['command']}` command."
+        )
+
+
 def read_results(folder: Folder) -> dict[str, Any]:
     if not folder.exists(RESULTS):
         raise InputError(f"{folder} has no results yet. Run its command again to finish it.")

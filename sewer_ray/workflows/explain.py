@@ -68,9 +68,14 @@ def explain(
     settings: Overrides = None,
     out: Location | None = None,
 ) -> Explanation:
-    """The short rule that is closest to `policy`, or without one the best rule of a `family`.
+    """A short rule in plain words, with its exact gap. Ray does not start.
 
-    With several models, the worst gap counts. Ray does not start.
+    Args:
+        policy: The policy to come closest to. Without one, the rule is the best of its `family`.
+        model: How the pipe wears. With several models, the worst gap counts.
+        family: `rule` for free clauses, or the paper's `cbm` or `schm` with tuned thresholds.
+        settings: Changes to the scenario, such as `{"pipe.length_m": 60}`.
+        out: A folder for the rule's `policy.npz` and the results.
     """
     if family not in search.SEARCHES:
         raise InputError(f"--family is {family}. Give one of {', '.join(search.SEARCHES)}.")
@@ -111,7 +116,7 @@ def explain(
 
     digest = _digest(given) if given and out else None
     decisive = {"family": family, "policy": digest, **fingerprint(scenario, listed)}
-    return run_once("explain", Explanation, decisive, out, work)
+    return run_once("explain", Explanation, decisive, [policy, *models], out, work)
 
 
 def _costs(
@@ -127,7 +132,7 @@ def _costs(
 
 
 def _digest(policy: Policy) -> str:
-    """Not `digest_of`: the folders that `explain` has already made hold this one."""
+    """Not `digest_of`: `explain`'s manifests hold this one."""
     if isinstance(policy, CodePolicy):
         return policy.digest()
     header, arrays = policy.to_parts()

@@ -37,6 +37,8 @@ class FoundPolicy(Result):
 
 
 class LeastCost(Result):
+    """The optimum's expected cost in euros, from one start age or over `all`."""
+
     age: StartAge
     mean: float
 
@@ -74,7 +76,16 @@ def solve(
     settings: Overrides = None,
     out: Location | None = None,
 ) -> Optimum:
-    """The best possible policy for pipes that follow `model`, and its cost. Ray does not start."""
+    """The best possible policy for a pipe, and its cost. Ray does not start.
+
+    Args:
+        model: How the pipe wears: a bundled model's name, a model file or a fit's result.
+        objective: `lifecycle` is the discounted cost without end, and `episode` the plain sum over
+            the scenario's decisions.
+        ages: The start ages, in years, from which to give the cost.
+        settings: Changes to the scenario, such as `{"pipe.length_m": 60}`.
+        out: A folder for `policy.npz` and the results.
+    """
     if objective not in get_args(Objective):
         raise InputError(f"--objective is {objective}. Give {' or '.join(get_args(Objective))}.")
     driving, starts = load_model(model), given_ages(ages)
@@ -97,7 +108,7 @@ def solve(
         )
 
     decisive = {"objective": objective, "ages": starts, **fingerprint(scenario, [driving])}
-    return run_once("solve", Optimum, decisive, out, work)
+    return run_once("solve", Optimum, decisive, [model], out, work)
 
 
 def scenario_for(models: Iterable[Model], settings: Overrides) -> Scenario:
@@ -120,14 +131,17 @@ def run_once(
     command: str,
     kind: type[Found],
     settings: Mapping[str, Any],
+    inputs: Iterable[object],
     out: Location | None,
     work: Callable[[], Found],
 ) -> Found:
     """Do the work, or with `out` keep its results and policy there and read them back."""
     if out is None:
         return work()
-    with open_run(out, command, settings, defaults=defaults_of(Scenario())) as folder:
-        if not (folder.exists(RESULTS) and folder.exists(POLICY_FILE)):
+    with open_run(
+        out, command, settings, defaults=defaults_of(Scenario()), inputs=inputs
+    ) as folder:
+        if not folder.exists(RESULTS):
             found = work()
             folder.write(POLICY_FILE, dump_policy(found.policy))
             write_results(folder, found.to_dict())

@@ -78,9 +78,10 @@ def test_calls_in_a_notebook_and_its_threads_leave_no_trace(tmp_path):
 
 
 @pytest.fixture(scope="module")
-def callers_ray():
-    """Labelled as the head of a KubeRay cluster of fixed size is."""
+def callers_ray(no_shared_ray):
+    """Labelled as the head of a KubeRay cluster of fixed size is, by a user who wants no tokens."""
     with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("RAY_AUTH_MODE", "disabled")
         patch.setenv("RAY_OVERRIDE_LABELS", '{"ray.io/node-group": "headgroup"}')
         with connect():
             yield
@@ -99,6 +100,20 @@ def test_a_managed_cluster_without_an_autoscaler_refuses_at_once(callers_ray):
     assert "ray.io/node-group" in ray.nodes()[0]["Labels"]
     with pytest.raises(sewer_ray.InputError, match="need 9999 CPUs, and the cluster has"):
         check_fits("Evaluators", {"CPU": 9999}, "")
+
+
+@pytest.mark.slow
+def test_a_private_ray_wants_its_token_whatever_the_user_has_set(callers_ray):
+    joining = f"import ray; ray.init({ray.get_runtime_context().gcs_address!r})"
+    without = {k: v for k, v in os.environ.items() if k != "RAY_AUTH_TOKEN"}
+    refused = subprocess.run(
+        [sys.executable, "-c", joining],
+        env=without | {"RAY_AUTH_MODE": "disabled"},
+        capture_output=True,
+        text=True,
+    )
+    assert refused.returncode
+    assert "AuthenticationError" in refused.stderr
 
 
 def test_overlapping_calls_restore_once_and_keep_what_the_caller_set(monkeypatch):

@@ -14,7 +14,6 @@ import threading
 import pytest
 from cluster.faults import held, is_gone, wait_for
 
-from sewer_ray.cluster.connection import connect
 from sewer_ray.storage.folder import Folder
 from sewer_ray.training.records import read_checkpoint
 
@@ -24,6 +23,7 @@ TRAIN += ["--set", "training.environments=512", "--set", "training.steps_per_upd
 
 @pytest.mark.slow
 @pytest.mark.timeout(1500)
+@pytest.mark.usefixtures("local_ray")
 def test_training_resumes_after_ctrl_c_and_a_kill_and_leaves_no_process(cli, tmp_path):
     out = Folder(tmp_path / "out")
     command = [*TRAIN, "--out", out]
@@ -44,9 +44,8 @@ def test_training_resumes_after_ctrl_c_and_a_kill_and_leaves_no_process(cli, tmp
     assert read_checkpoint(out).steps == 5 * 2048
     assert any(name.endswith(".partial") for name in out.names())
 
-    with connect():
-        assert "resuming at 10,240 steps" in cli(*command, "--runners", 0).stderr
-        cli(*TRAIN, "--runners", 0, "--out", tmp_path / "undisturbed")
+    assert "resuming at 10,240 steps" in cli(*command, "--runners", 0).stderr
+    cli(*TRAIN, "--runners", 0, "--out", tmp_path / "undisturbed")
     assert not any(name.endswith(".partial") for name in out.names())
     resumed, undisturbed = read_checkpoint(out), read_checkpoint(Folder(tmp_path / "undisturbed"))
     assert [row["steps"] for row in resumed.curve] == [*range(2048, 16385, 2048)]

@@ -16,6 +16,7 @@ from cluster.faults import fill_disk, held, is_gone, striking, wait_for
 from ray.autoscaler.v2.sdk import get_cluster_status
 from ray.cluster_utils import Cluster
 
+from sewer_ray import ran_on
 from sewer_ray.cluster import capacity, pool
 from sewer_ray.cluster.connection import connect
 from sewer_ray.cluster.local import private_start
@@ -93,7 +94,7 @@ class Nodes:
 
 
 @pytest.fixture(scope="module")
-def cluster(bucket):
+def cluster(no_shared_ray, bucket):
     with private_start() as starting, starting, tempfile.TemporaryDirectory() as scratch:
         head = {
             "num_cpus": 0,
@@ -107,9 +108,10 @@ def cluster(bucket):
             started = Cluster()
             try:
                 start_node(started, **head)
-                with connect(started.address):
-                    yield Nodes(started)
+                ray.init(started.address, log_to_driver=False)  # `connect` would keep an evaluator.
+                yield Nodes(started)
             finally:
+                ray.shutdown()
                 started.shutdown()
 
 
@@ -338,6 +340,19 @@ def test_idle_evaluators_that_died_do_not_count_against_a_job(nodes, monkeypatch
 
         with pytest.raises(RunError, match="died 2 times over the same work"):
             list(evaluators.map(lambda *_: os._exit(1), 0, "a"))
+
+
+def test_a_kept_evaluator_is_on_a_node_with_cpus_and_is_replaced_if_it_dies(nodes):
+    def place():
+        with pool.EvaluatorPool() as evaluators:
+            return next(evaluators.map(lambda *_: ran_on.this_process(), 0, "a"))
+
+    with connect():
+        first = place()
+        assert first.node in {node.node_id for node in nodes.cluster.worker_nodes}
+        psutil.Process(first.pid).kill()
+        second = place()
+        assert place() == second != first
 
 
 @pytest.mark.parametrize("flags", [("--runners", 3), ("--learners", 3), ("--gpus", 1)])

@@ -2,6 +2,7 @@ import os
 import time
 
 import pytest
+import ray
 
 from sewer_ray import ran_on
 from sewer_ray.cluster import workers
@@ -31,3 +32,15 @@ def test_long_work_moves_to_the_pool_and_loses_no_job():
         assert jobs == tuple(range(count))
         assert processes.count(os.getpid()) == 4
         assert ran_on.so_far().evaluators == len(set(processes)) - 1
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("local_ray")
+def test_calls_in_one_block_share_an_evaluator_that_holds_no_cpu():
+    def evaluator():
+        with Workers(always_on_pool=True) as pool:
+            return set(pool.map(lambda *_: os.getpid(), None, range(3)))
+
+    assert evaluator() & evaluator() - {os.getpid()}
+    every_cpu = ray.remote(num_cpus=ray.cluster_resources()["CPU"])(lambda: "ran")
+    assert ray.get(every_cpu.remote(), timeout=120) == "ran"

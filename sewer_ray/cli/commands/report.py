@@ -13,6 +13,8 @@ def report(
     """Rebuild DIR/report.html from the stored results."""
     from sewer_ray.report.build import write_report
     from sewer_ray.storage.folder import Folder
+    from sewer_ray.storage.runs import check_outputs
 
+    check_outputs(Folder(folder))
     written = write_report(Folder(folder))
     emit(as_json, {"report": written}, f"Report: {written}")
