@@ -9,6 +9,7 @@ import functools
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from sewer_ray import kernel_cache
 from sewer_ray.envs import registry
 from sewer_ray.errors import InputError
 from sewer_ray.version import __version__
@@ -37,6 +38,7 @@ _HOMES = {
 
 __all__ = ["InputError", "__version__", "load_policy", "parallel_env", "register_rllib", *_HOMES]
 
+kernel_cache.ensure_one()
 registry.register_gymnasium()
 
 
