@@ -1,9 +1,12 @@
-"""One network for every reach of a plan, at any price of money.
+"""One actor for every reach of a cohort.
 
-It reads the 9 numbers of a pipe that must be surveyed, then the reach's segments, its replacement
-cost, the shadow price, and the lookahead's estimate of what each job would gain per euro against
-waiting. Its options are to wait, repair, replace and survey. A network that was trained with lining
-on offer has that option too, and last of all reads whether the reach is lined.
+A `CohortAgent` learned on single reaches, at any price of money. It reads the 9 numbers of a pipe
+that must be surveyed, then the reach's segments, its replacement cost, the shadow price, and the
+lookahead's estimate of what each job would gain per euro against waiting. Its options are to wait,
+repair, replace and survey. One that was trained with lining on offer has that option too, and last
+of all reads whether the reach is lined.
+
+A `WholeCohortAgent` learned on whole cohorts. `planning.strategies.agent_sight` has its inputs.
 """
 
 from collections.abc import Mapping
@@ -22,6 +25,7 @@ from sewer_ray.policies.perceptron import Perceptron
 
 SEGMENTS, REPLACEMENT_COST, PRICE, GAINS = range(9, 13)
 BASIC_OPTIONS = 4
+OWN_INPUTS, INPUTS_PER_JOB = 19, 5
 
 # A job that the lookahead thinks loses more than this share of its priced cost is not considered.
 # The share is less for work that restarts a reach, as a replacement and all further work do.
@@ -29,17 +33,17 @@ _PLAUSIBLE_LOSS = np.array([0.5, 0.1, 0.5] + [0.1] * len(INTERVENTIONS[len(Actio
 
 
 def size_for(options: int) -> int:
-    """How many numbers a network with this many options reads."""
+    """How many numbers a `CohortAgent` with this many options reads."""
     return GAINS + options - 1 + (options > BASIC_OPTIONS)
 
 
 def plausible(gains: np.ndarray, price: Any) -> np.ndarray:
-    """Which jobs the network may choose; `gains` has a column for each."""
+    """Which jobs a `CohortAgent` may choose; `gains` has a column for each."""
     return gains > -_PLAUSIBLE_LOSS[: gains.shape[1]] * price
 
 
 def shared_inputs(observations: np.ndarray, options: int) -> tuple[np.ndarray, np.ndarray]:
-    """What the first layer reads, and the allowed actions. Stored networks depend on both."""
+    """What the first layer reads, and the allowed actions. Stored agents depend on both."""
     segments, price = observations[:, [SEGMENTS]], observations[:, [PRICE]]
     gains, lined = np.split(observations[:, GAINS:], [options - 1], axis=1)
     failed = observations[:, observation.FAILED_SHARE] > 0
@@ -65,11 +69,17 @@ class CohortAgent(Policy):
     network: Perceptron
     hidden: bool
     """Whether it was trained on pipes that must be surveyed."""
+    price: float | None = None
+    """The shadow price that it was trained at, if that was one alone."""
 
     def __post_init__(self) -> None:
         known = BASIC_OPTIONS <= self.options <= len(_PLAUSIBLE_LOSS) + 1
-        if not known or self.network.inputs != size_for(self.options):
-            raise ValueError("its network does not fit a reach's observations and actions")
+        if not known or self.network.inputs != self.size_for(self.options):
+            raise ValueError("its actor does not fit a reach's observations and actions")
+
+    @staticmethod
+    def size_for(options: int) -> int:
+        return size_for(options)
 
     @property
     def options(self) -> int:
@@ -80,7 +90,9 @@ class CohortAgent(Policy):
         return (self.network.inputs,)
 
     def check(self, scenario: Scenario) -> None:
-        raise InputError("it was made for a network under a budget. Give it to `plan --policy`.")
+        raise InputError(
+            "it was made for a network under a budget. Give it to `benchmark` or `plan --policy`."
+        )
 
     def best_jobs(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For unfailed reaches: the best option but waiting, and its logit less that of waiting."""
@@ -106,3 +118,32 @@ class CohortAgent(Policy):
     def from_parts(cls, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
         network = Perceptron.from_arrays(arrays, "actor", header["activation"])
         return cls(network, bool(header["hidden"]))
+
+
+@dataclass(frozen=True, eq=False)
+class WholeCohortAgent(CohortAgent):
+    """Trained on whole cohorts under their budget. It may choose any job that could be paid for."""
+
+    kind: ClassVar[str] = "cohort"
+
+    guided: bool = True
+    """Whether it reads the lookahead's estimates."""
+
+    @staticmethod
+    def size_for(options: int) -> int:
+        return OWN_INPUTS + INPUTS_PER_JOB * (options - 1)
+
+    def _logits(self, observations: np.ndarray) -> np.ndarray:
+        return self.network(observations)
+
+    def replaces_failed(self, step: int) -> bool:
+        return False  # The simulator does that, outside the budget.
+
+    def to_parts(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        header = {"hidden": self.hidden, "price": self.price, "guided": self.guided}
+        return {"activation": self.network.activation, **header}, self.network.to_arrays("actor")
+
+    @classmethod
+    def from_parts(cls, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
+        actor = Perceptron.from_arrays(arrays, "actor", header["activation"])
+        return cls(actor, bool(header["hidden"]), float(header["price"]), bool(header["guided"]))
