@@ -18,6 +18,8 @@ ByAgent = dict[str, Any]
 class SewerCohortAgents(ParallelEnv):
     """The reaches of `SewerCohortEnv` as agents, named `reach_0`, `reach_1` and so on.
 
+    `edges` has the pairs of them that touch, by those numbers.
+
     ## Actions
     One reach's action of `SewerCohort-v0`. With `ranked=True` it is a dictionary of `action` and
     `priority`, and a higher priority is funded first.
@@ -29,7 +31,7 @@ class SewerCohortAgents(ParallelEnv):
     ## Rewards
     Minus the reach's own cost, scaled so that the mean over the agents is the reward of
     `SewerCohort-v0`. With `shared_reward=True`, every agent gets that mean. An agent's `info` has
-    its `cost` in money and the action that was `funded`.
+    its `cost` in money and the action that was `funded`, and with `reveal=True` its true `counts`.
 
     ## Start and end
     As `SewerCohort-v0`. All agents are truncated together.
@@ -45,6 +47,7 @@ class SewerCohortAgents(ParallelEnv):
         outside, self.render_mode = self._env.outside, self._env.render_mode
         self.possible_agents = [f"reach_{number}" for number in range(outside.reaches)]
         self.agents: list[str] = []
+        self.edges = self._env.edges
         self.state_space, self._state = self._env.observation_space, np.zeros(0, np.float32)
         highest = np.append(outside.highest, [1] * SHARED_SIZE).astype(np.float32)
 
@@ -69,8 +72,8 @@ class SewerCohortAgents(ParallelEnv):
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[ByAgent, ByAgent]:
         """It has no `options`, and ignores any, as PettingZoo expects."""
-        self._state, self.agents = self._env.reset(seed=seed)[0], list(self.possible_agents)
-        return self._observations(), {agent: {} for agent in self.agents}
+        (self._state, info), self.agents = self._env.reset(seed=seed), list(self.possible_agents)
+        return self._observations(), self._with_counts([{} for _ in self.agents], info)
 
     def step(
         self, actions: Mapping[str, Any]
@@ -90,7 +93,7 @@ class SewerCohortAgents(ParallelEnv):
             dict(zip(agents, [reward] * len(agents) if self._shares_reward else own, strict=True)),
             dict.fromkeys(agents, False),
             dict.fromkeys(agents, truncated),
-            dict(zip(agents, infos, strict=True)),
+            self._with_counts(infos, info),
         )
 
     def state(self) -> np.ndarray:
@@ -101,6 +104,11 @@ class SewerCohortAgents(ParallelEnv):
 
     def _observations(self) -> ByAgent:
         return dict(zip(self.possible_agents, self._env.outside.by_reach(self._state), strict=True))
+
+    def _with_counts(self, infos: list[dict[str, Any]], info: Mapping[str, Any]) -> ByAgent:
+        for own, counts in zip(infos, info.get("counts", ()), strict=False):
+            own["counts"] = counts
+        return dict(zip(self.possible_agents, infos, strict=True))
 
     def _joined(self, actions: Mapping[str, Any]) -> Any:
         if actions.keys() != self.action_spaces.keys():

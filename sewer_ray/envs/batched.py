@@ -54,6 +54,7 @@ class BatchedEnv(VectorEnv, ABC):
         render_mode: str | None,
         autoreset_mode: str | AutoresetMode,
         max_episode_steps: int | None,
+        reveal: bool,
     ) -> None:
         modes = {mode.value: mode for mode in AutoresetMode}
         if (mode := modes.get(getattr(autoreset_mode, "value", autoreset_mode))) is None:  # type: ignore[arg-type]
@@ -65,7 +66,7 @@ class BatchedEnv(VectorEnv, ABC):
             raise InputError(f"max_episode_steps is {limit}. Give a whole number from 1 up.")
         if limit > decisions:
             has_no_effect("max_episode_steps", f"an episode ends after {decisions} decisions.")
-        self.num_envs, self.render_mode = num_envs, render_mode
+        self.num_envs, self.render_mode, self._reveals = num_envs, render_mode, reveal
         self.metadata = METADATA | {"autoreset_mode": mode}
         self.single_observation_space, self.single_action_space = spaces
         self.observation_space, self.action_space = (batch_space(s, num_envs) for s in spaces)
@@ -91,7 +92,7 @@ class BatchedEnv(VectorEnv, ABC):
         self._seed(rows, seed)
         self._restart(rows, options)
         self._clocks[rows], self._started = 0, True
-        return self._observe(), {}
+        return self._observe(), self._revealed()
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
         mode, never = self.metadata["autoreset_mode"], np.zeros(self.num_envs, bool)
@@ -101,18 +102,20 @@ class BatchedEnv(VectorEnv, ABC):
         elif mode == AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded('Reset those that ended, with options={"reset_mask": …}.')
         elif ended.all():
-            return self.reset()[0], np.zeros(self.num_envs), never, never.copy(), {}
+            observations, info = self.reset()
+            return observations, np.zeros(self.num_envs), never, never.copy(), info
         else:
             rewards, info = self.decide(actions, ended)
             for values in (rewards, *info.values()):
                 values[ended] = 0
             self.reset(options={"reset_mask": ended})
         # Gymnasium pairs each key with a mask of the environments that have it.
-        info |= dict.fromkeys([f"_{key}" for key in info], ~ended)
+        info |= dict.fromkeys([f"_{key}" for key in info], ~ended) | self._revealed()
         observations, truncated = self._observe(), self._clocks >= self._limit
         if mode == AutoresetMode.SAME_STEP and truncated.any():
             info = _with_finals(info, observations, truncated)
-            observations = self.reset(options={"reset_mask": truncated})[0]
+            observations, revealed = self.reset(options={"reset_mask": truncated})
+            info |= revealed
         return observations, rewards, never, truncated, info
 
     def decide(self, actions: Any, idle: np.ndarray | None) -> tuple[np.ndarray, Info]:
@@ -146,6 +149,15 @@ class BatchedEnv(VectorEnv, ABC):
 
     @abstractmethod
     def _frame(self, observation: np.ndarray) -> Any: ...
+
+    @abstractmethod
+    def _counts(self) -> np.ndarray:
+        """The true segments in each state, by copy."""
+
+    def _revealed(self) -> Info:
+        if not self._reveals:
+            return {}
+        return {"counts": self._counts().copy(), "_counts": np.ones(self.num_envs, bool)}
 
     def _masked(self, mask: Any) -> np.ndarray:
         if mask is None:
@@ -217,17 +229,21 @@ class ScalarEnv(gym.Env):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, Info]:
         super().reset(seed=seed)
-        return self._one.reset(seed=seed, options=options)[0][0], {}
+        return self._one.reset(seed=seed, options=options)[0][0], self._revealed()
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, Info]:
         one = self._one
         rewards, each = one.decide(self._as_batch(action), None)
         info = {key: v[0] if v.ndim > 1 else v.item() for key, v in each.items()}
+        info |= self._revealed()
         return one._observe()[0], rewards.item(), False, one._clocks.item() >= one._limit, info
 
     def render(self) -> Any:
         frames = self._one.render()
         return frames and frames[0]
+
+    def _revealed(self) -> Info:
+        return {"counts": self._one._counts()[0].copy()} if self._one._reveals else {}
 
     def _as_batch(self, action: Any) -> Any:
         return np.asarray(action).ravel()

@@ -34,12 +34,14 @@ class SewerCohortVectorEnv(BatchedEnv):
         render_mode: str | None = None,
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
+        reveal: bool = False,
         **arguments: Any,
     ) -> None:
         problem = problem_of(arguments if model is None else {"model": model, **arguments})
         self.reaches, self.scenario = problem.reaches, problem.scenario
         self._simulation = NetworkSimulation(problem, num_envs)
         self.outside = outside = CohortSpaces(self._simulation.assets)
+        self.edges = outside.edges
         self._generators: list[np.random.Generator] = [np.random.default_rng(0)] * num_envs
 
         prices = problem.prices
@@ -63,6 +65,7 @@ class SewerCohortVectorEnv(BatchedEnv):
             render_mode=render_mode,
             autoreset_mode=autoreset_mode,
             max_episode_steps=max_episode_steps,
+            reveal=reveal,
         )
 
     def _reseed(self, rows: np.ndarray, seeds: np.ndarray) -> None:
@@ -95,6 +98,9 @@ class SewerCohortVectorEnv(BatchedEnv):
     def _observe(self) -> np.ndarray:
         return self.outside.flat(self._simulation.view, self._simulation.clocks)
 
+    def _counts(self) -> np.ndarray:
+        return self._simulation.by_run(self._simulation.pipes.counts)
+
     def _frame(self, observation: np.ndarray) -> Any:
         return drawing.frame(self.outside.by_reach(observation), self.render_mode)
 
@@ -106,7 +112,9 @@ class SewerCohortEnv(ScalarEnv):
     Pipes longer than `reach_m` are split into equal reaches, and each reach degrades as the pipe
     of `SewerPipe-v0` does. Requests are funded in order for as long as the year's money lasts, and
     what is not spent lapses. A failed reach is replaced at once, outside the budget, whatever its
-    action.
+    action. Reaches that touch and get the same work at the same decision are one project, which
+    pays the shared part of their set-up once. `env.unwrapped.edges` has the pairs of reaches that
+    touch, in an array of shape (k, 2).
 
     ## Actions
     One for each reach: 0 waits, 1 maintains, 2 replaces. With `inspection`, 3 to 5 do the same
@@ -128,7 +136,8 @@ class SewerCohortEnv(ScalarEnv):
     Minus the step's cost over the sum of the reaches' `SewerPipe-v0` divisors. `info["cost"]` is
     money, and is the sum of `survey_cost`, `repair_cost`, `replacement_cost`, `emergency_cost` and
     any `lining_cost`. It is also the sum of `reach_cost`, which has each reach's own. `funded` has
-    the action that each reach was funded for.
+    the action that each reach was funded for. With `reveal=True`, `counts` has each reach's true
+    segments in each state, behind the observation that comes with it.
 
     ## Start
     At the given ages, with counts drawn given no failure and any last inspection.
@@ -137,12 +146,15 @@ class SewerCohortEnv(ScalarEnv):
     Truncated after `years`. It never terminates.
 
     ## Arguments
-    `scenario` names a fixed one, such as `district-v1`. Otherwise give `age`, `length_m`,
+    `scenario` names a fixed one, such as `network-v2`. Otherwise give `age`, `length_m`,
     `diameter_mm` and `model`, each one value or one for each pipe; or give an `inventory`, with
     the keywords of `read_inventory`. By default there are `pipes=100` of the paper's size, aged
     evenly from 0 to 50 years, and a `budget` of €250 a year for each. `owner` is an owner's file,
     and hides the pipes unless `inspection=None`. `years`, `reach_m`, `render_mode` and any scenario
     setting may follow, such as `inspection={}`.
+
+    An inventory says how its pipes join. For listed pipes, `edges` gives the pairs that touch, each
+    pipe by its place from 0. The owner's prices say how much of a set-up is `shared`.
     """
 
     batch = SewerCohortVectorEnv
@@ -150,11 +162,8 @@ class SewerCohortEnv(ScalarEnv):
 
     def __init__(self, model: Any = None, **arguments: Any) -> None:
         super().__init__(model, **arguments)
-        self.reaches, self.outside, self.divisor = (
-            self._one.reaches,
-            self._one.outside,
-            self._one.divisor,
-        )
+        self.reaches, self.edges = self._one.reaches, self._one.edges
+        self.outside, self.divisor = self._one.outside, self._one.divisor
 
     def _as_batch(self, action: Any) -> Any:
         if isinstance(action, dict):

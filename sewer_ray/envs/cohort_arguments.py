@@ -13,6 +13,7 @@ from sewer_ray.degradation.files import load_model
 from sewer_ray.envs.batched import has_no_effect
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.scenario import MAX_AGE_YEARS
+from sewer_ray.planning.network.graph import nodes_from_pairs
 from sewer_ray.planning.network.modelling import model_network
 from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.network.reaches import MAX_REACHES, whole_pipes
@@ -24,7 +25,7 @@ from sewer_ray.records.options import Reading
 from sewer_ray.settings import validate
 
 _BUDGET_PER_PIPE = 250.0
-_SIZES = ("pipes", "age", "length_m", "diameter_mm")
+_SIZES = ("pipes", "age", "length_m", "diameter_mm", "edges")
 _ONE_OR_MORE = BeforeValidator(lambda given: given if given is None else np.ravel(given).tolist())
 _Age = Annotated[float, Field(ge=0, le=MAX_AGE_YEARS)]
 _Size = Annotated[float, Field(gt=0)]
@@ -64,6 +65,7 @@ def problem_of(arguments: Mapping[str, Any]) -> NetworkProblem:
         return load_scenario(name).problem
     model, inventory = given.pop("model", "weibull"), given.pop("inventory", None)
     inspections, owner = given.pop("inspections", None), given.pop("owner", None)
+    edges = given.pop("edges", None)
     reading: Any = {key: given.pop(key) for key in Reading.__annotations__ if key in given}
     if owner is not None:
         given.setdefault("inspection", {})  # An owner's file speaks of surveys, as a plan does.
@@ -72,19 +74,25 @@ def problem_of(arguments: Mapping[str, Any]) -> NetworkProblem:
     if inventory is None and owner is None:
         for key in (*reading, *["inspections"] * (inspections is not None)):
             has_no_effect(key, "there is no `inventory` to read.")
-        return _of_listed_pipes(list(model) if several else [model], settings)
+        return _of_listed_pipes(list(model) if several else [model], settings, edges)
     if several:
         raise InputError("With `inventory` or `owner`, give one model. Its file may have cohorts.")
     if inventory is None:
         inventory = pa.table(settings.sizes(1), ["age", "length_m", "diameter_mm"])
-    elif clash := [key for key in _SIZES if key in given]:
+    elif clash := [key for key in _SIZES if arguments.get(key) is not None]:
         raise InputError(f"The inventory lists the pipes. Leave out {', '.join(clash)}.")
 
     pipes = open_inventory(inventory, inspections, reading)
     terms = None if owner is None else load_owner(owner)
     budget = settings.budget if terms and terms.budget else settings.budget_for(len(pipes))
+    if edges is not None and len(pipes.set_aside):
+        raise InputError(
+            "Some of the pipes have ages or sizes that no sewer has, and leaving them out would "
+            "shift the numbers in `edges`. Correct them."
+        )
+    nodes = _nodes(edges, len(pipes))
     problem = model_network(
-        pipes, model, settings, settings.years, terms, budget, draws=False
+        pipes, model, settings, settings.years, terms, budget, draws=False, nodes=nodes
     ).problem
     if aside := len(pipes.set_aside):
         warnings.warn(f"{aside} rows are left out. `read_inventory` says why.", stacklevel=2)
@@ -93,7 +101,25 @@ def problem_of(arguments: Mapping[str, Any]) -> NetworkProblem:
     return replace(problem, target=None)
 
 
-def _of_listed_pipes(sources: list[Any], settings: _Arguments) -> NetworkProblem:
+def _nodes(edges: Any, pipes: int) -> np.ndarray | None:
+    if edges is None:
+        return None
+    wanted = f"Give pairs of two different pipes, each a whole number from 0 to {pipes - 1}."
+    try:
+        pairs = np.array(list(edges), float)
+    except (TypeError, ValueError):
+        raise InputError(f"`edges` is {edges!r:.80}. {wanted}") from None
+    if pairs.size and pairs.shape[1:] != (2,):
+        raise InputError(f"`edges` has shape {pairs.shape}, and needs (k, 2). {wanted}")
+    pairs = pairs.reshape(-1, 2)
+    wrong = ~np.isin(pairs, range(pipes)).all(axis=1) | (pairs[:, 0] == pairs[:, 1])
+    if wrong.any():
+        one, other = pairs[wrong][0]
+        raise InputError(f"`edges` has the pair ({one:g}, {other:g}). {wanted}")
+    return nodes_from_pairs(pairs.astype(int), pipes)
+
+
+def _of_listed_pipes(sources: list[Any], settings: _Arguments, edges: Any) -> NetworkProblem:
     age, length_m, diameter_mm = settings.sizes(len(sources))
     distinct = list(dict.fromkeys(sources))
     models = tuple(map(load_model, distinct))
@@ -107,6 +133,7 @@ def _of_listed_pipes(sources: list[Any], settings: _Arguments) -> NetworkProblem
         diameter_mm,
         model_index=index,
         segments=segments[index, range(len(age))],
+        nodes=_nodes(edges, len(age)),
     )
     reaches = pipes.split(settings.reach_m)
     return NetworkProblem(reaches, settings.scenario, settings.budget_for(len(age)), settings.years)

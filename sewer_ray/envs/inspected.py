@@ -26,17 +26,19 @@ class SewerInspectedPipeEnv(SewerPipeEnv):
     as all F.
 
     ## Rewards
-    As `SewerPipe-v0`. `info` also has `survey_cost`.
+    As `SewerPipe-v0`. `info` also has `survey_cost`, and with `reveal=True` the true `counts`.
 
     ## Start
     As `SewerPipe-v0`, with the pipe known by its age alone. Counts given in `options` count as
-    just surveyed.
+    just surveyed, without error.
 
     ## End
     Truncated after 101 decisions. It never terminates.
 
     ## Arguments
     As `SewerPipe-v0`, without `prognosis`. `inspection={"fixed": 100, "per_m": 3}` prices a survey.
+    Its `missed` is the chance that a defect is read as sound, and `misgraded` the chance that one
+    that is found is read a severity off. A repair then mends and bills what was read.
     """
 
     batch = SewerInspectedPipeVectorEnv

@@ -39,6 +39,7 @@ class SewerPipeVectorEnv(BatchedEnv):
         failure_cost: Literal["realised", "expected"] = "realised",
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
+        reveal: bool = False,
         **settings: Any,
     ) -> None:
         if self.surveys:
@@ -78,6 +79,7 @@ class SewerPipeVectorEnv(BatchedEnv):
             render_mode=render_mode,
             autoreset_mode=autoreset_mode,
             max_episode_steps=max_episode_steps,
+            reveal=reveal,
         )
 
     def _reseed(self, rows: np.ndarray, seeds: np.ndarray) -> None:
@@ -103,6 +105,9 @@ class SewerPipeVectorEnv(BatchedEnv):
 
     def _observe(self) -> np.ndarray:
         return self._pipes.observe(self._curve)
+
+    def _counts(self) -> np.ndarray:
+        return self._pipes.counts
 
     def _frame(self, observation: np.ndarray) -> Any:
         return drawing.frame(observation[None], self.render_mode)
@@ -155,6 +160,9 @@ class SewerPipeEnv(ScalarEnv):
     With `failure_cost="expected"` the reward charges the chance of failing in the next step
     instead of the failure when it comes. The best policy is the same, and far easier to learn.
     `info` still has what was really paid.
+
+    With `reveal=True`, `info["counts"]` has the true segments in each state behind the observation
+    that comes with it, for critics and for analysis.
 
     ## Start
     At an age drawn from 0 to 50 years, with counts drawn from the driving model at that age.

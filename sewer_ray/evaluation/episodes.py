@@ -84,10 +84,11 @@ class Comparison:
         """
         for name, policy in self.policies.items():
             pipes = self.start(Block("all", 0, _TRIAL_EPISODES))
+            policy = policy.started(len(pipes))
             for step in range(_TRIAL_DECISIONS * isinstance(policy, CodePolicy)):
                 seen = self.observe(pipes)
                 actions = policy.act(seen, step)
-                if exactly and (actions != policy.act(seen, step)).any():
+                if exactly and not policy.remembers and (actions != policy.act(seen, step)).any():
                     raise PolicyError(
                         f"The policy {name} answers the same observations in different ways, so it "
                         "has no exact score. Make it deterministic, or only simulate it."
@@ -100,15 +101,16 @@ class Comparison:
 
     def trace(self, name: str, age: StartAge) -> Trace:
         pipes, shares, actions, cost = self.start(Block(age, 0, 1)), [], [], 0.0
+        policy = self.policies[name].started(1)
         for step in range(self.scenario.decisions):
-            action = self.policies[name].act(self.observe(pipes), step)
+            action = policy.act(self.observe(pipes), step)
             shares.append((pipes.counts[0] / pipes.segments[0]).round(4).tolist())
             actions.append(int(action[0]))
             cost += pipes.step(action).sum()
         return Trace(policy=name, age=age, shares=shares, actions=actions, cost=cost)
 
     def _run(self, name: str, block: Block) -> pa.Table:
-        policy, pipes = self.policies[name], self.start(block)
+        policy, pipes = self.policies[name].started(block.count), self.start(block)
         decisions, discount = self.scenario.horizon(self.objective)
         start_ages, each = pipes.ages * self.scenario.step_years, np.arange(block.count)
         paid: Any = 0.0

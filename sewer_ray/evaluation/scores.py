@@ -7,6 +7,7 @@ import pyarrow as pa
 from pydantic import Field, field_serializer
 
 from sewer_ray.pipe.scenario import Objective, Scenario
+from sewer_ray.ran_on import RanOn
 from sewer_ray.results import Result
 
 StartAge = float | Literal["all"]
@@ -135,7 +136,7 @@ class ScoreRows(Result):
 
     _PRINTED: ClassVar[set[str]] = {
         *("objective", "model", "results", "differences", "optimum", "gaps", "rules", "report"),
-        *("over_seeds", "differences_over_seeds"),
+        *("over_seeds", "differences_over_seeds", "ran_on"),
     }
 
     results: list[Cost]
@@ -146,6 +147,8 @@ class ScoreRows(Result):
     title: str = "Maintenance policies compared"
     report: str | None = None
     """Where `report.html` is, if `out` was given."""
+    ran_on: RanOn | None = None
+    """The nodes and workers that did the work."""
 
     @property
     def table(self) -> pa.Table:
@@ -201,6 +204,48 @@ class Scores(ScoreRows):
     def simulated(self) -> list[SimulatedCost]:
         """`results`, or nothing if they are exact."""
         return [row for row in self.results if isinstance(row, SimulatedCost)]
+
+
+class EnvCost(Interval):
+    """A policy in a user's own environment. `mean` is the negative of the mean return."""
+
+    policy: str
+    std: float
+    """Of the episodes' returns, which are not discounted."""
+    episodes: int
+    steps: float
+    """The mean length of an episode."""
+
+
+class EnvDifference(Interval):
+    """The cost of `policy` less that of `baseline`, on episodes with the same seeds."""
+
+    policy: str
+    baseline: str
+
+
+class EnvScores(Result):
+    """Policies compared in a user's own environment: what `evaluate(env=…)` returns."""
+
+    environment: str
+    """Its id, or else the name of its class."""
+    results: list[EnvCost]
+    """A row for each policy."""
+    differences: list[EnvDifference]
+    """A row for each pair."""
+    report: str | None = None
+    """Where `report.html` is, if `out` was given."""
+    ran_on: RanOn | None = None
+    """The nodes and workers that did the work."""
+
+    @property
+    def table(self) -> pa.Table:
+        """`results`."""
+        return pa.Table.from_pylist([{"policy": r.policy, **r.to_dict()} for r in self.results])
+
+    def stored(self) -> dict[str, Any]:
+        """All that `results.json` holds."""
+        return self.to_dict()
 
 
 def _flat(row: dict[str, Any]) -> dict[str, Any]:

@@ -134,7 +134,7 @@ class ExactComparison:
         if job.policy is None:
             return True
         policy = self.comparison.policies.get(job.policy)  # One that still trains has no clock.
-        if job.scenario.inspection is not None:
+        if job.scenario.inspection is not None or (policy and policy.remembers):
             return False
         if policy is None or job.objective == "episode" or has_lifecycle(policy):
             return True

@@ -53,6 +53,11 @@ def has_lifecycle(policy: Policy) -> bool:
 def check_scorable(
     scenario: Scenario, policy: Policy | None = None, objective: Objective = "episode"
 ) -> None:
+    if policy and policy.remembers:
+        raise InputError(
+            "A policy with memory acts on its whole history, so it has no exact score. Use "
+            "`sewer-ray evaluate` without --exact."
+        )
     if policy and policy.clocked and objective == "lifecycle" and not _repeats(policy):
         raise InputError(
             f"A policy's clock must repeat within {MAX_DECISIONS:,} decisions for it to have an "

@@ -30,6 +30,18 @@ class Policy(ABC):
         return None
 
     @property
+    def remembers(self) -> bool:
+        """Whether the choice depends on earlier observations, so rows must keep their places."""
+        return False
+
+    def started(self, rows: int) -> Self:
+        """The policy for so many episodes that start now. One that remembers gives a copy."""
+        return self
+
+    def reset(self, rows: np.ndarray) -> None:  # noqa: B027  Most have nothing to forget.
+        """Forget the episodes in these rows, where new ones start."""
+
+    @property
     def observation_sizes(self) -> tuple[int, ...]:
         return (observation.OBSERVED_SIZE,)
 

@@ -1,15 +1,16 @@
 """A user's own function, or object with `act`, as a policy."""
 
 import contextlib
+import copy
 import importlib
 import importlib.util
 import inspect
 import re
 import sys
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -35,10 +36,10 @@ class PolicyError(InputError):
 
 
 class CodePolicy(Policy):
-    """It sees what the environment would show, and must answer from that alone.
+    """It sees what the environment would show.
 
     With a parameter named `step` it follows the episode's clock. Its attribute `period`, if any,
-    says after how many decisions that repeats.
+    says after how many decisions that repeats. With a method `reset(rows)` it may keep a memory.
     """
 
     kind = "code"
@@ -55,8 +56,9 @@ class CodePolicy(Policy):
                 f"The policy {self.name} is {target!r:.60}. Give a function from observations to "
                 "actions, an object with `act`, a heuristic's name or a policy file."
             )
-        self._takes_step = "step" in _parameters(self.function)
-        self._clocked = self._takes_step and bool(getattr(target, "clocked", True))
+        self._takes = set(_parameters(self.function))
+        self._remembers = _takes_rows(getattr(target, "reset", None))
+        self._clocked = "step" in self._takes and bool(getattr(target, "clocked", True))
         self.for_cohorts: bool | None = getattr(target, "for_cohorts", None)
         """Known only of a checkpoint. A reach and a single pipe both show 13 numbers."""
         self._period = getattr(target, "period", None)
@@ -67,10 +69,14 @@ class CodePolicy(Policy):
 
     @property
     def function(self) -> Callable[..., Any]:
+        return getattr(self._loaded, "act", self._loaded)
+
+    @property
+    def _loaded(self) -> Any:
         if self._shipped is not None:
             with self._blamed("could not be loaded on a worker; install what it imports there"):
                 self._target, self._shipped = shipping.unpack(self._shipped), None
-        return getattr(self._target, "act", self._target)
+        return self._target
 
     @property
     def clocked(self) -> bool:
@@ -79,6 +85,25 @@ class CodePolicy(Policy):
     @property
     def period(self) -> int | None:
         return self._period
+
+    @property
+    def remembers(self) -> bool:
+        return self._remembers
+
+    def started(self, rows: int) -> Self:
+        if not self._remembers:
+            return self
+        fresh, target = object.__new__(type(self)), self._loaded
+        with self._blamed("cannot be copied, and each batch of episodes needs a memory of its own"):
+            vars(fresh).update(vars(self), _target=copy.deepcopy(target))
+        fresh.reset(np.arange(rows))
+        return fresh
+
+    def reset(self, rows: np.ndarray) -> None:
+        if self._remembers:
+            target = self._loaded
+            with self._blamed("raised an error in `reset`"):
+                target.reset(rows)
 
     @property
     def observation_sizes(self) -> tuple[int, ...]:
@@ -92,14 +117,20 @@ class CodePolicy(Policy):
         with self._blamed("holds something that cannot be pickled"):
             return shipping.digest(self._target)
 
-    def call(self, observations: np.ndarray, step: int) -> Any:
-        """Its own answer, unchecked. It gets a copy, which it is free to change."""
-        function, clock = self.function, {"step": step} if self._takes_step else {}
-        with self._blamed("raised an error"):
-            return function(observations.copy(), **clock)
+    def call(self, observations: Any, step: int, **offered: np.ndarray) -> Any:
+        """Its own answer, unchecked. Of `step` and what is `offered`, it gets those that it names.
 
-    def checked(self, answer: Any, shape: tuple[int, ...], choices: int) -> np.ndarray:
-        """`answer` as whole numbers below `choices`."""
+        All are copies, which it is free to change.
+        """
+        named = {
+            key: each for key, each in (offered | {"step": step}).items() if key in self._takes
+        }
+        function = self.function
+        with self._blamed("raised an error"):
+            return function(copy.deepcopy(observations), **copy.deepcopy(named))
+
+    def checked(self, answer: Any, shape: tuple[int, ...], choices: range) -> np.ndarray:
+        """`answer` as whole numbers among `choices`."""
         with self._blamed("returned something that is not an array"):
             actions = np.asarray(answer)
         if actions.shape != shape or actions.dtype.kind not in "biuf":
@@ -108,17 +139,17 @@ class CodePolicy(Policy):
                 f"The policy {self.name} returned {found} for {shape[-1]:,} pipes. Return an "
                 f"array of shape {shape}, with a whole number for each pipe."
             )
-        if (wrong := actions[~np.isin(actions, range(choices))]).size:
+        if (wrong := actions[~np.isin(actions, choices)]).size:
             raise PolicyError(
-                f"The policy {self.name} chose the action {wrong[0]:g}. Choose from 0 to "
-                f"{choices - 1}."
+                f"The policy {self.name} chose the action {wrong[0]:g}. Choose from "
+                f"{choices[0]} to {choices[-1]}."
             )
         return actions.astype(np.int64)
 
     def _choose(self, observations: np.ndarray, step: int) -> np.ndarray:
         hidden = observations.shape[1] == observation.INSPECTED_SIZE
         answer = self.call(observations, step)
-        return self.checked(answer, observations.shape[:1], SURVEY * (1 + hidden))
+        return self.checked(answer, observations.shape[:1], range(SURVEY * (1 + hidden)))
 
     def __getstate__(self) -> dict[str, Any]:
         with self._blamed("cannot be sent to the evaluators, as it cannot be pickled"):
@@ -126,7 +157,7 @@ class CodePolicy(Policy):
         return vars(self) | {"_target": None, "_shipped": shipped}
 
     def _blamed(self, what: str) -> contextlib.AbstractContextManager[None]:
-        return _blamed(f"The policy {self.name} {what}")
+        return blamed(f"The policy {self.name} {what}")
 
 
 def names_code(source: str) -> bool:
@@ -162,14 +193,14 @@ def _run_file(where: str) -> Any:
         raise InputError(f"{where} does not exist. Check the path.")
     spec: Any = importlib.util.spec_from_file_location(f"_policy_{abs(hash(path))}", path)
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    with _importing_from(path.parent), _blamed(f"{where} could not be run"):
+    with _importing_from(path.parent), blamed(f"{where} could not be run"):
         # From the text, since cached bytecode may miss an edit made within the second.
         exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
     return module
 
 
 def _import(module: str) -> Any:
-    with _importing_from(Path.cwd()), _blamed(f"The module {module} could not be imported"):
+    with _importing_from(Path.cwd()), blamed(f"The module {module} could not be imported"):
         return importlib.import_module(module)
 
 
@@ -184,7 +215,7 @@ def _importing_from(folder: Path) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _blamed(what: str) -> Iterator[None]:
+def blamed(what: str) -> Iterator[None]:
     """Turn any failure into one error that shows the user's frames and none of ours."""
     try:
         yield
@@ -196,8 +227,15 @@ def _blamed(what: str) -> Iterator[None]:
         raise PolicyError(f"{what}:\n{''.join(lines).rstrip()}") from None
 
 
-def _parameters(function: Callable[..., Any]) -> list[str]:
+def _parameters(function: Any) -> Mapping[str, inspect.Parameter]:
     try:
-        return list(inspect.signature(function).parameters)
+        return inspect.signature(function).parameters
     except (TypeError, ValueError):  # Compiled code may have no signature.
-        return []
+        return {}
+
+
+def _takes_rows(reset: Any) -> bool:
+    """Whether this is `reset(rows)`, and not some other library's `reset()` or `reset(seed=0)`."""
+    parameters = _parameters(reset)
+    positional = [each for each in parameters.values() if each.kind <= each.POSITIONAL_OR_KEYWORD]
+    return "rows" in parameters or sum(each.default is each.empty for each in positional) == 1

@@ -12,8 +12,9 @@ from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.policies.agent import Agent
 from sewer_ray.policies.base import Policy
 from sewer_ray.policies.code import CodePolicy, load_code, names_code
+from sewer_ray.policies.env_agent import EnvAgent
 from sewer_ray.policies.rules import Rule, heuristics
-from sewer_ray.policies.shared import CohortAgent
+from sewer_ray.policies.shared import CohortAgent, WholeCohortAgent
 from sewer_ray.policies.table import ActionTable
 from sewer_ray.results import Result
 from sewer_ray.settings import suggestion
@@ -23,7 +24,7 @@ from sewer_ray.storage.folder import Folder, is_uri
 POLICY_FILE = "policy.npz"
 
 _KINDS: dict[str, type[Policy]] = {
-    kind.kind: kind for kind in (Agent, Rule, CohortAgent, ActionTable)
+    kind.kind: kind for kind in (Agent, Rule, CohortAgent, WholeCohortAgent, EnvAgent, ActionTable)
 }
 
 

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from sewer_ray.cluster.early_tasks import EarlyTasks
-from sewer_ray.cluster.pool import EvaluatorPool
+from sewer_ray.cluster.workers import Workers
 from sewer_ray.errors import InputError
+from sewer_ray.evaluation.spreading import Map
 from sewer_ray.exact.comparison import ExactJob, work
 from sewer_ray.policies.base import Policy
 from sewer_ray.policies.rules import heuristics
@@ -67,12 +68,12 @@ class Case:
                 own = {name: policies[name]} if name else {}
                 ahead.begin((self if name else None, job), work, own, job)
 
-    def finish(self, done: dict[Key, Any], pool: EvaluatorPool) -> None:
+    def finish(self, done: dict[Key, Any], spread: Map) -> None:
         own = {job: outcome for (case, job), outcome in done.items() if case in (self, None)}
         exact = {job: outcome for job, outcome in own.items() if isinstance(job, ExactJob)}
-        others, wording = baselines.build_baselines(self.setup, self.folder / "baselines", pool.map)
+        others, wording = baselines.build_baselines(self.setup, self.folder / "baselines", spread)
         agents = {name: self._agents[name] for name in self.trainees}
-        scores = compare(self.setup, agents | others, self.folder, pool.map, exact)
+        scores = compare(self.setup, agents | others, self.folder, spread, exact)
         training = {name: self._records[name] for name in self.trainees}
         added = {"title": self.setup.experiment.title, "training": training, "rules": wording}
         seeds = [(run.agent, run.seed) for run in self.setup.experiment.runs if run.among_seeds]
@@ -101,6 +102,6 @@ def finish_all(cases: Sequence[Case], resources: Resources) -> None:
                     if case and isinstance(job, str):
                         baselines.keep_rule(case.setup, case.folder / "baselines", job, outcome)
                     advance(len(done), "")
-    with EvaluatorPool(resources.evaluators) as pool:
+    with Workers(evaluators=resources.evaluators, always_on_pool=True) as workers:
         for case in cases:
-            case.finish(done, pool)
+            case.finish(done, workers.map)

@@ -129,7 +129,7 @@ def test_copies_part_ways_when_given_their_own_generators():
     ("misuse", "message"),
     [
         (lambda: sewer_ray.parallel_env(scenario="street-v1", budget=1), "Leave out budget"),
-        (lambda: sewer_ray.parallel_env(scenario="street"), "Did you mean street-v1"),
+        (lambda: sewer_ray.parallel_env(scenario="street"), "Did you mean street-v"),
         (lambda: sewer_ray.parallel_env(inventory=MAINS, pipes=3), "Leave out pipes"),
     ],
 )

@@ -11,7 +11,14 @@ def evaluate(
         list[str],
         typer.Argument(metavar="POLICY…", help=options.POLICY_HELP),
     ],
-    model: options.ModelOption,
+    model: Annotated[str | None, typer.Option(metavar="M", help=options.MODEL_HELP)] = None,
+    env: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE.py:NAME",
+            help="In place of --model, a function that makes a Gymnasium environment.",
+        ),
+    ] = None,
     ages: options.Ages = "0,25,50",
     episodes: Annotated[int, typer.Option(help="For each start age.")] = 100,
     objective: options.ObjectiveOption = options.ObjectiveName.episode,
@@ -29,11 +36,15 @@ def evaluate(
 
     Scoring replaces a failed pipe whatever the policy answers, which the environments do not.
     """
+    from sewer_ray.cli.output import emit
     from sewer_ray.cli.scores import emit_scores
+    from sewer_ray.evaluation.scores import EnvScores
+    from sewer_ray.report import environment
 
     scores = sewer_ray.evaluate(
         policies,
         model,
+        env=env,
         ages=ages,
         episodes=episodes,
         objective=objective.value,
@@ -44,4 +55,9 @@ def evaluate(
         out=out,
         address=address,
     )
-    emit_scores(as_json, scores)
+    if isinstance(scores, EnvScores):
+        report = [f"Report: {scores.report}"] if scores.report else []
+        tables = environment.tables(scores)
+        emit(as_json, scores.to_dict(), *tables, environment.answer(scores), *report)
+    else:
+        emit_scores(as_json, scores)

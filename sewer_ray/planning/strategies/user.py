@@ -1,5 +1,6 @@
 """A network as a policy from outside meets it, in an environment or in a comparison."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +13,12 @@ from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.simulation.allocation import Bids
 from sewer_ray.planning.simulation.step import NetworkSimulation
 from sewer_ray.planning.simulation.view import Assets, View
-from sewer_ray.planning.strategies.rules import Bidder
+from sewer_ray.planning.strategies.base import Bidder
 from sewer_ray.planning.strategies.table import POLICIES
+from sewer_ray.policies.base import Policy
 from sewer_ray.policies.code import CodePolicy, PolicyError
-from sewer_ray.policies.files import Policies, name_policies
+from sewer_ray.policies.files import Policies, digest_of, name_policies
+from sewer_ray.policies.shared import CohortAgent
 
 SHARED_SIZE = 2
 """The share of the year's budget that is left, and the share of the year that has passed."""
@@ -30,6 +33,8 @@ class CohortSpaces:
         offered = assets.prices.offered[WORK_OF] & (assets.hidden | (SURVEYS_IN == 0))
         self.actions = np.flatnonzero(offered)
         """Our number for each action that is on offer here."""
+        self.edges = assets.take(np.arange(self.reaches)).edges
+        """The pairs of one run's reaches that touch."""
         self.choice_of = offered.cumsum() - 1
         fixed = [assets.length_m, assets.diameter_mm, *[assets.prices.failure] * assets.has_owner]
         self._fixed = np.array(fixed, np.float32)
@@ -88,46 +93,80 @@ def checked_priority(given: Any, shape: tuple[int, ...]) -> np.ndarray | None:
 
 @dataclass(frozen=True)
 class UserStrategy:
-    """A user's policy. It is called for one network at a time, so it can weigh all its reaches."""
+    """A user's policy. It is called for one network at a time, so it can weigh all its reaches.
+
+    One that remembers has a copy for each run, which starts afresh at the run's first decision.
+    """
 
     policy: CodePolicy
 
+    @property
+    def remembers(self) -> bool:
+        """Whether it must be asked at every decision, even with no money left."""
+        return self.policy.remembers
+
     def prepare(self, assets: Assets) -> Bidder:
-        outside = CohortSpaces(assets)
+        spaces, copies = CohortSpaces(assets), list[CodePolicy]()
 
         def bid(view: View, step: int, *_: object) -> Bids:
-            answers = [self._ask(outside, flat, step) for flat in outside.flat(view, step)]
-            usual = (view.risk * assets.consequence).reshape(outside.runs, -1)
+            if step == 0 or not copies:
+                copies[:] = [self.policy.started(spaces.reaches) for _ in range(spaces.runs)]
+            seen = zip(copies, spaces.flat(view, step), strict=True)
+            answers = [_ask(policy, spaces, flat, step) for policy, flat in seen]
+            usual = (view.risk * assets.consequence).reshape(spaces.runs, -1)
             ranks = [u if own is None else own for u, (_, own) in zip(usual, answers, strict=True)]
-            return outside.bids(view, np.array([each for each, _ in answers]), np.array(ranks))
+            return spaces.bids(view, np.array([each for each, _ in answers]), np.array(ranks))
 
         return bid
 
-    def _ask(
-        self, outside: CohortSpaces, flat: np.ndarray, step: int
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        answer, shape = self.policy.call(outside.by_reach(flat), step), (outside.reaches,)
-        try:
-            choices, priority = split_answer(answer)
-            priority = checked_priority(priority, shape)
-        except InputError as error:
-            raise PolicyError(f"The policy {self.policy.name} answered wrongly. {error}") from None
-        return self.policy.checked(choices, shape, len(outside.actions)), priority
+
+def _ask(
+    policy: CodePolicy, spaces: CohortSpaces, flat: np.ndarray, step: int
+) -> tuple[np.ndarray, np.ndarray | None]:
+    answer, shape = policy.call(spaces.by_reach(flat), step, edges=spaces.edges), (spaces.reaches,)
+    try:
+        choices, priority = split_answer(answer)
+        priority = checked_priority(priority, shape)
+    except InputError as error:
+        raise PolicyError(f"The policy {policy.name} answered wrongly. {error}") from None
+    return policy.checked(choices, shape, range(len(spaces.actions))), priority
 
 
-def own_strategies(policies: Policies, problem: NetworkProblem) -> dict[str, UserStrategy]:
+Rival = UserStrategy | CohortAgent
+"""A user's policy, or a stored agent of ours, which the planner tunes as it does its own."""
+
+
+def own_strategies(policies: Policies, problem: NetworkProblem) -> dict[str, Rival]:
     """Open a user's policies, and let each decide once, so that a mistake in it shows at once."""
-    strategies = {}
-    for name, policy in (name_policies(policies, None) if policies else {}).items():
-        if not isinstance(policy, CodePolicy) or policy.for_cohorts is False:
+    named = name_policies(policies, None) if policies else {}
+    return {name: _rival(name, policy, problem) for name, policy in named.items()}
+
+
+def digests_of(rivals: Mapping[str, Rival]) -> dict[str, str]:
+    """What tells a run folder that these are still the same."""
+    return {
+        name: digest_of(each.policy if isinstance(each, UserStrategy) else each)
+        for name, each in rivals.items()
+    }
+
+
+def _rival(name: str, policy: Policy, problem: NetworkProblem) -> Rival:
+    if name in POLICIES:
+        raise InputError(f"{name} is the name of one of our policies. Give yours another.")
+    if isinstance(policy, CohortAgent):
+        if policy.hidden != problem.hidden:
+            sights = ["are always in view", "must be surveyed"]
             raise InputError(
-                f"{name} is not a policy for a whole network. Give a function, an object with "
-                "`act`, or a checkpoint trained on a cohort. Our rules are compared unasked."
+                f"{name} was trained on pipes that {sights[policy.hidden]}, and these "
+                f"{sights[problem.hidden]}. Give an agent that was trained on such pipes."
             )
-        if name in POLICIES:
-            raise InputError(f"{name} is the name of one of our policies. Give yours another.")
-        strategies[name] = UserStrategy(policy)
-        simulation = NetworkSimulation(problem)
-        simulation.reset(0)
-        strategies[name].prepare(simulation.assets)(simulation.view, 0, simulation.last_work)
-    return strategies
+        return policy
+    if not isinstance(policy, CodePolicy) or policy.for_cohorts is False:
+        raise InputError(
+            f"{name} is not a policy for a whole network. Give a function, an object with `act`, "
+            "or an agent or a checkpoint trained on a cohort. Our rules are compared unasked."
+        )
+    strategy, simulation = UserStrategy(policy), NetworkSimulation(problem)
+    simulation.reset(0)
+    strategy.prepare(simulation.assets)(simulation.view, 0, simulation.last_work)
+    return strategy

@@ -1,9 +1,11 @@
 """Reading an RLlib module: its greedy actions, and its weights as one of our networks."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import torch
+import tree
 from ray.rllib.core.columns import Columns
 
 from sewer_ray.errors import InputError
@@ -22,24 +24,33 @@ _PATHS = (
     ("pi_encoder", "pi"),
     ("encoder", "af"),
 )
+_CHOICES = (Columns.ACTION_DIST_INPUTS, Columns.ACTIONS)
 _PROBES = 512
 _LEAST_AGREEMENT = 0.99  # Rounding may turn a tie.
 
 
-def _infer(module: Any, observations: np.ndarray) -> Any:
+def infer(module: Any, observations: Any, state: Any = None) -> dict[str, Any]:
+    """The module's outputs for one step of each row. A recurrent one needs its `state`."""
+    batch = {Columns.OBS: observations}
+    if state is not None:  # It takes sequences, here of one step.
+        batch = tree.map_structure(lambda rows: rows[:, None], batch) | {Columns.STATE_IN: state}
     with torch.no_grad():
-        return module.forward_inference({Columns.OBS: torch.tensor(observations)})
+        outputs = module.forward_inference(tree.map_structure(torch.tensor, batch))
+    found = {key: outputs[key].numpy() for key in _CHOICES if key in outputs}
+    if state is None:
+        return found
+    later = tree.map_structure(np.asarray, outputs[Columns.STATE_OUT])
+    return {key: rows[:, 0] for key, rows in found.items()} | {Columns.STATE_OUT: later}
 
 
-def distribution_inputs(module: Any, observations: np.ndarray) -> np.ndarray:
-    return _infer(module, observations)[Columns.ACTION_DIST_INPUTS].numpy()
+def greedy(outputs: Mapping[str, Any]) -> np.ndarray:
+    if Columns.ACTION_DIST_INPUTS in outputs:
+        return outputs[Columns.ACTION_DIST_INPUTS].argmax(axis=-1)
+    return outputs[Columns.ACTIONS]
 
 
 def greedy_actions(module: Any, observations: np.ndarray) -> np.ndarray:
-    outputs = _infer(module, observations)
-    if Columns.ACTION_DIST_INPUTS in outputs:
-        return outputs[Columns.ACTION_DIST_INPUTS].argmax(dim=-1).numpy()
-    return outputs[Columns.ACTIONS].numpy()
+    return greedy(infer(module, observations))
 
 
 def export(module: Any) -> Perceptron:
