@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from sewer_ray.degradation.hazards import FAMILIES, Exponential, Hazard, ShapeParameter
-from sewer_ray.degradation.model import EDGES, FAILED, STATES, Model
+from sewer_ray.degradation.model import EDGES, FAILED, STATES, Model, SurveyError
 
 # An edge's level is the log of its hazard integrated up to the reference age.
 _LEVEL = (-16.0, 8.0)
 _LEVEL_SPREAD = 1.2
 _LOG_ODDS = (-18.0, 12.0)
+_ERROR_RATE, _ERROR_START = (1e-4, 0.7), 0.1
 # When S⁰ is not fitted, new pipes are pristine but for this chance of each other grade. It keeps
 # a first record that is bad at age 0 from being impossible.
 _STRAY = 1e-6
@@ -28,6 +29,8 @@ class Chain:
     """Lends its failure hazards. They stay fixed, and the pipes count as survivors."""
     given_first: bool = False
     sound_when_new: bool = False
+    errs: bool = False
+    """Whether the chances that a survey misses and misgrades a defect are fitted."""
 
     @cached_property
     def states(self) -> list[int]:
@@ -56,7 +59,13 @@ class Chain:
 
     @property
     def size(self) -> int:
-        return self.width * len(self.edges) + self._odds
+        return self.error_rates.stop
+
+    @property
+    def error_rates(self) -> slice:
+        """Their place in a point, after the edges and the odds."""
+        first = self.width * len(self.edges) + self._odds
+        return slice(first, first + 2 * self.errs)
 
     @property
     def _odds(self) -> int:
@@ -67,7 +76,9 @@ class Chain:
     def bounds(self) -> np.ndarray:
         """The least and the greatest point, as two rows."""
         edge = [_LEVEL, *((bend.lowest, bend.highest) for bend in self._bends)]
-        return np.array(edge * len(self.edges) + [_LOG_ODDS] * self._odds).T
+        return np.array(
+            edge * len(self.edges) + [_LOG_ODDS] * self._odds + [_ERROR_RATE] * 2 * self.errs
+        ).T
 
     def start(self, segments: float, random: np.random.Generator | None = None) -> np.ndarray:
         """A point at which every record is plausible, or a random one around it.
@@ -79,11 +90,18 @@ class Chain:
         for edge in self.edges:
             point += [rare - 3 if edge.endswith("F") else rare / 3]
             point += [bend.start for bend in self._bends]
-        start = np.array(point + [rare - 3] * self._odds)
+        start = np.array(point + [rare - 3] * self._odds + [_ERROR_START] * 2 * self.errs)
         if random is not None:
-            spread = [_LEVEL_SPREAD, *(bend.spread for bend in self._bends)]
-            start += random.normal(0, spread * len(self.edges) + [1.0] * self._odds)
+            start += random.normal(0, self.spread(_LEVEL_SPREAD, _LEVEL_SPREAD, 1.0, 1.0))
         return start.clip(*self.bounds)
+
+    def spread(self, step: float, failure: float, odds: float, bends: float) -> np.ndarray:
+        """One value for each number of a point, by its kind. `bends` scales the family's own."""
+        values = []
+        for edge in self.edges:
+            values += [failure if edge.endswith("F") else step]
+            values += [bends * bend.spread for bend in self._bends]
+        return np.array(values + [odds] * self._odds + [0.0] * 2 * self.errs)
 
     def hazard(self, point: np.ndarray, edge: int) -> Hazard:
         """The hazard of the fitted edge with this index."""
@@ -100,9 +118,16 @@ class Chain:
             chances[self.states] = _STRAY
             chances[0] += 1 - chances.sum()
         else:
-            chances[0], chances[self.states[1:]] = 1, np.exp(point[-self._odds :])
+            odds = point[: self.error_rates.start][-self._odds :]
+            chances[0], chances[self.states[1:]] = 1, np.exp(odds)
             chances /= chances.sum()
         return chances
+
+    def survey_error(self, point: np.ndarray) -> SurveyError | None:
+        if not self.errs:
+            return None
+        missed, misgraded = point[self.error_rates].tolist()
+        return SurveyError(missed=missed, misgraded=misgraded)
 
     def model(self, point: np.ndarray) -> Model:
         """Grade k is severity k here. Edges past the end of a short scale are never taken."""
@@ -113,6 +138,7 @@ class Chain:
             family=self.family,
             initial=tuple(self.initial(point).tolist()),
             hazards=hazards | self.hazards(point),
+            survey_error=self.survey_error(point),
         )
 
 

@@ -25,8 +25,14 @@ def counts_to_fit(
             f"{inspections.source}: --records counts needs the distance of each defect along its "
             "pipe, and cannot go with --given-first. Leave it out to fit each pipe's worst grade."
         )
+    names_batches = isinstance(settings.batches, tuple)
+    if insists and names_batches:
+        raise InputError("--batches needs each pipe's worst grade. Leave out --records counts.")
     asks_for_grades = (
-        settings.records or settings.given_first or settings.length_exponent not in ("auto", 1)
+        settings.records
+        or settings.given_first
+        or names_batches
+        or settings.length_exponent not in ("auto", 1)
     )
     if inspections.defects is None or (asks_for_grades and not insists):
         return None

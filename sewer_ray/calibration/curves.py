@@ -7,13 +7,16 @@ import numpy as np
 
 from sewer_ray.calibration.estimate import CohortRecords
 from sewer_ray.calibration.histories import Histories
+from sewer_ray.calibration.quadrature import Normals
+from sewer_ray.calibration.readings import read_at_most, reading_matrix
 from sewer_ray.calibration.results import LengthBand, ObservedShares
 from sewer_ray.calibration.turnbull import grade_shares
 from sewer_ray.degradation.kolmogorov import state_probabilities
 from sewer_ray.degradation.model import STATES, Model
-from sewer_ray.pipe.scenario import given_unfailed
 
 BAND = 0.9
+BATCH_POINTS = 7
+"""Of the quadrature over what is not known of a batch."""
 _PAST_THE_DATA = 1.5
 _AGE_BINS = 30
 # Pipes whose log n differ by less count as alike, and so do those this share of all ages apart.
@@ -46,15 +49,18 @@ class GradeCurves:
         """S(t) as the simulator computes it."""
         return state_probabilities(model, self._step, len(self.ages))
 
-    def chances(self, model: Model, age: np.ndarray, segments: np.ndarray) -> np.ndarray:
-        """Of each grade, for pipes of these ages and segments."""
+    def chances(
+        self, model: Model, age: np.ndarray, segments: np.ndarray, batches: Normals
+    ) -> np.ndarray:
+        """Of each grade, for pipes of these ages, segments and batches."""
         at_most = np.array([np.interp(age, self.ages, each) for each in self._at_most(model).T]).T
-        return np.diff(at_most ** segments[:, None], prepend=0)
+        return np.diff(_worst_of(at_most, segments, batches), prepend=0)
 
     def curve(self, family: str, point: Sequence[float]) -> np.ndarray:
         """The chance of each grade among the recorded pipes of about each age.
 
         Old pipes are seldom of the material and size of young ones, so the mix changes with age.
+        Their batch is any, so that the curve shows age alone.
         """
         logs = np.log(self._cohort.segments(point))[self._histories.records.history]
         _, size = np.unique(np.rint(logs / _LOG_SEGMENTS_STEP), return_inverse=True)
@@ -64,7 +70,9 @@ class GradeCurves:
         mix = np.zeros((len(self.ages), len(segments)))
         np.add.at(mix, (self._nearest, size), self._weights)
         mix = self._likeness @ mix
-        at_most = self._at_most(self._cohort.model(family, point))[:, None] ** segments[:, None]
+        any_batch = Normals(np.zeros(1), np.full(1, self._cohort.batch_sd(point)))
+        at_most = self._at_most(self._cohort.model(family, point))[:, None]
+        at_most = _worst_of(at_most, segments, any_batch)
         return np.diff(
             np.einsum("an,ank->ak", mix / mix.sum(axis=1, keepdims=True), at_most), prepend=0
         )
@@ -102,7 +110,10 @@ class GradeCurves:
     def risks(self, family: str, point: Sequence[float]) -> np.ndarray:
         """The chance that each record is bad."""
         cohort, (history, age, _) = self._cohort, self._histories.records
-        chances = self.chances(cohort.model(family, point), age, cohort.segments(point)[history])
+        batches = cohort.batches_given(family, point, cohort.pipes).take(history)
+        chances = self.chances(
+            cohort.model(family, point), age, cohort.segments(point)[history], batches
+        )
         return chances[:, cohort.template.bad_from :].sum(axis=1)
 
     def by_length(self, risks: np.ndarray) -> list[LengthBand]:
@@ -126,5 +137,14 @@ class GradeCurves:
         return rows if len(rows) > 1 else []
 
     def _at_most(self, model: Model) -> np.ndarray:
-        curve, survivors = self.segment_curve(model), self._cohort.template.failure_source
-        return (given_unfailed(curve) if survivors else curve).cumsum(axis=1).clip(0, 1)
+        chain = self._cohort.template
+        reading = reading_matrix(model.survey_error, chain.severities)
+        return read_at_most(self.segment_curve(model), reading, chain.failure_source is not None)
+
+
+def _worst_of(at_most: np.ndarray, segments: np.ndarray, batches: Normals) -> np.ndarray:
+    """From the chance that one segment is at most at each grade, that for all of them."""
+    logs, total = np.log(at_most.clip(1e-300)), np.zeros(1)
+    for factor, weight in zip(*batches.factors(BATCH_POINTS), strict=True):
+        total = total + weight * np.exp((logs * (segments * factor)[:, None]).clip(-200))
+    return total

@@ -11,6 +11,7 @@ import numpy as np
 from sewer_ray.calibration.histories import Histories
 from sewer_ray.calibration.settings import FitSettings
 from sewer_ray.calibration.traits import Traits
+from sewer_ray.degradation.model import Model
 from sewer_ray.degradation.scaling import MAX_EXPONENT, CategoryEffect, NumberEffect, Scaling
 from sewer_ray.wording import counted, listed
 
@@ -59,6 +60,8 @@ class Design:
     template: Scaling | None = None
     """The scaling with all coefficients at zero, or None if n is as in the paper."""
     cautions: list[str] = field(default_factory=list)
+    batch: np.ndarray | None = None
+    """Each history's batch, if pipes laid together are fitted as wearing together."""
 
     @classmethod
     def fixed(cls, segments: np.ndarray) -> "Design":
@@ -71,16 +74,18 @@ class Design:
     @property
     def bounds(self) -> np.ndarray:
         """The least and the greatest coefficients, as two rows."""
-        most = _MAX_LOG_FACTOR / np.abs(self.matrix).max(axis=0)
+        most = _MAX_LOG_FACTOR / np.abs(self.matrix).max(axis=0).clip(1e-9)
         is_exponent = self.start > 0
         return np.array(
             [np.where(is_exponent, 0, -most), np.where(is_exponent, MAX_EXPONENT, most)]
         )
 
     @property
-    def precisions(self) -> np.ndarray:
+    def spreads(self) -> np.ndarray:
         """Of the normal prior on each coefficient."""
-        return np.array([(term.covariate != LENGTH) / _PRIOR_SPREAD**2 for term in self.terms])
+        return np.array(
+            [np.inf if term.covariate == LENGTH else _PRIOR_SPREAD for term in self.terms]
+        )
 
     def segments_at(self, coefficients: np.ndarray) -> np.ndarray:
         return self.segments * np.exp(self.matrix @ coefficients)
@@ -108,7 +113,9 @@ class Design:
 Column = tuple[Term, np.ndarray]
 
 
-def design_for(histories: Histories, traits: Traits, settings: FitSettings) -> Design:
+def design_for(
+    histories: Histories, traits: Traits, settings: FitSettings, prior: Model | None
+) -> Design:
     """Choose the terms that these pipes can support, and say what was done with the rest."""
     own, pipes = traits.take(histories.traits), histories.pipes_behind
     columns, cautions = list[Column](), list[str]()
@@ -121,9 +128,11 @@ def design_for(histories: Histories, traits: Traits, settings: FitSettings) -> D
         log_length = np.log(own.length_m / typical)
         exponent = settings.length_exponent
         evidence = pipes.sum() * np.cov(log_length, aweights=pipes, ddof=0)
-        if exponent == "auto" and evidence >= _LEAST_LENGTH_EVIDENCE:
+        if exponent == "auto" and evidence >= (_LEAST_LENGTH_EVIDENCE if prior is None else 1):
             exponent = 0.0
             columns.append((Term(LENGTH, round(pipes.sum())), log_length))
+        elif exponent == "auto" and prior is not None:
+            exponent = prior.scaling.length_exponent if prior.scaling else 1.0
         elif exponent == "auto":
             exponent = 1.0
             cautions.append(

@@ -1,4 +1,4 @@
-"""Maximum likelihood for one cohort, in steps that can run anywhere and be stored as JSON."""
+"""The fit of one cohort, in steps that can run anywhere and be stored as JSON."""
 
 import dataclasses
 import math
@@ -9,18 +9,29 @@ import numpy as np
 import scipy.sparse
 
 from sewer_ray.calibration.ascent import Ending, maximise
+from sewer_ray.calibration.batches import Grouping
 from sewer_ray.calibration.chain import Chain
 from sewer_ray.calibration.design import Design
 from sewer_ray.calibration.histories import Histories
 from sewer_ray.calibration.layout import PathLayout, lay_out
-from sewer_ray.calibration.likelihood import Likelihood
+from sewer_ray.calibration.likelihood import BatchLikelihood, Likelihood, Normal
+from sewer_ray.calibration.prior import Prior, weak_prior
+from sewer_ray.calibration.quadrature import Normals
 from sewer_ray.calibration.settings import FitSettings
+from sewer_ray.calibration.study import Cohort
+from sewer_ray.degradation.batches import Batches
 from sewer_ray.degradation.model import STATES, Model
 from sewer_ray.results import Result
 
 # Gains in log-likelihood too small to go on for. The final one is relative.
 _PILOT_GAIN, _SEARCH_GAIN, _RESAMPLE_GAIN, _FOLD_GAIN, _FINAL_GAIN = 0.2, 1e-2, 2e-2, 2e-2, 1e-9
+_ROUGHER = 100
+"""Steps with batches cost several times as much, so they end at so many times the gain."""
 _SAME_MAXIMUM = 0.5
+# This gives a direction with no information a wide interval instead of none.
+_RIDGE = 1e-4
+# In AIC, what it takes to leave the family of a prior that still decides everything.
+_FAMILY_MARGIN = 6.0
 # A parameter is undetermined if its 95% interval spans more than this either way.
 UNDETERMINED_FACTOR, UNDETERMINED_CHANCE = 3.0, 0.1
 _SPLIT, _START, _RESAMPLE = range(3)  # Each has a random stream of its own.
@@ -44,24 +55,57 @@ class CohortRecords:
     """The histories of each distinct pipe."""
     usual_segments: float
     seed: int
+    prior: Prior | None
+    normals: dict[str, Normal]
+    """The prior on each family's point."""
+    grouping: Grouping = ()
+    """What the pipes of a batch share. With any, a point ends with the log of the batches' sd."""
 
     def chain(self, family: str) -> Chain:
         return dataclasses.replace(self.template, family=family)
 
-    def likelihood(self, family: str, pipes: np.ndarray) -> Likelihood:
-        return Likelihood(self.chain(family), self.design, self.layout, pipes @ self.members)
+    def likelihood(
+        self,
+        family: str,
+        pipes: np.ndarray,
+        normal: Normal | None = None,
+        copies: np.ndarray | None = None,
+    ) -> Likelihood:
+        """Of so many `pipes` of each kind, and so many `copies` of each batch."""
+        parts = self.chain(family), self.design, self.layout, pipes @ self.members
+        normal = normal or self.normals[family]
+        if self.design.batch is None:
+            return Likelihood(*parts, normal)
+        once = np.ones(self.design.batch.max() + 1)
+        return BatchLikelihood(*parts, normal, once if copies is None else copies)
 
     def model(self, family: str, point: Sequence[float]) -> Model:
-        chain = self.chain(family)
-        own, coefficients = np.split(np.array(point), [chain.size])
-        return chain.model(own).model_copy(update={"scaling": self.design.scaling(coefficients)})
+        chain, sd = self.chain(family), self.batch_sd(point)
+        return chain.model(np.array(point[: chain.size])).model_copy(
+            update={
+                "scaling": self.design.scaling(self.coefficients(point)),
+                "batches": Batches(by=self.grouping, sd=sd) if sd else None,
+            }
+        )
 
     def coefficients(self, point: Sequence[float]) -> np.ndarray:
-        return np.array(point[len(point) - len(self.pilot) :])
+        end = len(point) - bool(self.grouping)
+        return np.array(point[end - len(self.pilot) : end])
+
+    def batch_sd(self, point: Sequence[float]) -> float:
+        return round(math.exp(point[-1]), 6) if self.grouping else 0.0
 
     def segments(self, point: Sequence[float]) -> np.ndarray:
-        """For each distinct history, unrounded."""
+        """For each distinct history, unrounded, in a batch whose b is zero."""
         return self.design.segments_at(self.coefficients(point))
+
+    def batches_given(self, family: str, point: Sequence[float], pipes: np.ndarray) -> Normals:
+        """What these `pipes` tell of the batch of each distinct history."""
+        if self.design.batch is None:
+            return Normals(*np.zeros((2, len(self.design.segments))))
+        likelihood = self.likelihood(family, pipes)
+        assert isinstance(likelihood, BatchLikelihood)
+        return likelihood.posteriors(np.array(point)).take(self.design.batch)
 
 
 class RoughEstimate(Result):
@@ -83,30 +127,38 @@ class FamilyEstimate(Result):
     undetermined: list[str]
     errors: list[float] = []  # noqa: RUF012
     """The standard errors of the design's coefficients."""
+    prior_share: float
+    loss: float
+    """What chooses the family. Without a prior, it is the AIC."""
 
 
 def prepare(
-    histories: Histories, design: Design, template: Chain, settings: FitSettings
+    histories: Histories,
+    design: Design,
+    template: Chain,
+    settings: FitSettings,
+    prior: Prior | None,
 ) -> CohortRecords:
-    kind = {
-        "survivors": template.failure_source is not None,
-        "given_first": template.given_first,
-        "per_segment": not design.terms and bool((design.segments == 1).all()),
-    }
-    rough, pilot = lay_out(histories, **kind, rough=True), design.start
+    per_segment = _is_per_segment(design)
+    rough, pilot = _layout(histories, template, per_segment, rough=True), design.start
     usual = float(
         np.average(design.segments[histories.records.history], weights=histories.record_counts)
     )
+    chains = [dataclasses.replace(template, family=family) for family in settings.families]
+    normals = {
+        chain.family: prior.normal(chain) if prior else weak_prior(chain, design)
+        for chain in chains
+    }
     if design.terms:
-        chain = dataclasses.replace(template, family=settings.families[-1])
-        likelihood = Likelihood(chain, design, rough, histories.counts)
+        chain = chains[-1]
+        likelihood = Likelihood(chain, design, rough, histories.counts, normals[chain.family])
         pilot = maximise(likelihood, np.r_[chain.start(usual), pilot], _PILOT_GAIN).point[
             chain.size :
         ]
     return CohortRecords(
         template,
         design,
-        lay_out(histories, **kind),
+        _layout(histories, template, per_segment),
         rough,
         pilot,
         histories.pipe_counts,
@@ -114,6 +166,57 @@ def prepare(
         histories.members,
         usual,
         settings.seed,
+        prior,
+        normals,
+    )
+
+
+def in_batches(
+    cohort: Cohort, plain: CohortRecords, grouping: Grouping, settings: FitSettings
+) -> tuple[Histories, CohortRecords, list[str]]:
+    """The same pipes, with alike histories of different batches apart, and the batches' names."""
+    names, batch = cohort.batches(grouping)
+    kinds, pipes = np.unique(cohort.history_of * len(names) + batch, return_counts=True)
+    rows, batch = np.divmod(kinds, len(names))
+    histories, design = cohort.histories.repeated(rows, pipes), plain.design
+    layout = scalable_layout(cohort.histories, plain)
+    design = dataclasses.replace(
+        design, segments=design.segments[rows], matrix=design.matrix[rows], batch=batch
+    )
+    records = dataclasses.replace(
+        plain,
+        design=design,
+        layout=dataclasses.replace(layout, pattern_of=layout.pattern_of[rows]),
+        pipes=pipes,
+        folds=_folds(pipes, settings),
+        members=histories.members,
+        grouping=grouping,
+    )
+    return histories, records, names
+
+
+def scalable_layout(histories: Histories, plain: CohortRecords) -> PathLayout:
+    """One that holds for any number of segments, as a batch's factor needs."""
+    if _is_per_segment(plain.design):
+        return _layout(histories, plain.template, per_segment=False)
+    return plain.layout
+
+
+def _is_per_segment(design: Design) -> bool:
+    return not design.terms and bool((design.segments == 1).all())
+
+
+def _layout(
+    histories: Histories, chain: Chain, per_segment: bool, rough: bool = False
+) -> PathLayout:
+    return lay_out(
+        histories,
+        survivors=chain.failure_source is not None,
+        given_first=chain.given_first,
+        per_segment=per_segment,
+        errs=chain.errs,
+        severities=chain.severities,
+        rough=rough,
     )
 
 
@@ -134,7 +237,9 @@ def search(cohort: CohortRecords, family: str, start: int) -> Search:
     design = Design.fixed(2 ** np.rint(np.log2(cohort.design.segments_at(cohort.pilot))))
     parts = {"training": cohort.pipes - cohort.folds[0]} if cohort.folds else {}
     for part, pipes in (parts | {"all": cohort.pipes}).items():
-        likelihood = Likelihood(chain, design, cohort.rough, pipes @ cohort.members)
+        likelihood = Likelihood(
+            chain, design, cohort.rough, pipes @ cohort.members, cohort.normals[family]
+        )
         point, value, _ = maximise(likelihood, point, _SEARCH_GAIN)
         found[part] = RoughEstimate(point=point.tolist(), log_likelihood=value)
     return found
@@ -143,21 +248,48 @@ def search(cohort: CohortRecords, family: str, start: int) -> Search:
 def refine(cohort: CohortRecords, family: str, searches: Sequence[Search]) -> FamilyEstimate:
     """Maximise the full likelihood from the best of the searches."""
     best = max((each["all"] for each in searches), key=lambda each: each.log_likelihood)
-    likelihood = cohort.likelihood(family, cohort.pipes)
-    start, gain = np.r_[best.point, cohort.pilot], _FINAL_GAIN * (1 - best.log_likelihood)
-    point, value, ending = maximise(likelihood, start, gain)
-    value += likelihood.penalty(point)
-    covariance, size = _covariance(cohort, likelihood, point), likelihood.chain.size
     reached = np.array([each["all"].log_likelihood for each in searches])
+    agreeing = int((reached > reached.max() - _SAME_MAXIMUM).sum())
+    return _estimate(cohort, family, np.r_[best.point, cohort.pilot], best.log_likelihood, agreeing)
+
+
+def add_batches(
+    cohort: CohortRecords, family: str, plain: FamilyEstimate, sd: float
+) -> FamilyEstimate:
+    """Maximise the likelihood with batches, from the fit without them and a guess of their `sd`."""
+    start = np.r_[plain.point, math.log(sd)]
+    return _estimate(cohort, family, start, _ROUGHER * plain.log_likelihood, plain.starts_agreeing)
+
+
+def _estimate(
+    cohort: CohortRecords, family: str, start: np.ndarray, scale: float, agreeing: int
+) -> FamilyEstimate:
+    likelihood = cohort.likelihood(family, cohort.pipes)
+    point, value, ending = maximise(likelihood, start, _FINAL_GAIN * (1 - scale))
+    chain, normal, size = likelihood.chain, likelihood.prior, likelihood.chain.size
+    value += normal.penalty(point)
+    information = likelihood.derivatives(point)[1]
+    covariance = _covariance(cohort, likelihood, point, information)
+    aic = loss = 2 * len(point) - 2 * value
+    share, by_records = 0.0, covariance
+    if cohort.prior is not None:
+        posterior = _inverse(information)
+        share = cohort.prior.share(chain, normal, point, posterior)
+        # A number that the prior holds in place is not free to overfit, so it costs nothing.
+        loss -= 2 * np.trace(posterior @ normal.precision)
+        loss += _FAMILY_MARGIN * share * (family != cohort.prior.family)
+        by_records = _inverse(information - normal.resized(size).resized(len(point)).precision)
     return FamilyEstimate(
         point=point.tolist(),
         log_likelihood=value,
-        aic=2 * len(point) - 2 * value,
+        aic=aic,
         converged=ending == "converged",
         ending=ending,
-        starts_agreeing=int((reached > reached.max() - _SAME_MAXIMUM).sum()),
-        undetermined=_undetermined(likelihood.chain, point[:size], covariance[:size, :size]),
-        errors=np.sqrt(covariance.diagonal()[size:]).tolist(),
+        starts_agreeing=agreeing,
+        undetermined=_undetermined(chain, point[:size], by_records[:size, :size]),
+        errors=np.sqrt(covariance.diagonal()[size : size + len(cohort.pilot)]).tolist(),
+        prior_share=share,
+        loss=loss,
     )
 
 
@@ -170,26 +302,37 @@ def hold_out(cohort: CohortRecords, family: str, point: Sequence[float], fold: i
 def resample(
     cohort: CohortRecords, family: str, point: Sequence[float], number: int
 ) -> list[float]:
-    """Fit again to as many pipes, drawn whole and with replacement."""
-    random, total = np.random.default_rng([cohort.seed, _RESAMPLE, number]), cohort.pipes.sum()
-    likelihood = cohort.likelihood(family, random.multinomial(total, cohort.pipes / total))
+    """Fit again to as many pipes, or batches, drawn whole and with replacement.
+
+    The prior is centred on a draw from itself, or all draws would agree where records say nothing.
+    """
+    random = np.random.default_rng([cohort.seed, _RESAMPLE, number])
+    pipes, copies, normal = cohort.pipes, None, cohort.normals[family]
+    if cohort.design.batch is None:
+        pipes = random.multinomial(pipes.sum(), pipes / pipes.sum())
+    else:
+        batches = cohort.design.batch.max() + 1
+        copies = random.multinomial(batches, np.full(batches, 1 / batches))
+    if cohort.prior is not None:
+        normal = normal.moved(random)
+    likelihood = cohort.likelihood(family, pipes, normal, copies)
     return maximise(likelihood, np.array(point), _RESAMPLE_GAIN).point.tolist()
 
 
-def _covariance(cohort: CohortRecords, likelihood: Likelihood, point: np.ndarray) -> np.ndarray:
+def _inverse(information: np.ndarray) -> np.ndarray:
+    return np.linalg.pinv(information + _RIDGE * np.eye(len(information)), hermitian=True)
+
+
+def _covariance(
+    cohort: CohortRecords, likelihood: Likelihood, point: np.ndarray, information: np.ndarray
+) -> np.ndarray:
     """The inverse information, widened where the histories of one pipe go together."""
-    information = likelihood.derivatives(point)[1]
-    # The ridge gives a direction with no information a wide interval instead of none.
-    ridge = 1e-4 * np.eye(len(point))
-    inverse = np.linalg.pinv(information + ridge, hermitian=True)
+    inverse = _inverse(information)
     if not cohort.design.terms or cohort.members.max() == 1:
         return inverse
     by_pipe = cohort.members[:, likelihood.histories] @ likelihood.scores(point)
-    return (
-        inverse
-        @ ((by_pipe.T * cohort.pipes) @ by_pipe + ridge + np.diag(likelihood.precisions))
-        @ inverse
-    )
+    held = _RIDGE * np.eye(len(point)) + likelihood.prior.precision
+    return inverse @ ((by_pipe.T * cohort.pipes) @ by_pipe + held) @ inverse
 
 
 def _undetermined(chain: Chain, point: np.ndarray, covariance: np.ndarray) -> list[str]:

@@ -2,7 +2,7 @@
 
 import collections
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -12,7 +12,7 @@ import scipy.sparse
 
 
 class History(NamedTuple):
-    """One pipe's inspections. Ages rise, and grades (0 is best, 5 is failed) never fall."""
+    """One pipe's inspections. Ages rise. Grades (0 is best, 5 is failed) fall only by error."""
 
     ages: tuple[float, ...]
     grades: tuple[int, ...]
@@ -71,6 +71,15 @@ class Histories:
         members = scipy.sparse.csr_array((segments, (rows, [place[each] for each in histories])))
         return cls(tuple(place), np.array([counts[kind] for kind in kinds]), members)
 
+    def places(self, pipes: Sequence[History]) -> np.ndarray:
+        place = {history: index for index, history in enumerate(self.distinct)}
+        return np.array([place[history] for history in pipes])
+
+    def repeated(self, rows: np.ndarray, pipes: np.ndarray) -> Self:
+        """These of the distinct histories, with so many pipes each. One may come several times."""
+        members = scipy.sparse.eye_array(len(rows), dtype=int, format="csr")
+        return type(self)(tuple(self.distinct[row] for row in rows.tolist()), pipes, members)
+
     @property
     def pipes(self) -> int:
         return int(self.pipe_counts.sum())
@@ -107,26 +116,23 @@ class Histories:
         """How many pipes share each entry of `records`."""
         return self.counts[self.records.history]
 
+    @cached_property
+    def is_latest(self) -> np.ndarray:
+        """Which of `records` end their history."""
+        return np.r_[np.diff(self.records.history) != 0, True]
+
     @property
     def last_age(self) -> float:
         return float(self.records.age.max())
 
 
-def usable_records(
+def one_for_each_age(
     pipe: np.ndarray, age: np.ndarray, grade: np.ndarray
-) -> Mapping[str, np.ndarray]:
-    """Sort records into `kept`, `same_age` and `improved`, each as indices by pipe and age.
-
-    Of a pipe's records at one age, the worst stands. A grade better than an earlier one means
-    that the pipe was repaired or misjudged, so its history ends before that record.
-    """
+) -> tuple[np.ndarray, np.ndarray]:
+    """The records that stand, by pipe and age, and the others. At one age, the worst stands."""
     order = np.lexsort((-grade, age, pipe))
     repeats = np.r_[False, (np.diff(pipe[order]) == 0) & (np.diff(age[order]) == 0)]
-    single = order[~repeats]
-    follows = np.r_[False, np.diff(pipe[single]) == 0]
-    improvements = np.cumsum(follows & np.r_[False, np.diff(grade[single]) < 0])
-    improved = improvements > np.maximum.accumulate(np.where(follows, 0, improvements))
-    return {"kept": single[~improved], "same_age": order[repeats], "improved": single[improved]}
+    return order[~repeats], order[repeats]
 
 
 def pipe_histories(

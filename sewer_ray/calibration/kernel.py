@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numba import njit
 
-from sewer_ray.calibration.layout import NEW_SEGMENT
+from sewer_ray.calibration.layout import MAX_TERMS, NEW_SEGMENT
 from sewer_ray.degradation.model import FAILED, STATES
 
 _SIZE = len(STATES)
@@ -17,13 +17,28 @@ _TINY = 1e-250
 # The terms of an event cancel. What is left below this share of the largest is rounding error.
 _ROUNDING = 1e-10
 _LOST = 0.99 * _ROUNDING
+# Squaring on from here would reach denormal numbers, which are slow.
+_NEGLIGIBLE = 1e-100
 
 
 @njit(cache=True)
 def path_chances(
-    integrals: np.ndarray, initial: np.ndarray, products: np.ndarray, paths: np.ndarray
+    integrals: np.ndarray,
+    initial: np.ndarray,
+    reading: np.ndarray,
+    products: np.ndarray,
+    paths: np.ndarray,
 ) -> np.ndarray:
-    """The chance of each path. `integrals` is ∫ λ dt for each slice, in the order of `EDGES`."""
+    """The chance of each path. `integrals` is ∫ λ dt for each slice, in the order of `EDGES`.
+
+    `reading` has the chance that a segment in each state is read as each.
+    """
+    within = np.zeros((_SIZE, _SIZE, _SIZE))
+    for low in range(_SIZE):
+        for high in range(low, _SIZE):
+            for state in range(_SIZE):
+                for read in range(low, high + 1):
+                    within[low, high, state] += reading[state, read]
     cuts = len(integrals) + 1
     matrices = np.zeros((cuts + len(products) + 1, _SIZE, _SIZE))
     vectors = np.zeros((NEW_SEGMENT + 1 + len(paths), _SIZE))
@@ -38,14 +53,40 @@ def path_chances(
     for row in range(len(paths)):
         parent, matrix, path = paths[row, 0], paths[row, 1], NEW_SEGMENT + 1 + row
         total = _TINY
-        for target in range(paths[row, 2], paths[row, 3] + 1):
-            chance = 0.0
+        for target in range(_SIZE):
+            kept, chance = within[paths[row, 2], paths[row, 3], target], 0.0
+            if kept == 0:
+                continue
             for source in range(target + 1):
                 chance += vectors[parent, source] * matrices[matrix, source, target]
-            vectors[path, target] = chance
-            total += chance
+            vectors[path, target] = kept * chance
+            total += kept * chance
         chances[path] = total
     return chances
+
+
+@njit(cache=True)
+def pattern_values(
+    log_chances: np.ndarray,
+    terms: np.ndarray,
+    patterns: np.ndarray,
+    segments: np.ndarray,
+    nodes: int,
+) -> np.ndarray:
+    """Each pattern's log-likelihood, with its `segments` doubled from each node to the next."""
+    values, shares = np.zeros((len(patterns), nodes)), np.empty(MAX_TERMS)
+    for row in range(len(patterns)):
+        for side in range(2):  # What was seen counts for, and what is given counts against.
+            first, end, sign = patterns[row, 2 * side], patterns[row, 2 * side + 1], 1 - 2 * side
+            largest = segments[row] * log_chances[terms[first, 0]]
+            _raise(shares, log_chances, terms, first, end, segments[row])
+            for node in range(nodes):
+                values[row, node] += sign * largest
+                largest *= 2
+                if end - first > 1:
+                    values[row, node] += sign * math.log(_total(shares, terms, first, end))
+                    _square(shares, end - first)
+    return values
 
 
 @njit(cache=True)
@@ -56,37 +97,72 @@ def pattern_scores(
     patterns: np.ndarray,
     segments: np.ndarray,
     design: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each pattern's log-likelihood and its gradient, from those of the paths.
+    mixes: np.ndarray,
+    mix_of: np.ndarray,
+) -> np.ndarray:
+    """The gradient of each row of `pattern_values`, weighted over the nodes by one of `mixes`.
 
     `slopes` are those of the paths' log chances, and `design` those of the log of `segments`.
     """
     own = slopes.shape[1]
-    values = np.zeros(len(patterns))
     scores = np.zeros((len(patterns), own + design.shape[1]))
-    shares = np.empty(2**FAILED)
+    shares, weights = np.empty(MAX_TERMS), np.empty(MAX_TERMS)
     for row in range(len(patterns)):
-        power, by_log_power = segments[row], 0.0
-        for side in range(2):  # What was seen counts for, and what is given counts against.
-            first, end, sign = patterns[row, 2 * side], patterns[row, 2 * side + 1], 1 - 2 * side
-            largest = log_chances[terms[first, 0]]
-            shares[0] = total = 1.0 + (_ROUNDING if end - first > 1 else 0.0)
-            for term in range(first + 1, end):
-                share = math.exp(power * (log_chances[terms[term, 0]] - largest))
-                shares[term - first] = terms[term, 1] * share
-                total += shares[term - first]
-            if total < _LOST:  # Nothing but rounding is left, and that has no slope.
-                shares[: end - first] = 0
-                shares[0] = total = _LOST
-            values[row] += sign * (power * largest + (math.log(total) if end - first > 1 else 0.0))
-            for term in range(first, end):
-                path, weight = terms[term, 0], sign * power * shares[term - first] / total
-                by_log_power += weight * log_chances[path]
+        by_log_power = 0.0
+        for side in range(2):
+            first, end = patterns[row, 2 * side], patterns[row, 2 * side + 1]
+            power = (1 - 2 * side) * segments[row]
+            _raise(shares, log_chances, terms, first, end, segments[row])
+            for term in range(end - first):
+                weights[term] = 0.0
+            for node in range(mixes.shape[1]):
+                total, weight = _total(shares, terms, first, end), power * mixes[mix_of[row], node]
+                if total == _LOST:  # Nothing but rounding is left, and that has no slope.
+                    weights[0] += weight
+                else:
+                    weight /= total
+                    for term in range(end - first):
+                        weights[term] += weight * terms[first + term, 1] * shares[term]
+                power *= 2
+                _square(shares, end - first)
+            for term in range(end - first):
+                path = terms[first + term, 0]
+                by_log_power += weights[term] * log_chances[path]
                 for parameter in range(own):
-                    scores[row, parameter] += weight * slopes[path, parameter]
+                    scores[row, parameter] += weights[term] * slopes[path, parameter]
         for column in range(design.shape[1]):
             scores[row, own + column] = by_log_power * design[row, column]
-    return values, scores
+    return scores
+
+
+@njit(cache=True, inline="always")
+def _raise(
+    shares: np.ndarray,
+    log_chances: np.ndarray,
+    terms: np.ndarray,
+    first: int,
+    end: int,
+    power: float,
+) -> None:
+    """Each term of an event as a share of the largest, without its sign."""
+    shares[0] = 1.0 + (_ROUNDING if end - first > 1 else 0.0)
+    for term in range(first + 1, end):
+        gap = log_chances[terms[term, 0]] - log_chances[terms[first, 0]]
+        shares[term - first] = math.exp(power * gap)
+
+
+@njit(cache=True, inline="always")
+def _square(shares: np.ndarray, count: int) -> None:
+    for term in range(1, count):
+        shares[term] = shares[term] ** 2 if shares[term] > _NEGLIGIBLE else 0.0
+
+
+@njit(cache=True, inline="always")
+def _total(shares: np.ndarray, terms: np.ndarray, first: int, end: int) -> float:
+    total = 0.0
+    for term in range(first, end):
+        total += terms[term, 1] * shares[term - first]
+    return max(total, _LOST)
 
 
 @njit(cache=True, inline="always")

@@ -1,8 +1,8 @@
 """Histories compiled into the few matrix and vector products that their likelihood needs.
 
-A *path* is one segment's course through some inspections: within given states at each. An
-*event* is a signed sum of paths, each raised to the number of segments. Pipes that share ages and
-grades share their paths, so the work grows with the distinct histories and not with the records.
+A *path* is one segment's course through some inspections: read within given states at each.
+An *event* is a signed sum of paths, each raised to the number of segments. Pipes that share ages
+and grades share their paths, so the work grows with the distinct histories, not with the records.
 """
 
 import itertools
@@ -14,11 +14,14 @@ import numpy as np
 
 from sewer_ray.calibration.histories import Histories
 from sewer_ray.degradation.hazards import POLE_AGE
-from sewer_ray.degradation.model import FAILED, STATES
+from sewer_ray.degradation.model import FAILED, SEVERITIES, STATES
 
 MAX_DISTINCT_AGES = 1000
 """With more, ages are rounded to `ROUNDED_AGES` even steps: six weeks for 70 years."""
 ROUNDED_AGES = 600
+MAX_ERRING_RECORDS = 5
+"""Of one pipe. Each survey that may err doubles an event's terms, as each rise in grade does."""
+MAX_TERMS = 2 ** max(MAX_ERRING_RECORDS, FAILED)
 NEW_SEGMENT = len(STATES)
 """The path that is S⁰. The paths below it start in one known state."""
 
@@ -45,6 +48,8 @@ class PathLayout:
     """The terms of what was seen and of what is given, as two ranges."""
     pattern_of: np.ndarray
     """For each distinct history."""
+    severities: int
+    """How many grades the scale has."""
 
 
 def lay_out(
@@ -53,15 +58,17 @@ def lay_out(
     survivors: bool,
     given_first: bool,
     per_segment: bool,
+    errs: bool = False,
+    severities: int = SEVERITIES,
     rough: bool = False,
 ) -> PathLayout:
-    """With `per_segment`, each grade is one segment's.
+    """With `per_segment`, each grade is one segment's. If a survey `errs`, grades may also fall.
 
     A `rough` layout rounds ages hard. It serves to search for start values.
     """
     ages, span = np.unique(histories.records.age), max(histories.last_age, POLE_AGE)
     courses = list(dict.fromkeys(history[:2] for history in histories.distinct))
-    seen = [_informative(*course) for course in courses]
+    seen = [course if errs else _informative(*course) for course in courses]
     if len(ages) > (_ROUGH_AGES if rough else MAX_DISTINCT_AGES):
         step = span / (_ROUGH_AGES if rough else ROUNDED_AGES)
         seen = [(_rounded(times, step), grades) for times, grades in seen]
@@ -69,7 +76,7 @@ def lay_out(
     cuts = _cuts(ages, span / _ROUGH_AGES if rough else _SLICE_YEARS, rough)
     cut_at = {age: index for index, age in enumerate(cuts.tolist())}
 
-    builder = _Builder(len(cuts), per_segment)
+    builder = _Builder(len(cuts), per_segment, errs)
     patterns: dict[tuple[int, ...], int] = {}
     pattern_of = {}
     for course, (times, grades) in zip(courses, seen, strict=True):
@@ -82,6 +89,7 @@ def lay_out(
         np.array(builder.terms, np.int32),
         np.array(list(patterns), np.int32),
         np.array([pattern_of[history[:2]] for history in histories.distinct]),
+        severities,
     )
 
 
@@ -115,11 +123,11 @@ def _cuts(ages: np.ndarray, slice_years: float, rough: bool) -> np.ndarray:
 
 
 class _Builder:
-    def __init__(self, cuts: int, per_segment: bool) -> None:
+    def __init__(self, cuts: int, per_segment: bool, errs: bool) -> None:
         self.products: list[tuple[int, int]] = []
         self.paths: dict[tuple[int, int, int, int], int] = {}
         self.terms: list[tuple[int, int]] = []
-        self._cuts, self._per_segment = cuts, per_segment
+        self._cuts, self._per_segment, self._errs = cuts, per_segment, errs
         self._matrices: dict[tuple[int, int], int] = {}
         self._events: dict[tuple[int, int, tuple[Check, ...]], tuple[int, int]] = {}
 
@@ -127,14 +135,14 @@ class _Builder:
         self, cuts: list[int], grades: Sequence[int], survivors: bool, given_first: bool
     ) -> tuple[int, ...]:
         """The ranges of terms for what was seen, and for what the likelihood is conditional on."""
-        # A repeated grade only says that the pipe is no worse.
+        # Without error, a repeated grade only says that the pipe is no worse.
         seen = [
-            (cut, 0 if grade == before else grade, grade)
+            (cut, 0 if grade == before and not self._errs else grade, grade)
             for cut, grade, before in zip(cuts, grades, (-1, *grades), strict=False)
         ]
         given = [(cuts[-1], 0, FAILED - 1)] if survivors else []
         origin = (NEW_SEGMENT, 0)
-        if given_first and self._per_segment:
+        if given_first and self._per_segment and not self._errs:
             origin, seen = (grades[0], cuts[0]), seen[1:]
         elif given_first:
             given = [seen[0], *given]

@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from sewer_ray.calibration.ascent import Ending
+from sewer_ray.degradation.model import SurveyError
 from sewer_ray.results import Result
 
 RECORD_NOUNS = {"segment": "segment grades", "worst": "worst grades", "counts": "counted segments"}
@@ -45,21 +46,31 @@ class FamilyFit(Result):
     cohort: str
     family: str
     best: bool
-    """Whether it has the lowest AIC, and so is in the model file."""
+    """Whether it is in the model file. With no prior, that is the one with the lowest AIC."""
     log_likelihood: float
+    """Of the records alone, as is `aic`: the prior is in neither."""
     aic: float
     parameters: dict[str, dict[str, float]]
     """Of each fitted edge."""
     initial: list[float]
+    """The chance of each state for a new segment."""
     length_exponent: float = 1.0
     length_exponent_interval: tuple[float, float] | None = None
     """At 95%, if the exponent was fitted."""
     effects: list[Effect] = Field(default_factory=list)
+    prior_share: float = 0.0
+    """How much of what the fit says of a usual pipe, over all ages, is the prior's: 0 to 1."""
+    batch_sd: float = 0.0
+    """The standard deviation of the log of a batch's defects, or 0 without batches."""
+    survey_error: SurveyError | None = None
+    """None without enough repeat surveys."""
     undetermined: list[str]
     """The parameters that the records leave open."""
     converged: bool
     ending: Ending | None = None
+    """Why the search ended."""
     starts_agreeing: int
+    """How many of the starts led to this maximum."""
     rmse: dict[str, float]
     """Against the Turnbull estimator, for each state and in `total`."""
     held_out: HeldOutScore | None
@@ -153,7 +164,21 @@ class Curves(Result):
     """S(t) of one segment, which is what the simulator uses."""
 
 
+class GroupingTrial(Result):
+    """How one way to put pipes into batches predicts each pipe from the others of its batch."""
+
+    by: list[str]
+    batches: int
+    gain: float
+    """In log-likelihood per pipe, over the fit without batches."""
+    gain_error: float
+    """The standard error of `gain`."""
+    chosen: bool
+
+
 class CohortFit(Result):
+    """All that was found for one cohort: `fits` has each family, and `family` names the chosen."""
+
     cohort: str
     pipes: int
     records: int
@@ -168,6 +193,7 @@ class CohortFit(Result):
     """What was done about gaps, rare levels and columns that say the same."""
     by_length: list[LengthBand]
     validation: Validation | None = None
+    """The tests on held-out pipes."""
     fits: list[FamilyFit]
     curves: Curves
 
@@ -178,17 +204,25 @@ class CohortFit(Result):
 
 class Findings(Result):
     source: str
+    """The name of the records' file."""
     columns: dict[str, str]
     """The column that was read for each role."""
     record_kind: str
+    """What one record is: `segment`, `worst` or `counts`."""
     segment_m: float
     grades: dict[str, str]
     """The file's label for each state."""
     severities: tuple[int, ...] | None
     """The severity that each grade stands for, unless the scale is short and not mapped."""
     failure_from: str | None
+    """The model that lent its failure rates, if the records held no failures."""
+    prior: str | None = None
+    """The model that the fit leant on, if any."""
+    groupings: list[GroupingTrial] = Field(default_factory=list)
+    """The ways to form batches that were tried."""
     starts: int
     resamples: int
+    """How many bootstrap models there are."""
     set_aside: int
     """Rows that could not be read."""
     left_out: dict[str, int]
@@ -196,6 +230,8 @@ class Findings(Result):
     pooled_cohorts: dict[str, int]
     """The pipes of each cohort that is too small for a model of its own."""
     notes: list[str]
+    """On how the records were read."""
     cautions: list[str]
+    """For all cohorts. Each has its own as well."""
     cohorts: list[CohortFit]
     """The first is all pipes pooled."""

@@ -4,12 +4,16 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
+from sewer_ray.degradation.batches import MAX_BATCH_COLUMNS
+from sewer_ray.degradation.files import TYPICAL
 from sewer_ray.degradation.hazards import FAMILIES, FittableName
 from sewer_ray.degradation.scaling import MAX_COVARIATES, MAX_EXPONENT
 from sewer_ray.pipe.scenario import Pipe
 from sewer_ray.settings import Settings
 
 RecordKind = Literal["segment", "worst", "counts"]
+
+NO_PRIOR = "none"
 
 _MAX_FOLDS = 20
 
@@ -25,6 +29,16 @@ class FitSettings(Settings):
     """The covariates whose numbers are codes."""
     min_level_pipes: int = Field(default=30, ge=2)
     """The fewest pipes for which a level of a category gets an effect of its own."""
+    prior: str = TYPICAL
+    """The model that the fit leans on where the records say little, or `none`."""
+    batches: (
+        Literal["auto", "none"]
+        | Annotated[tuple[str, ...], Field(min_length=1, max_length=MAX_BATCH_COLUMNS)]
+    ) = "auto"
+    """The columns or roles that pipes laid together share. `auto` chooses on held-out pipes."""
+    survey_error: Literal["auto", "none"] = "auto"
+    """`auto` fits it if enough pipes have repeat surveys. With `none`, a pipe's history ends
+    before a grade that improves."""
     given_first: bool = False
     sound_when_new: bool = False
     """Whether new pipes are taken to have no defects, instead of fitting how many they have."""
@@ -51,6 +65,18 @@ class FitSettings(Settings):
         if isinstance(names, str):
             return list(dict.fromkeys(filter(None, map(str.strip, names.split(",")))))
         return names
+
+    @field_validator("prior", mode="before")
+    @classmethod
+    def _none_in_any_spelling(cls, given: Any) -> Any:
+        return NO_PRIOR if str(given).lower() == NO_PRIOR else given
+
+    @field_validator("batches", mode="before")
+    @classmethod
+    def _a_word_or_names(cls, given: Any) -> Any:
+        names = cls._split_at_commas(given)
+        is_word = isinstance(names, list | tuple) and len(names) == 1
+        return names[0].lower() if is_word and str(names[0]).lower() in ("auto", "none") else names
 
     @field_validator("families")
     @classmethod

@@ -21,6 +21,12 @@ def example(labels: Sequence[str]) -> str:
     return f"--grades {_EXAMPLES[len(grades)].format(*grades)}"
 
 
+def guessed(grades: int) -> tuple[int, ...]:
+    """The severities of a scale that is not mapped, as `example` would spread it."""
+    places = _EXAMPLES[grades].split(",")
+    return tuple(severity for severity, place in zip(FULL_SCALE, places, strict=True) if place)
+
+
 def severities_for(labels: Sequence[str]) -> tuple[int, ...] | None:
     """The severity of each grade, or None for a short scale that is not mapped.
 

@@ -3,20 +3,24 @@
 import collections
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from sewer_ray.calibration.batches import Grouping, Labels, groupings_to_try, joined
 from sewer_ray.calibration.chain import Chain
 from sewer_ray.calibration.counts import counts_to_fit
 from sewer_ray.calibration.histories import (
     CountedPipe,
     Histories,
     History,
+    one_for_each_age,
     pipe_histories,
-    usable_records,
 )
-from sewer_ray.calibration.ordinal import fit_ordinal
-from sewer_ray.calibration.settings import FitSettings, RecordKind
+from sewer_ray.calibration.layout import MAX_ERRING_RECORDS
+from sewer_ray.calibration.prior import LEAST_REFERENCE_AGE
+from sewer_ray.calibration.repeats import only_latest, sort_repeats
+from sewer_ray.calibration.settings import NO_PRIOR, FitSettings, RecordKind
 from sewer_ray.calibration.severities import example, failures_by_grade, severities_for
 from sewer_ray.calibration.traits import Traits, read_covariates, role_or_column
 from sewer_ray.degradation.files import load_model
@@ -33,6 +37,8 @@ REASONS = {
     "no_length": "the pipe has no length, which a worst grade needs",
     "same_age": "the pipe has a record at the same age that is as bad or worse",
     "improved": "the pipe's grade had improved, so its history ends before the improvement",
+    "too_many": f"only a pipe's latest {MAX_ERRING_RECORDS} records are used where surveys err",
+    "restarted": "the pipe has a later record with a better grade, which stands",
     "failed": "the pipe had failed, and --failure-from fits survivors",
     "superseded": "the pipe has a later record, and only the latest is used",
     "no_positions": "the record does not say where its defects are, which counts need",
@@ -40,13 +46,23 @@ REASONS = {
 _FEW_FAILURES = 30
 # Sound pipes say nothing of the later steps, so this share of a cohort's least size must be worn.
 _WORN_SHARE = 0.25
-# Repeated grades look copied if at least this many must have changed, and under this share did.
-_COPIED_EVIDENCE, _COPIED_SHARE = 30, 0.25
+
+
+class Cohort(NamedTuple):
+    name: str
+    histories: Histories
+    history_of: np.ndarray
+    """Each pipe's place among the distinct histories, if batches are to be tried."""
+    labels: dict[str, Labels]
+    """What each pipe has of all that `Study.groupings` name."""
+
+    def batches(self, grouping: Grouping) -> Labels:
+        return joined([self.labels[name] for name in grouping])
 
 
 @dataclass(frozen=True)
 class Study:
-    cohorts: list[tuple[str, Histories]]
+    cohorts: list[Cohort]
     """The first is all pipes pooled."""
     by: str | None
     """The role or column that names the cohorts."""
@@ -54,6 +70,10 @@ class Study:
     """The pipes of each cohort that has no model of its own."""
     traits: Traits
     template: Chain
+    groupings: list[Grouping]
+    """The ways to put pipes into batches that are to be tried."""
+    knows_error: bool
+    """Whether there are repeat surveys enough to tell how they err, if they do."""
     record_kind: RecordKind
     severities: tuple[int, ...] | None
     failure_from: str | None
@@ -87,10 +107,8 @@ def set_up(
     covariates = read_covariates(inspections, pipe, settings, cautions)
 
     sized = np.flatnonzero(segments)
-    usable = usable_records(pipe[sized], age[sized], grade[sized])
-    left_out = {"no_length": np.flatnonzero(segments == 0)}
-    left_out |= {key: sized[indices] for key, indices in usable.items()}
-    kept = left_out.pop("kept")
+    kept, same_age = (sized[at] for at in one_for_each_age(pipe[sized], age[sized], grade[sized]))
+    left_out = {"no_length": np.flatnonzero(segments == 0), "same_age": same_age}
     if settings.failure_from:
         left_out["failed"], kept = kept[grade[kept] == FAILED], kept[grade[kept] != FAILED]
     if len(np.unique(grade[kept])) < 2 or not age[kept].any():
@@ -108,11 +126,14 @@ def set_up(
     is_last = np.r_[np.diff(pipe[kept]) != 0, True]
     counts = counts_to_fit(inspections, kept[is_last], settings, cautions)
     # Counts do not say which segment became which, so they make no history.
-    if counts is not None or _only_latest(pipe[kept], age[kept], grade[kept], settings, cautions):
+    if counts is not None or only_latest(pipe[kept], age[kept], grade[kept], settings, cautions):
         left_out["superseded"], kept = kept[~is_last], kept[is_last]
     if counts is not None:
         kind, located = "counts", counts.any(axis=1)
         left_out["no_positions"], kept, counts = kept[~located], kept[located], counts[located]
+    repeats = sort_repeats(pipe[kept], grade[kept], settings, cautions)
+    left_out |= {key: kept[records] for key, records in repeats.left_out.items()}
+    kept = kept[repeats.kept]
     if kind == "worst":
         cautions.append(
             "Worst grades say little about the step from 1 to 2: one segment past the best grade "
@@ -133,38 +154,60 @@ def set_up(
         )
     failures = sum(history.grades[-1] == FAILED for history in pipes)
     failure_from, failure_source = _failure_source(failures, severities, settings, opened, cautions)
+    least_reference = 0.1 if settings.prior == NO_PRIOR else LEAST_REFERENCE_AGE
     template = Chain(
         family=settings.families[0],
         severities=len(labels),
-        reference_age=max(0.1, float(np.quantile(age[kept][age[kept] > 0], 0.9))),
+        reference_age=max(least_reference, float(np.quantile(age[kept][age[kept] > 0], 0.9))),
         fits_failures=failures > 0,
         failure_source=failure_source,
         given_first=settings.given_first,
         sound_when_new=settings.sound_when_new,
+        errs=repeats.errs,
     )
     if settings.given_first:
         cautions.append("S⁰ is not fitted with --given-first. New pipes are taken as pristine.")
     members, too_small = _cohorts(pipes, inspections.cohort[first], inspections.cohorts, settings)
+    groupings, parts = list[Grouping](), dict[str, Labels]()
+    if counts is None and not (settings.given_first and settings.batches == "auto"):
+        latest = kept[np.r_[np.diff(pipe[kept]) != 0, True]]
+        groupings, parts = groupings_to_try(inspections, latest, settings)
     if counts is None:
-        cohorts = [(name, Histories.of(pipes[at] for at in own)) for name, own in members]
+        cohorts = [_cohort(name, pipes, own, parts) for name, own in members]
     else:
         by_state = counts @ np.eye(len(state_of), dtype=int)[state_of.clip(0)]
         each = list(
             map(CountedPipe, age[kept].tolist(), map(tuple, by_state.tolist()), rows.tolist())
         )
-        cohorts = [(name, Histories.of_counts(each[at] for at in own)) for name, own in members]
+        cohorts = [
+            Cohort(name, Histories.of_counts(each[at] for at in own), np.empty(0, int), {})
+            for name, own in members
+        ]
     return Study(
         cohorts,
         by and role_or_column(inspections, by),
         too_small,
         traits,
         template,
+        groupings,
+        repeats.tell_error,
         kind,
         severities,
         failure_from,
         left_out,
         cautions,
     )
+
+
+def _cohort(
+    name: str, pipes: Sequence[History], own: Sequence[int], parts: Mapping[str, Labels]
+) -> Cohort:
+    theirs = [pipes[at] for at in own]
+    histories, labels = (
+        Histories.of(theirs),
+        {k: each.take(np.array(own)) for k, each in parts.items()},
+    )
+    return Cohort(name, histories, histories.places(theirs if parts else []), labels)
 
 
 def _lengths(
@@ -195,35 +238,6 @@ def _improves_with_age(age: np.ndarray, grade: np.ndarray) -> bool:
     """Whether their correlation is below zero by more than three standard errors."""
     covariance = np.mean((age - age.mean()) * (grade - grade.mean()))
     return bool(covariance < -3 * age.std() * grade.std() / np.sqrt(len(age)))
-
-
-def _only_latest(
-    pipe: np.ndarray, age: np.ndarray, grade: np.ndarray, settings: FitSettings, cautions: list[str]
-) -> bool:
-    """Some exports write a pipe's present grade beside each of its past inspections.
-
-    Then grades change far less between inspections than they differ between young and old pipes.
-    Under any model, the chance of a change is at least the greatest shift in P(grade ≤ k).
-    """
-    again = np.flatnonzero(np.diff(pipe) == 0)
-    if settings.repeats != "auto" or len(again) < _COPIED_EVIDENCE:
-        return settings.repeats == "latest"
-    latest = np.r_[np.diff(pipe) != 0, True]
-    by_age = fit_ordinal(age[latest, None], grade[latest], np.ones(latest.sum())).cumulative
-    least = (by_age(age[again, None]) - by_age(age[again + 1, None])).max(axis=1).sum()
-    changes = int((grade[again + 1] != grade[again]).sum())
-    if least < _COPIED_EVIDENCE or changes >= _COPIED_SHARE * least:
-        return False
-    outcome = (
-        "The rates may be far too low; leave out --given-first to use each pipe's latest record."
-        if settings.given_first
-        else "Only each pipe's latest record is used; --set repeats=history uses all."
-    )
-    cautions.append(
-        f"Repeated grades look copied: {changes:,} of {len(again):,} repeat inspections show a "
-        f"change, where the grades of young and old pipes imply at least {least:,.0f}. {outcome}"
-    )
-    return not settings.given_first
 
 
 def _left_out_cautions(left_out: dict[str, np.ndarray], pipe: np.ndarray) -> list[str]:
@@ -258,7 +272,11 @@ def _failure_source(
         return None, None
     cautions.append(
         f"{unknown} The pipes are fitted as survivors, with the failure rates of {source}"
-        + ("." if settings.failure_from else " (Breda's); --failure-from chooses another model.")
+        + (
+            "."
+            if settings.failure_from
+            else " (Breda's), which are high; --failure-from typical gives a usual rate."
+        )
     )
     return source, failures_by_grade(failure_source, severities)
 

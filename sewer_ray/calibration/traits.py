@@ -52,7 +52,7 @@ def read_covariates(
     _, pipe_of = np.unique(pipe, return_inverse=True)
     found = {}
     for asked in settings.covariates:
-        if (role := _role(inspections, asked)) in _NOT_COVARIATES:
+        if (role := role_of(inspections, asked)) in _NOT_COVARIATES:
             cautions.append(f"{asked} is not used as a covariate: {_NOT_COVARIATES[role]}.")
             continue
         name = role_or_column(inspections, asked)
@@ -76,11 +76,11 @@ def read_covariates(
 
 def role_or_column(inspections: Inspections, name: str) -> str:
     """Under its role, a column is found in an inventory that calls it something else."""
-    role = _role(inspections, name)
-    return role if role in ("material", "diameter") else name
+    role = role_of(inspections, name)
+    return role if role in ("material", "diameter", "street") else name
 
 
-def _role(inspections: Inspections, name: str) -> str:
+def role_of(inspections: Inspections, name: str) -> str:
     roles = {squeezed(column): role for role, column in inspections.columns.items()}
     return roles.get(squeezed(name), squeezed(name))
 

@@ -15,6 +15,9 @@ def grade_shares(histories: Histories, ages: np.ndarray) -> np.ndarray:
     """The share in each of the six states at `ages`, as P(reached k) − P(reached k + 1)."""
     history, age, grade = histories.records
     starts = np.flatnonzero(np.r_[True, np.diff(history) != 0])
+    weights = histories.counts
+    if (np.diff(grade) < 0)[np.diff(history) == 0].any():  # Surveys that err bound no age.
+        starts, weights = np.arange(len(history)), histories.record_counts
     earlier = later = age
     if len(np.unique(age)) > MAX_DISTINCT_AGES:  # Rounded outwards, an interval stays true.
         step = histories.last_age / MAX_DISTINCT_AGES
@@ -24,7 +27,7 @@ def grade_shares(histories: Histories, ages: np.ndarray) -> np.ndarray:
     for state in range(1, grade.max() + 1):
         left = np.maximum.reduceat(np.where(grade < state, earlier, -np.inf), starts)
         right = np.minimum.reduceat(np.where(grade >= state, later, np.inf), starts)
-        reached[:, state] = turnbull(left, right, histories.counts, ages)
+        reached[:, state] = turnbull(left, right, weights, ages)
     # The curves are estimated one by one, so they can cross where records are few.
     return np.abs(np.diff(np.minimum.accumulate(reached, axis=1)))
 

@@ -2,17 +2,22 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from sewer_ray.calibration.curves import GradeCurves, listed
+from sewer_ray.calibration.curves import BATCH_POINTS, GradeCurves, listed
 from sewer_ray.calibration.design import LENGTH
 from sewer_ray.calibration.estimate import CohortRecords
 from sewer_ray.calibration.histories import Histories
+from sewer_ray.calibration.layout import PathLayout
 from sewer_ray.calibration.likelihood import log_likelihoods
 from sewer_ray.calibration.ordinal import LEAST_CHANCE, fit_ordinal
+from sewer_ray.calibration.quadrature import Normals, normalised
 from sewer_ray.calibration.results import AgeBand, BadFound, HeldOutScore, RiskBand, Validation
+from sewer_ray.degradation.model import Model
 
 SURVEYED_SHARES = (0.1, 0.2, 0.5)
 
@@ -21,6 +26,15 @@ _LEAST_BAND_RECORDS = 100
 
 Points = Sequence[Sequence[float]]
 """One fit for each fold."""
+
+
+class HeldOut(NamedTuple):
+    """What one family's fits to the folds say of the pipes that they did not see."""
+
+    log_likelihood: float
+    """Of whole histories."""
+    chances: np.ndarray
+    """Of each grade, for each record."""
 
 
 class CrossValidation:
@@ -36,16 +50,28 @@ class CrossValidation:
         self._grade, self._age = records.grade[self._record], records.age[self._record]
         self._has_covariates = any(term.covariate != LENGTH for term in cohort.design.terms)
 
-    def score(self, family: str, points: Points) -> HeldOutScore:
-        cohort, whole = self._cohort, 0.0
-        for fold, point in zip(cohort.folds, points, strict=True):
-            values = log_likelihoods(
-                cohort.model(family, point), cohort.layout, cohort.segments(point)
-            )
-            whole += fold @ cohort.members @ values
-        if cohort.template.given_first:  # Without S⁰ there is no chance of a grade from age alone.
+    def predict(self, family: str, points: Points) -> HeldOut:
+        """A held-out pipe's batch is known only from the pipes that the fit saw."""
+        cohort, (history, age, _) = self._cohort, self._histories.records
+        # No record counts as less likely here than in the figure per record.
+        least = np.bincount(history) * math.log(LEAST_CHANCE)
+        whole, chances = 0.0, []
+        for fold, point, rows in zip(cohort.folds, points, self._rows, strict=True):
+            model, segments = cohort.model(family, point), cohort.segments(point)
+            batches = cohort.batches_given(family, point, cohort.pipes - fold)
+            weights = fold @ cohort.members
+            held = np.flatnonzero(weights)
+            values = _averaged(model, cohort.layout, held, segments[held], batches.take(held))
+            whole += weights[held] @ np.maximum(values, least[held])
+            own = history[rows]
+            chances.append(self._curves.chances(model, age[rows], segments[own], batches.take(own)))
+        return HeldOut(whole, np.concatenate(chances))
+
+    def score(self, held_out: HeldOut) -> HeldOutScore:
+        whole = held_out.log_likelihood
+        if self._cohort.template.given_first:  # Without S⁰, age alone gives no chance of a grade.
             return HeldOutScore(log_likelihood=whole)
-        values = self._log_chances(self._chances(family, points))
+        values = self._log_chances(held_out.chances)
         lead = values - self._log_chances(self._baseline)
         return HeldOutScore(
             log_likelihood=whole,
@@ -57,11 +83,11 @@ class CrossValidation:
     def baseline(self) -> HeldOutScore:
         return HeldOutScore(per_record=self._mean(self._log_chances(self._baseline)))
 
-    def evidence(self, family: str, points: Points) -> Validation:
-        chances, bad_from = self._chances(family, points), self._cohort.template.bad_from
+    def evidence(self, held_out: HeldOut) -> Validation:
+        chances, bad_from = held_out.chances, self._cohort.template.bad_from
         rivals = self._regressions.items()
         return Validation(
-            folds=len(points),
+            folds=len(self._cohort.folds),
             regressions={name: self._mean(self._log_chances(each)) for name, each in rivals},
             by_age=self._by_age(chances),
             from_grade=bad_from + 1,
@@ -74,24 +100,11 @@ class CrossValidation:
             ],
         )
 
-    def risks(self, family: str, points: Points) -> np.ndarray:
+    def risks(self, held_out: HeldOut) -> np.ndarray:
         """The chance that each of the histories' records is bad."""
-        risk = self._chances(family, points)[:, self._cohort.template.bad_from :].sum(axis=1)
+        risk = held_out.chances[:, self._cohort.template.bad_from :].sum(axis=1)
         counts = self._histories.record_counts
         return np.bincount(self._record, self._weights * risk, len(counts)) / counts
-
-    def _chances(self, family: str, points: Points) -> np.ndarray:
-        cohort, records = self._cohort, self._histories.records
-        return np.concatenate(
-            [
-                self._curves.chances(
-                    cohort.model(family, point),
-                    records.age[rows],
-                    cohort.segments(point)[records.history[rows]],
-                )
-                for point, rows in zip(points, self._rows, strict=True)
-            ]
-        )
 
     @cached_property
     def _regressions(self) -> Mapping[str, np.ndarray]:
@@ -178,7 +191,7 @@ class CrossValidation:
     @cached_property
     def _latest(self) -> np.ndarray:
         """Which entries are a pipe's last record."""
-        return np.r_[np.diff(self._histories.records.history) != 0, True][self._record]
+        return self._histories.is_latest[self._record]
 
     def _bad_found(self, chances: np.ndarray, grade: int, surveyed: float) -> BadFound:
         weights, bad = self._weights * self._latest, self._grade >= grade
@@ -194,6 +207,16 @@ class CrossValidation:
             ordinal=found(self._baseline[:, grade:].sum(axis=1)),
             oldest_first=found(self._age),
         )
+
+
+def _averaged(
+    model: Model, layout: PathLayout, histories: np.ndarray, segments: np.ndarray, batches: Normals
+) -> np.ndarray:
+    """The log-likelihood of these histories, over what is not known of their batches."""
+    factors, weights = batches.factors(BATCH_POINTS)
+    layout = replace(layout, pattern_of=np.tile(layout.pattern_of[histories], len(weights)))
+    values = log_likelihoods(model, layout, (segments * factors).ravel()).reshape(factors.shape)
+    return normalised(values.T + np.log(weights))[0]
 
 
 def share_found(

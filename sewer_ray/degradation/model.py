@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, ValidationInfo, field_serializer, field_validator
 
+from sewer_ray.degradation.batches import Batches
 from sewer_ray.degradation.hazards import AnyHazard, FamilyName
 from sewer_ray.degradation.scaling import Covariates, Scaling
 from sewer_ray.settings import Settings
@@ -32,6 +33,15 @@ def plain_segments(length_m: ArrayLike, segment_m: float) -> np.ndarray:
     return np.ceil(np.round(np.divide(length_m, segment_m), 9)).clip(1).astype(np.int32)
 
 
+class SurveyError(Settings):
+    """How a survey misreads each segment."""
+
+    missed: float = Field(default=0.0, ge=0, lt=1)
+    """The chance that a defect is read as sound."""
+    misgraded: float = Field(default=0.0, ge=0, le=1)
+    """The chance that a defect that is seen is read one severity off."""
+
+
 class Model(Settings):
     """Severities 1 to 5 and F. A segment moves up one severity at a time, or fails."""
 
@@ -50,6 +60,12 @@ class Model(Settings):
     """The segment length that a fit to worst grades assumed."""
     scaling: Scaling | None = None
     """How the number of segments follows from length and covariates, if not as in the paper."""
+    batches: Batches | None = None
+    """Which pipes wear together, and how much their batches differ."""
+    survey_error: SurveyError | None = None
+    """What the fit found in repeat surveys. The hazards are those of the true condition."""
+    grades: tuple[str, ...] | None = None
+    """The scale of the fitted records, from best to worst."""
     cautions: tuple[str, ...] = ()
     """What the fit found that anyone who uses this model should know."""
 
@@ -105,15 +121,25 @@ class Model(Settings):
         return np.array(self.initial) / sum(self.initial)
 
     def segments_in(
+        self,
+        length_m: ArrayLike,
+        covariates: Covariates | None = None,
+        segment_m: float = 1.0,
+        factor: ArrayLike = 1.0,
+    ) -> np.ndarray:
+        """n for whole pipes, times the `factor` of their batches, and rounded once."""
+        most = np.maximum(plain_segments(length_m, segment_m), MAX_SEGMENTS)
+        segments = self.unrounded_segments(length_m, covariates, segment_m) * np.asarray(factor)
+        return np.rint(segments).clip(1, most).astype(np.int32)
+
+    def unrounded_segments(
         self, length_m: ArrayLike, covariates: Covariates | None = None, segment_m: float = 1.0
     ) -> np.ndarray:
-        """n for whole pipes. A model with `scaling` has its own `segment_m`, and rounds n once."""
-        plain = plain_segments(length_m, segment_m)
+        """A model with `scaling` has its own `segment_m`."""
         if self.scaling is None:
-            return plain
+            return plain_segments(length_m, segment_m).astype(float)
         metres = self.scaling.effective_length(np.asarray(length_m, float), covariates or {})
-        segments = np.rint(metres / (self.segment_m or 1.0))
-        return segments.clip(1, np.maximum(plain, MAX_SEGMENTS)).astype(np.int32)
+        return metres / (self.segment_m or 1.0)
 
     def extrapolation_warning(self, age: float) -> str | None:
         """What to tell a user whose pipes reach `age`, if that is far past the records."""

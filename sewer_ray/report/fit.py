@@ -1,8 +1,11 @@
 """The report of `fit`: which model was chosen, how far to trust it, and the evidence."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
 from sewer_ray.calibration.estimate import UNDETERMINED_CHANCE, UNDETERMINED_FACTOR
+from sewer_ray.calibration.findings import LEAST_COMPARED_PIPES
+from sewer_ray.calibration.prior import OLDEST_AGE
 from sewer_ray.calibration.results import RECORD_NOUNS, CohortFit, FamilyFit, Findings, HeldOutScore
 from sewer_ray.report import fit_validation
 from sewer_ray.report.fit_charts import grade_charts, segment_chart
@@ -18,6 +21,8 @@ def page(folder: Folder) -> Page:
     sections = [
         Section("Before you use this model", [Caution(text) for text in _cautions(results)]),
         Section("What makes a pipe worse", list(_effects(pooled))),
+        Section("Pipes laid together", [*_batches(results), *_groupings(results)]),
+        Section("How surveys err", list(_survey_error(pooled))),
         Section("How well it predicts", list(fit_validation.evidence(results, pooled))),
         Section("Cohorts", [*([_overview(results)] if others else []), *_pooling(results)]),
         Section("Hazard families and their curves", list(_evidence(results, pooled))),
@@ -46,6 +51,8 @@ def summary(results: Findings) -> list[str | Table]:
     return [
         _answer(results) + "\n",
         *_effects(pooled),
+        *_batches(results),
+        *_survey_error(pooled),
         _overview(results) if others else _comparison(results, pooled),
         *tested,
         *_pooling(results),
@@ -57,11 +64,23 @@ def summary(results: Findings) -> list[str | Table]:
 
 def _answer(results: Findings) -> str:
     pooled = results.cohorts[0]
-    choice = "has the lowest AIC on" if len(pooled.fits) > 1 else "was fitted to"
+    is_lowest = pooled.best.aic == min(fit.aic for fit in pooled.fits)
+    choice = "has the lowest AIC on" if len(pooled.fits) > 1 and is_lowest else "was fitted to"
     return (
         f"The {pooled.family.capitalize()} model {choice} {pooled.records:,} "
-        f"{RECORD_NOUNS[results.record_kind]} of {pooled.pipes:,} pipes.{_verdict(pooled)} The "
-        f"records end at an age of {pooled.last_observed_age:.0f} years; past that it extrapolates."
+        f"{RECORD_NOUNS[results.record_kind]} of {pooled.pipes:,} pipes.{_leaning(results)}"
+        f"{_verdict(pooled)} The records end at an age of {pooled.last_observed_age:.0f} years; "
+        "past that it extrapolates."
+    )
+
+
+def _leaning(results: Findings) -> str:
+    if results.prior is None:
+        return ""
+    share = round(results.cohorts[0].best.prior_share, 2)
+    return (
+        f" Of what it says about ages up to {OLDEST_AGE}, {1 - share:.0%} comes from the records "
+        f"and {share:.0%} from the prior, {results.prior}."
     )
 
 
@@ -71,14 +90,56 @@ def _verdict(cohort: CohortFit) -> str:
         return " It describes them badly, so treat plans that rest on it as rough."
     if score is None or score.lead is None or score.lead_error is None:
         return ""
+    if cohort.pipes < LEAST_COMPARED_PIPES:
+        return " The pipes are too few to test how well it predicts."
     how = "better than" if score.lead > 2 * score.lead_error else "about as well as"
-    text = f" It predicts held-out pipes {how} an ordinal regression {cohort.best.rival}"
-    if cohort.validation:
-        text += (
-            ", and its share of each grade at each age is within "
-            f"{100 * cohort.validation.largest_gap:.0f} percentage points of what was found"
+    gap = f" {fit_validation.largest_gap(cohort.validation)}" if cohort.validation else ""
+    return f" It predicts held-out pipes {how} an ordinal regression {cohort.best.rival}.{gap}"
+
+
+def _batches(results: Findings) -> Iterator[str]:
+    chosen = next((trial for trial in results.groupings if trial.chosen), None)
+    if chosen is not None:
+        sd = results.cohorts[0].best.batch_sd
+        yield (
+            f"Pipes of one {_series(chosen.by)} are fitted as wearing together, in "
+            f"{chosen.batches:,} batches. One batch in six has over {math.exp(sd):.1f} times the "
+            f"defects of a middling one (a standard deviation of {sd:.2f} in their logarithm)."
         )
-    return f"{text}."
+    elif results.groupings:
+        yield "No grouping of the pipes into batches clearly predicts held-out pipes better."
+
+
+def _series(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _groupings(results: Findings) -> Iterator[Table]:
+    if results.groupings:
+        yield Table(
+            "Each pipe predicted from the others of its batch, with 95% intervals",
+            ["Pipes that share", "Batches", "Gain in log-likelihood per pipe"],
+            [
+                [
+                    _series(trial.by) + " (chosen)" * trial.chosen,
+                    f"{trial.batches:,}",
+                    f"{trial.gain:.3f} ± {1.96 * trial.gain_error:.3f}",
+                ]
+                for trial in results.groupings
+            ],
+        )
+
+
+def _survey_error(cohort: CohortFit) -> Iterator[str]:
+    error = cohort.best.survey_error
+    if error is not None and (error.missed or error.misgraded):
+        yield (
+            f"Repeat surveys disagree as if each missed {error.missed:.0%} of the defects and read "
+            f"{error.misgraded:.0%} of the rest one grade off. The model is of the true condition, "
+            "and a plan allows for this error. Repairs between surveys would look like misses."
+        )
+    elif error is not None:
+        yield "No grade improves between repeat surveys, so they are taken to be exact."
 
 
 def _effects(cohort: CohortFit) -> Iterator[str | Table]:
@@ -186,7 +247,8 @@ def _comparison(results: Findings, cohort: CohortFit) -> Table:
         rows.append(["Ordinal regression", "–", "–", "–", score, "–"])
     return Table(
         f"The hazard families, each also scored on {cohort.held_out_pipes:,} pipes that were held "
-        "out of its fit. A lower AIC and a higher log-likelihood are better.",
+        "out of its fit. A lower AIC and a higher log-likelihood are better."
+        + (" The prior's family stays unless another is clearly better." if results.prior else ""),
         [
             "Family",
             "AIC",

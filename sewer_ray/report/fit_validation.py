@@ -1,5 +1,6 @@
 """The part of a fit's report that tests the model on pipes that it did not see."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from sewer_ray.calibration.results import CohortFit, Findings, Validation
 from sewer_ray.report.charts import COLOURS, finish, new_axes
 from sewer_ray.report.page import Block, Chart, Gallery, Table
+from sewer_ray.wording import counted
 
 _GRADE_COLOURS = (COLOURS[0], COLOURS[5], COLOURS[4], COLOURS[1], COLOURS[3], COLOURS[6])
 
@@ -22,12 +24,16 @@ def evidence(results: Findings, cohort: CohortFit) -> Iterator[Block]:
         if validation.bad_found:
             yield bad_found(results, validation)
         yield Gallery([_shares_chart(results, validation), _calibration_chart(results, validation)])
-        yield (
-            "In every grade and band of age, the predicted share lies within "
-            f"{100 * validation.largest_gap:.1f} percentage points of the observed one."
-        )
+        yield largest_gap(validation)
     if cohort.by_length:
         yield _lengths(results, cohort)
+
+
+def largest_gap(validation: Validation) -> str:
+    bands = len(validation.by_age)
+    where = f"In each of {bands} bands of age" if bands > 1 else "Over all ages together"
+    gap = counted(max(1, math.ceil(round(100 * validation.largest_gap, 6))), "percentage point")
+    return f"{where}, the predicted share of each grade is within {gap} of what was found."
 
 
 def scores(cohort: CohortFit, validation: Validation) -> Table:

@@ -57,7 +57,8 @@ def _answer(found: Prediction) -> str:
     collapses = table["risk_1y"].to_numpy()[standing].sum()
     count = f"{collapses:,.0f}" if collapses >= 10 else f"{collapses:.2g}"
     failed = f" Already failed: {counted((~standing).sum(), 'pipe')}." if not standing.all() else ""
-    return (
+    check = found.model_check
+    return (f"{check.sentence} " if check and not check.agrees else "") + (
         f"If left alone, about {poor.sum():,.0f} of {counted(found.pipes, 'pipe')} are poor in "
         f"{found.year:g}, or {share:.0%} of the length. A pipe is poor if its worst defect has "
         f"severity {POOR + 1} or more. The prediction starts from an inspection for "
@@ -65,7 +66,7 @@ def _answer(found: Prediction) -> str:
         f"collapses in the year after is {count}, or "
         f"{collapses / found.total_length_m * 1e6:,.0f} for each 1,000 km."
         + (
-            " That risk is borrowed from another network, and may be many times too high: give "
+            " That risk is borrowed from another network, and may be many times off: give "
             "your own count as failures_per_year in an owner's file."
             if found.risks_borrowed
             else ""
@@ -75,7 +76,10 @@ def _answer(found: Prediction) -> str:
 
 def _cautions(found: Prediction) -> list[str]:
     unused = f"{counted(found.set_aside, 'row')} could not be used; set-aside.csv says why."
-    return [*([unused] if found.set_aside else []), *found.cautions]
+    agreement = (
+        [found.model_check.sentence] if found.model_check and found.model_check.agrees else []
+    )
+    return [*([unused] if found.set_aside else []), *found.cautions, *agreement]
 
 
 def _last_grades(found: Prediction) -> np.ndarray:

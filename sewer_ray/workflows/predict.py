@@ -5,7 +5,7 @@ import math
 import numbers
 from typing import Unpack
 
-from sewer_ray.degradation.files import ModelFile, ModelSource, load_model_file
+from sewer_ray.degradation.files import TYPICAL, ModelFile, ModelSource, load_model_file
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.scenario import Pipe
 from sewer_ray.planning.network.modelling import ModelledNetwork, model_network
@@ -17,6 +17,7 @@ from sewer_ray.records.files.formats import Source
 from sewer_ray.records.files.layers import write_layers
 from sewer_ray.records.opening import open_inventory
 from sewer_ray.records.options import Reading
+from sewer_ray.records.topology.graph import network_facts
 from sewer_ray.report.build import write_report
 from sewer_ray.storage.runs import open_run, write_results
 from sewer_ray.storage.tables import write_csv
@@ -41,10 +42,21 @@ def predict(
 ) -> Prediction:
     """Each pipe's chance of each grade in `year`, and of failing after that, if it is left alone.
 
-    A pipe starts from its last inspection if it has one, and otherwise from its age. `year` is by
-    default that of `as_of`. From `owner`, an owner's file or its keys, come the rate of collapses
-    and the years of lining. With `out`, the table, GIS layers and a report are written there. The
-    other keywords say how to read the inventory, as for `read_inventory`. Ray does not start.
+    A pipe starts from its last inspection if it has one, and otherwise from its age and from what
+    is known of the pipes laid with it. Ray does not start.
+
+    Args:
+        inventory: The list of pipes: a file, a table, a frame, or what `read_inventory` gave.
+        model: A fit's result, folder or model file, or the name of a bundled model.
+        inspections: Records to join by the pipes' ids, if the inventory lacks the last grades.
+        year: The year to predict. By default that of `as_of`.
+        owner: An owner's file or its keys, for the rate of collapses, the years of lining, the
+            material of linings and the error of surveys.
+        out: A folder for the table, GIS layers and a report.
+        **reading: How to read the files, as for `read_inventory`.
+
+    Returns:
+        A row for each pipe in `table`, and in `model_check` whether the surveys bear the model out.
     """
     file, terms = load_model_file(model), None if owner is None else _left_alone(load_owner(owner))
     pipes = open_inventory(inventory, inspections, reading)
@@ -66,7 +78,9 @@ def predict(
         total_length_m=pipes.total_length_m,
         set_aside=len(pipes.set_aside),
         columns=pipes.columns,
+        network=network_facts(pipes.topology),
         materials=network.assignment.materials,
+        model_check=network.assignment.check,
         risks_borrowed=network.failure_factor is None and _borrows_failures(file),
         notes=[note for note in pipes.notes if note not in pipes.alerts],
         cautions=list(dict.fromkeys([*pipes.alerts, *network.cautions])),
@@ -74,7 +88,8 @@ def predict(
         report=None,
         table=prediction_table(network, year),
     )
-    return found if out is None else _store(found, network, out)
+    inputs = [inventory, inspections, model, owner]
+    return found if out is None else _store(found, network, out, inputs)
 
 
 def _left_alone(owner: Owner) -> Owner:
@@ -91,10 +106,13 @@ def _left_alone(owner: Owner) -> Owner:
 
 def _borrows_failures(model: ModelFile) -> bool:
     """Only a fit to records that hold failures has rates of the owner's own."""
-    return model.failure_from is not None or model.last_observed_age is None
+    is_fitted = model.last_observed_age is not None and model != load_model_file(TYPICAL)
+    return model.failure_from is not None or not is_fitted
 
 
-def _store(found: Prediction, network: ModelledNetwork, out: Location) -> Prediction:
+def _store(
+    found: Prediction, network: ModelledNetwork, out: Location, inputs: list[object]
+) -> Prediction:
     inventory, digest = network.inventory, hashlib.sha256()
     for name in ("length_m", "diameter_mm", "age", "poor_chance", "risk_10y"):
         digest.update(found.table[name].to_numpy().round(4).tobytes())
@@ -109,7 +127,9 @@ def _store(found: Prediction, network: ModelledNetwork, out: Location) -> Predic
         "owner": network.owner and network.owner.model_dump(mode="json", exclude_defaults=True),
         "pipes_as_read": digest.hexdigest(),
     }
-    with open_run(out, "predict", decisive, derived=["pipes_as_read"]) as folder:
+    with open_run(
+        out, "predict", decisive, derived=["pipes_as_read", "models"], inputs=inputs
+    ) as folder:
         names = write_layers(folder, STEM, found.table, inventory.lines, MAX_WORKBOOK_ROWS)
         for name, rows in set_aside_tables(inventory).items():
             if len(rows):

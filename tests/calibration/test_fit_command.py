@@ -1,5 +1,4 @@
 import csv
-import json
 import random
 from pathlib import Path
 
@@ -8,24 +7,22 @@ import pyarrow.csv
 import pytest
 
 import sewer_ray
-from sewer_ray.calibration import estimate
-from sewer_ray.calibration.synthetic import survey
+from sewer_ray.calibration.synthetic import laid_town, survey
 from sewer_ray.degradation.files import load_model, load_model_file
 from sewer_ray.degradation.kolmogorov import state_probabilities
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.scenario import given_unfailed
 from sewer_ray.workflows import fit as workflow
-from sewer_ray.workflows.fit import jobs
 
 GRADES = ("--grades", "1,2,3,4,5")
 FAILED = (*GRADES, "--failed", "6")
+PLAIN = ("--prior=none", "--batches=none")
 QUICK = ("--family", "exponential", "--bootstrap", "0", "--set", "starts=2")
 
 
 @pytest.fixture
 def fit(cli, tmp_path, monkeypatch):
     """Fit some text or a file. Charts are slow to draw, so the report is made only on request."""
-    monkeypatch.setattr(jobs, "WORTH_RAY_SECONDS", np.inf)
 
     def call(records, *flags, out="out", expect=0, report=False):
         if isinstance(records, str):
@@ -60,7 +57,7 @@ def test_a_scale_that_runs_backwards_is_pointed_out(fit):
 
 def test_psor_gives_the_published_rates_and_likelihood(fit, real_data):
     columns = ["--column=id=ptnum", "--column=age=months", "--unit=age=years"]
-    flags = [*columns, "--column=grade=state", "--grades=1,2,3,4", "--given-first", *QUICK]
+    flags = [*columns, "--column=grade=state", "--grades=1,2,3,4", "--given-first", *QUICK, *PLAIN]
     (found,) = fit(real_data("psor-panel.csv"), *flags)["fits"]
     rates = [edge["rate"] for edge in found["parameters"].values()]
     assert rates == pytest.approx([0.09125, 0.15716, 0.25982], abs=1e-5)
@@ -70,7 +67,7 @@ def test_psor_gives_the_published_rates_and_likelihood(fit, real_data):
 
 def test_german_records_fit_by_material_and_the_misfit_is_said(fit, real_data):
     flags = ["--grades=6+5,4,3,2,1", "--by=material", "--family=weibull", *QUICK[2:]]
-    result = fit(real_data("german-inspections.csv"), *flags, "--set=length_exponent=1")
+    result = fit(real_data("german-inspections.csv"), *flags, *PLAIN, "--set=length_exponent=1")
     assert list(load_model_file(result["model"]).cohorts) == ["Beton", "Steinzeug"]
     assert (
         result["cohorts"][0]["baseline"]["per_record"] > result["fits"][0]["held_out"]["per_record"]
@@ -123,10 +120,10 @@ def test_shuffling_the_rows_changes_nothing(fit, ids):
     assert outcomes[0] == outcomes[1]
 
 
-def test_improvements_are_counted_listed_and_left_out(fit, tmp_path):
-    clean = drawn().to_csv() + "=odd,20,4,1\n"
-    plain = fit(clean, *GRADES, *QUICK, out="plain")
-    result = fit(clean + "=odd,30,2,1\n=odd,40,5,1\n=odd,20,1,1\n", *GRADES, *QUICK)
+def test_without_survey_error_improvements_are_counted_listed_and_left_out(fit, tmp_path):
+    clean, flags = drawn().to_csv() + "=odd,20,4,1\n", [*GRADES, *QUICK, "--set=survey_error=none"]
+    plain = fit(clean, *flags, out="plain")
+    result = fit(clean + "=odd,30,2,1\n=odd,40,5,1\n=odd,20,1,1\n", *flags)
     assert result["fits"] == plain["fits"]
     assert (result["left_out"]["improved"], result["left_out"]["same_age"]) == (2, 1)
     assert "2 records of 1 pipe, because the pipe's grade had improved" in said(result)
@@ -230,40 +227,28 @@ def test_three_records_fit_without_pretending_to_know_much(fit):
     assert all(len(each["undetermined"]) >= 4 for each in result["fits"])
 
 
-def test_an_interrupted_fit_resumes_and_other_settings_are_refused(fit, monkeypatch):
+def test_a_lost_model_is_written_again_and_other_settings_are_refused(fit):
     text, flags = drawn().to_csv(), [*GRADES, *QUICK, "--bootstrap=3"]
-    whole, numbers = fit(text, *flags, out="whole"), []
-
-    def interrupted(sample, family, point, number):
-        numbers.append(number)
-        if numbers == [0, 1]:
-            raise KeyboardInterrupt
-        return estimate.resample(sample, family, point, number)
-
-    monkeypatch.setattr(workflow, "resample", interrupted)
-    fit(text, *flags, expect=130)
-    resumed = fit(text, *flags)
-    assert numbers == [0, 1, 1, 2]
-    assert load_model(resumed["bootstrap"][2]) == load_model(whole["bootstrap"][2])
+    result = fit(text, *flags)
+    files = [Path(name) for name in (result["model"], result["bootstrap"][2])]
+    whole = [file.read_bytes() for file in files]
+    files[0].write_bytes(whole[0][:200])
+    files[1].unlink()
+    next(files[0].parent.glob("stages/resampling*")).unlink()
+    assert fit(text, *flags)["fits"] == result["fits"]
+    assert [file.read_bytes() for file in files] == whole
     assert "seed was 0 and is now 1" in fit(text, *flags, "--seed=1", expect=2)
+    assert "prior" in fit(text, *flags, "--prior=weibull", expect=2)
 
 
 @pytest.mark.slow
 @pytest.mark.drill
-def test_moving_to_ray_midway_gives_the_same_fit(fit, local_ray, monkeypatch, tmp_path):
-    text, flags = drawn(worst=True).to_csv(), [*GRADES, *QUICK[2:], "--bootstrap=2"]
-    fit(text, *flags, out="here")
-    pools, evaluators = [], jobs.JobRunner._evaluators
-    monkeypatch.setattr(jobs.JobRunner, "_evaluators", lambda s: pools.append(1) or evaluators(s))
-    monkeypatch.setattr(jobs.os, "cpu_count", lambda: 2)
-    monkeypatch.setattr(jobs, "WORTH_RAY_SECONDS", 0)
-    monkeypatch.setattr(jobs, "_TRIAL_SECONDS", 0)
-    fit(text, *flags, out="spread")
-    here, spread = (
-        json.loads((tmp_path / out / "results.json").read_text()) for out in ("here", "spread")
-    )
-    assert len(pools) == 4
-    assert here == spread
+def test_ray_gives_the_same_fit(local_ray):
+    town = laid_town(load_model("typical"), 1500, 0, batch_sd=0.8)
+    given = {"grades": GRADES[1], "bootstrap": 2, "settings": {"starts": 2}}
+    here, spread = (sewer_ray.fit(town, address=each, **given) for each in (None, "auto"))
+    assert here.fits[0].batch_sd > 0
+    assert (here.fits, here.contents) == (spread.fits, spread.contents)
 
 
 def test_python_gets_what_the_command_gives_and_leaves_nothing(fit, tmp_path, monkeypatch, capsys):

@@ -1,20 +1,27 @@
 import collections
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import logsumexp
+from scipy.stats import norm
 
 from sewer_ray.calibration.chain import Chain
 from sewer_ray.calibration.design import Design, Term
-from sewer_ray.calibration.histories import Histories, History, pipe_histories, usable_records
+from sewer_ray.calibration.histories import Histories, History, one_for_each_age, pipe_histories
 from sewer_ray.calibration.layout import lay_out
-from sewer_ray.calibration.likelihood import Likelihood, log_likelihoods
+from sewer_ray.calibration.likelihood import BatchLikelihood, Likelihood, log_likelihoods
+from sewer_ray.calibration.prior import weak_prior
+from sewer_ray.calibration.repeats import sort_repeats
+from sewer_ray.calibration.settings import FitSettings
 from sewer_ray.calibration.severities import by_severity
 from sewer_ray.calibration.synthetic import survey
 from sewer_ray.degradation.files import BREDA, load_model
 from sewer_ray.degradation.kolmogorov import state_probabilities, transition_matrix
+from sewer_ray.degradation.model import SurveyError
 
 
 def chances(model, histories, survivors=False, given_first=False):
@@ -22,12 +29,16 @@ def chances(model, histories, survivors=False, given_first=False):
     histories = Histories.of(given)
     per_segment = histories.segments.max() == 1
     layout = lay_out(
-        histories, survivors=survivors, given_first=given_first, per_segment=per_segment
+        histories,
+        survivors=survivors,
+        given_first=given_first,
+        per_segment=per_segment,
+        errs=model.survey_error is not None,
     )
     values = dict(
         zip(
             histories.distinct,
-            log_likelihoods(model, layout, histories.segments * 1.0),
+            log_likelihoods(model, layout, histories.segments * 1.0)[:, 0],
             strict=True,
         )
     )
@@ -76,6 +87,73 @@ def test_histories_match_a_sum_over_every_course_of_every_segment(segments, surv
     assert found == pytest.approx(expected, rel=2e-3, abs=1e-8)
 
 
+@pytest.mark.parametrize("segments", [1, 2])
+@pytest.mark.parametrize("given_first", [False, True])
+def test_erring_surveys_match_a_sum_over_every_course_and_reading(segments, given_first):
+    error, ages = SurveyError(missed=0.25, misgraded=0.2), (30.0, 45.0, 58.0)
+    model = load_model("weibull").model_copy(update={"survey_error": error})
+    read = np.array(
+        [
+            [1, 0, 0, 0, 0],
+            [0.25, 0.675, 0.075, 0, 0],
+            [0.25, 0.075, 0.6, 0.075, 0],
+            [0.25, 0, 0.075, 0.6, 0.075],
+            [0.25, 0, 0, 0.075, 0.675],
+        ]
+    )
+    start, *steps = (transition_matrix(model, *span) for span in itertools.pairwise((0, *ages)))
+    parts = (model.new_segment @ start)[:5], *(each[:5, :5] for each in steps), read, read, read
+    one = np.einsum("a,ab,bc,ai,bj,ck->ijk", *parts)
+    joint = np.zeros_like(one)
+    for pipe in itertools.product(np.ndindex(one.shape), repeat=segments):
+        joint[tuple(map(max, zip(*pipe, strict=True)))] += np.prod([one[each] for each in pipe])
+    joint /= joint.sum(axis=(1, 2), keepdims=True) if given_first else joint.sum()
+    histories = [History(ages, grades, segments) for grades in np.ndindex(one.shape)]
+    found = chances(model, histories, survivors=True, given_first=given_first)
+    assert found == pytest.approx(joint.ravel(), rel=2e-3, abs=1e-8)
+
+
+def batched(size, errs=False):
+    truth = load_model("typical")
+    histories = Histories.of(pipe_histories(*survey(truth, 600, 1, worst=True, failures=False)))
+    chain = Chain("weibull", 5, 60.0, failure_source=truth, errs=errs)
+    layout = lay_out(histories, survivors=True, given_first=False, per_segment=False, errs=errs)
+    rows = len(histories.distinct)
+    matrix = np.random.default_rng(0).normal(size=(rows, 1))
+    design = Design(histories.segments * 1.0, matrix, (Term("depth", 600),))
+    design = replace(design, batch=np.arange(rows) // size)
+    prior, once = weak_prior(chain, design), np.ones(design.batch.max() + 1)
+    likelihood = BatchLikelihood(chain, design, layout, histories.counts, prior, once)
+    return likelihood, np.r_[chain.start(40), 0.2, np.log(0.7)], design, layout, histories
+
+
+@pytest.mark.parametrize("size", [1, 10, 500])
+def test_the_likelihood_of_batches_is_their_integral_on_a_fine_grid(size):
+    likelihood, point, design, layout, histories = batched(size)
+    model, grid = likelihood.chain.model(point[:-2]), np.linspace(-4, 4, 401)
+    segments = design.segments_at(point[-2:-1])
+    values = [log_likelihoods(model, layout, segments * np.exp(b))[:, 0] for b in grid]
+    sums = np.array([np.bincount(design.batch, histories.counts * each) for each in values]).T
+    expected = logsumexp(sums + norm.logpdf(grid, scale=0.7) + np.log(0.02), axis=1).sum()
+    found = likelihood.value(point) + likelihood.prior.penalty(point)
+    assert found == pytest.approx(expected, abs=0.1)
+
+
+@pytest.mark.parametrize(("size", "errs"), [(2, True), (40, False)])
+def test_the_gradient_with_batches_matches_central_differences(size, errs):
+    likelihood, point, *_ = batched(size, errs)
+    assert likelihood.derivatives(point)[0] == pytest.approx(
+        central_differences(likelihood, point), rel=1e-3, abs=1e-2
+    )
+
+
+def central_differences(likelihood, point):
+    return [
+        (likelihood.value(point + step) - likelihood.value(point - step)) / 2e-4
+        for step in 1e-4 * np.eye(len(point))
+    ]
+
+
 def test_a_worst_grade_is_a_segments_chance_to_the_power_of_the_length():
     model = load_model("gompertz")
     at_most = state_probabilities(model, 0.5, 61)[-1].cumsum() ** 40
@@ -108,12 +186,9 @@ def test_the_gradient_matches_central_differences(family, survivors):
     layout = lay_out(histories, survivors=survivors, given_first=False, per_segment=False)
     matrix = np.random.default_rng(0).normal(size=(len(histories.distinct), 2))
     design = Design(histories.segments * 1.0, matrix, (Term("depth", 300), Term("slope", 300)))
-    likelihood = Likelihood(chain, design, layout, histories.counts)
+    likelihood = Likelihood(chain, design, layout, histories.counts, weak_prior(chain, design))
     point = np.r_[chain.start(40), 0.3, -0.2]
-    expected = [
-        (likelihood.value(point + step) - likelihood.value(point - step)) / 2e-4
-        for step in 1e-4 * np.eye(len(point))
-    ]
+    expected = central_differences(likelihood, point)
     assert likelihood.derivatives(point)[0] == pytest.approx(expected, rel=1e-3, abs=1e-2)
 
 
@@ -125,7 +200,7 @@ def test_rounding_many_ages_barely_moves_the_likelihood():
 
 
 @given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 4), st.integers(0, 5)), min_size=1))
-def test_the_worst_record_of_an_age_stands_and_an_improvement_ends_the_history(rows):
+def test_the_worst_record_of_an_age_stands_and_without_error_an_improvement_ends_the_history(rows):
     expected = []
     for pipe in range(4):
         worst = {age: grade for each, age, grade in sorted(rows) if each == pipe}
@@ -133,9 +208,11 @@ def test_the_worst_record_of_an_age_stands_and_an_improvement_ends_the_history(r
             if grade < before:
                 break
             expected.append((pipe, age, grade))
-    usable = usable_records(*np.array(rows).T)
-    assert [rows[index] for index in usable["kept"]] == expected
-    assert sorted(np.concatenate(list(usable.values()))) == list(range(len(rows)))
+    pipe, age, grade = np.array(rows).T
+    single, others = one_for_each_age(pipe, age, grade)
+    kept = sort_repeats(pipe[single], grade[single], FitSettings(survey_error="none"), []).kept
+    assert [rows[index] for index in single[kept]] == expected
+    assert sorted([*single, *others]) == list(range(len(rows)))
 
 
 @pytest.mark.parametrize("severities", [(1, 2, 4, 5), (1, 2, 3, 4), (2, 3, 5), (2, 4)])

@@ -77,7 +77,8 @@ def test_held_out_pipes_are_predicted_better_than_by_the_regressions(town):
 def test_cross_validation_does_not_reward_noise():
     noise = {f"x{n}": np.random.default_rng(n).normal(size=6000)[TOWN["id"]] for n in range(15)}
     plain, noisy = (
-        fit(changed(TOWN, **noise)[:600], covariates=names).fits[0] for names in ([], list(noise))
+        fit(changed(TOWN, **noise)[:600], covariates=names, batches="none").fits[0]
+        for names in ([], list(noise))
     )
     assert noisy.log_likelihood > plain.log_likelihood
     assert noisy.held_out.log_likelihood < plain.held_out.log_likelihood
@@ -94,8 +95,10 @@ def test_a_true_exponent_of_one_is_found_and_costs_nothing():
     assert (fixed.length_exponent, fixed.length_exponent_interval) == (1, None)
 
 
-def test_pipes_of_like_length_keep_the_papers_segments():
-    result = fit(changed(TOWN, length_m=40 + TOWN["id"].to_numpy() % 2)[:800])
+def test_pipes_of_like_length_keep_the_priors_exponent_or_the_papers():
+    alike = changed(TOWN, length_m=40 + TOWN["id"].to_numpy() % 2)[:800]
+    assert fit(alike).fits[0].length_exponent == load_model("typical").scaling.length_exponent
+    result = fit(alike, prior="none")
     assert result.model.scaling is None
     assert "too alike in length" in result.cohorts[0].covariate_notes[0]
 

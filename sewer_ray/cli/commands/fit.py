@@ -61,6 +61,22 @@ By = Annotated[
     str | None,
     typer.Option(metavar="COLUMN", help="Fit a separate model for each value of this column."),
 ]
+Prior = Annotated[
+    str | None,
+    typer.Option(
+        metavar="MODEL",
+        help="Lean on this model where the records say little (typical). With none, the fit is "
+        "plain maximum likelihood.",
+    ),
+]
+Batches = Annotated[
+    str | None,
+    typer.Option(
+        metavar="A,B,…",
+        help="What pipes laid together share, such as year,material,size or street, or none. By "
+        "default it is chosen on held-out pipes.",
+    ),
+]
 Bootstrap = Annotated[
     int | None,
     typer.Option(metavar="N", min=0, max=999, help="How many bootstrap models to write (20)."),
@@ -77,6 +93,8 @@ def fit(
     out: Out = "runs/fit",
     inventory: Inventory = None,
     covariates: Covariates = None,
+    prior: Prior = None,
+    batches: Batches = None,
     family: Families = None,
     records: Kind = None,
     given_first: GivenFirst = False,
@@ -98,6 +116,8 @@ def fit(
         inventory=inventory,
         covariates=covariates,
         by=by,
+        prior=prior,
+        batches=batches,
         family=family,
         records=records,
         given_first=given_first,

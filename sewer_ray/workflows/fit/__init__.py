@@ -1,32 +1,21 @@
-"""`fit`: search from several starts, refine, cross-validate, resample, and write the models."""
+"""`fit`: read the records, estimate, and write the models with their evidence."""
 
-import contextlib
 import dataclasses
-import itertools
+import hashlib
 import logging
+import os
 from collections.abc import Sequence
 from typing import Unpack
 
 from threadpoolctl import threadpool_limits
 
 from sewer_ray.calibration.chain import failure_hazards
-from sewer_ray.calibration.design import design_for
-from sewer_ray.calibration.estimate import (
-    CohortRecords,
-    FamilyEstimate,
-    Search,
-    hold_out,
-    prepare,
-    refine,
-    resample,
-    search,
-)
-from sewer_ray.calibration.findings import Estimates, best_family, cohort_fit
-from sewer_ray.calibration.results import CohortFit, Findings
-from sewer_ray.calibration.settings import FitSettings, RecordKind
+from sewer_ray.calibration.findings import Estimates, cohort_fit
+from sewer_ray.calibration.results import CohortFit, Findings, GroupingTrial
+from sewer_ray.calibration.settings import NO_PRIOR, FitSettings, RecordKind
 from sewer_ray.calibration.study import Study, set_up
-from sewer_ray.cluster.connection import check_address
-from sewer_ray.degradation.files import MODEL_FILE, ModelSource
+from sewer_ray.cluster.workers import Workers
+from sewer_ray.degradation.files import MODEL_FILE, ModelFile, ModelSource, load_model_file
 from sewer_ray.degradation.model import STATES
 from sewer_ray.records.files.formats import Source
 from sewer_ray.records.options import Reading, ReadOptions
@@ -34,15 +23,14 @@ from sewer_ray.records.surveys.inspections import Inspections, read_inspections
 from sewer_ray.report.build import write_report
 from sewer_ray.settings import defaults_of, given_settings, overlay, validate
 from sewer_ray.storage.folder import Folder
-from sewer_ray.storage.runs import RESULTS, open_run, stored_settings, write_results
+from sewer_ray.storage.runs import RESULTS, folder_defaults, open_run, write_results
+from sewer_ray.storage.stages import Stages
+from sewer_ray.version import __version__
 from sewer_ray.workflows.experiment.files import name_models
 from sewer_ray.workflows.fit import outputs
-from sewer_ray.workflows.fit.jobs import CHECKPOINT, Job, JobRunner
 from sewer_ray.workflows.fit.result import FitResult
+from sewer_ray.workflows.fit.steps import Steps
 from sewer_ray.workflows.public import Location, Overrides, public
-
-_FIRST_EXPONENT = 1.0
-"""What a folder has if it is older than the setting."""
 
 log = logging.getLogger(__name__)
 
@@ -54,6 +42,8 @@ def fit(
     inventory: Source | None = None,
     covariates: str | Sequence[str] | None = None,
     by: str | None = None,
+    prior: ModelSource | None = None,
+    batches: str | Sequence[str] | None = None,
     family: str | Sequence[str] | None = None,
     records: RecordKind | None = None,
     given_first: bool = False,
@@ -65,21 +55,40 @@ def fit(
     address: str | None = None,
     **reading: Unpack[Reading],
 ) -> FitResult:
-    """Fit degradation models to inspection records, from a file, a table or a frame.
+    """Fit degradation models to inspection records.
 
-    `grades` lists the file's grades from best to worst. An `inventory` supplies the laying dates,
-    lengths and other columns that the records lack. `covariates` are columns, of numbers or
-    categories, whose effect on the defects is fitted. `by` names a column whose values divide the
-    pipes into cohorts, each with its own model. With `out`, the model files and a report are
-    written there, and the same call resumes a fit that was interrupted.
+    Args:
+        inspections: The records, as a file, a table or a frame.
+        inventory: The list of pipes, for the laying dates, lengths and columns that they lack.
+        covariates: Columns, of numbers or categories, whose effect on the defects is fitted.
+        by: A column whose values divide the pipes into cohorts, each with its own model.
+        prior: The model to lean on where the records say little. By default it is "typical", and
+            "none" gives plain maximum likelihood.
+        batches: The columns or roles that pipes laid together share, or "none". By default they
+            are chosen on held-out pipes.
+        family: The hazard families to try. By default, all.
+        records: What one record is: the grade of a "segment", a pipe's "worst", or "counts".
+        given_first: Fit only the changes after each pipe's first record.
+        failure_from: The model that lends its failure rates, in place of any recorded failures.
+        bootstrap: How many further models to draw, which show what the records leave open (20).
+        seed: For the starts, the folds and those draws.
+        settings: Further settings, as for `--set`.
+        out: A folder for the model files and a report. The same call resumes a fit there.
+        address: A Ray cluster to work on. By default Ray starts only for a long fit.
+        **reading: How to read the files, as for `read_inventory`. `grades` lists the records'
+            grades from best to worst.
+
+    Returns:
+        The models and the evidence for them. It goes wherever a model is asked for.
     """
-    options, stored = ReadOptions.of(reading), stored_settings(out) or {}
+    options, earlier = ReadOptions.of(reading), folder_defaults(out, "fit")
     sources = {} if failure_from is None else name_models(failure_from)
+    priors = {} if prior is None else {_name_of(prior): prior}
     flags = {
-        # A later release may have more families than the one that began the folder.
-        "families": [family] if isinstance(family, str) else family or stored.get("families"),
-        "length_exponent": _FIRST_EXPONENT if stored and "length_exponent" not in stored else None,
+        "families": [family] if isinstance(family, str) else family or None,
         "covariates": covariates,
+        "prior": next(iter(priors), None),
+        "batches": batches,
         "records": records,
         "given_first": given_first,
         "failure_from": next(iter(sources), None),
@@ -87,12 +96,17 @@ def fit(
         "seed": seed,
     }
     given = {key: value for key, value in flags.items() if value is not None}
-    chosen = validate(FitSettings, overlay(given, given_settings(settings)), "The settings")
+    chosen = validate(
+        FitSettings, overlay(earlier | given, given_settings(settings)), "The settings"
+    )
+    leant_on = None
+    if chosen.prior != NO_PRIOR:
+        leant_on = load_model_file(priors.get(chosen.prior, chosen.prior))
     read = read_inspections(inspections, options, by, inventory)
     for alert in read.alerts:
         log.warning("%s", alert)
     study = set_up(read, chosen, by, sources)
-    cluster, source = check_address(address), study.template.failure_source
+    workers, source = Workers(address), study.template.failure_source
     decisive = {
         "records_sha256": read.digest,
         "reading": dataclasses.asdict(options),
@@ -101,52 +115,29 @@ def fit(
         "pipe": chosen.pipe.model_dump(exclude_unset=True),
         "failure_hazards": source
         and {edge: each.parameters for edge, each in failure_hazards(source).items()},
+        "prior": outputs.without_query(chosen.prior),
+        "prior_sha256": leant_on and _digest(leant_on),
     }
-    defaults = defaults_of(chosen) | {"pipe": {}, "length_exponent": _FIRST_EXPONENT}
-    with open_run(out, "fit", decisive, defaults=defaults) as folder:
+    defaults = {**defaults_of(chosen), "pipe": {}, **earlier}
+    inputs = [inspections, inventory, prior, failure_from]
+    with open_run(out, "fit", decisive, defaults=defaults, inputs=inputs) as folder:
         if not folder.exists(RESULTS):
-            with threadpool_limits(1):  # The matrices are small, and threads would reorder sums.
-                cohorts = [
-                    prepare(each, design_for(each, study.traits, chosen), study.template, chosen)
-                    for _, each in study.cohorts
-                ]
-                runner = JobRunner(folder, cohorts, cluster, insist=address is not None)
-                with contextlib.closing(runner):
-                    estimates = _estimate(runner, cohorts, chosen)
-                found = _conclude(folder, read, study, chosen, cohorts, estimates)
-            write_results(folder, _findings(read, study, chosen, found).to_dict())
-            folder.delete(CHECKPOINT)
+            with workers, threadpool_limits(1):  # Threads would reorder sums.
+                steps = Steps(study, chosen, workers, Stages(folder, __version__))
+                estimates, groupings = steps.run(leant_on)
+                found = _conclude(folder, read, study, chosen, estimates)
+            write_results(folder, _findings(read, study, chosen, found, groupings).to_dict())
         return FitResult.read(folder, write_report(folder) if folder.kept else None)
 
 
-def _estimate(
-    runner: JobRunner, cohorts: Sequence[CohortRecords], settings: FitSettings
-) -> list[Estimates]:
-    every, families = range(len(cohorts)), settings.families
-    pairs = list(itertools.product(every, families))
-    jobs: list[Job] = [(search, *pair, start) for start in range(settings.starts) for pair in pairs]
-    searches = runner.run("Searching", jobs, Search)
+def _name_of(prior: ModelSource) -> str:
+    if isinstance(prior, str | os.PathLike):
+        return os.fspath(prior)
+    return f"the model {load_model_file(prior).name}"
 
-    jobs = [(refine, *pair, searches[at :: len(pairs)]) for at, pair in enumerate(pairs)]
-    refined = iter(runner.run("Fitting", jobs, FamilyEstimate))
-    fits = [{family: next(refined) for family in families} for _ in every]
 
-    jobs = [
-        (hold_out, cohort, family, fits[cohort][family].point, fold)
-        for cohort, family in pairs
-        for fold in range(len(cohorts[cohort].folds))
-    ]
-    held = iter(runner.run("Cross-validating", jobs, list[float]))
-    folds = [{family: [next(held) for _ in each.folds] for family in families} for each in cohorts]
-
-    best = [(best_family(each), each[best_family(each)].point) for each in fits]
-    jobs = [
-        (resample, cohort, *best[cohort], number)
-        for number in range(settings.bootstrap)
-        for cohort in every
-    ]
-    points = runner.run("Resampling", jobs, list[float])
-    return [Estimates(fits[at], folds[at], points[at :: len(cohorts)]) for at in every]
+def _digest(model: ModelFile) -> str:
+    return hashlib.sha256(model.model_dump_json(exclude_defaults=True).encode()).hexdigest()
 
 
 def _conclude(
@@ -154,19 +145,19 @@ def _conclude(
     inspections: Inspections,
     study: Study,
     settings: FitSettings,
-    cohorts: Sequence[CohortRecords],
     estimates: Sequence[Estimates],
 ) -> list[CohortFit]:
     """Score each cohort and write the files."""
     results, models = [], []
-    for named, cohort, own in zip(study.cohorts, cohorts, estimates, strict=True):
-        found = cohort_fit(*named, cohort, own)
+    for cohort, own in zip(study.cohorts, estimates, strict=True):
+        found = cohort_fit(cohort.name, own, study.knows_error)
         about = outputs.provenance(inspections, study, settings, found)
-        points = [own.fits[found.family].point, *own.resamples]
-        results.append(found)
-        models.append(
-            [cohort.model(found.family, each).model_copy(update=about) for each in points]
+        best, *draws = (
+            own.cohort.model(found.family, point).model_copy(update=about)
+            for point in (own.fits[found.family].point, *own.resamples)
         )
+        results.append(found)
+        models.append([outputs.with_known_batches(best, study, own), *draws])
     names = [MODEL_FILE, *map(outputs.bootstrap_name, range(settings.bootstrap))]
     for name, per_cohort in zip(names, zip(*models, strict=True), strict=True):
         outputs.write_models(folder, name, study, per_cohort)
@@ -175,7 +166,11 @@ def _conclude(
 
 
 def _findings(
-    inspections: Inspections, study: Study, settings: FitSettings, cohorts: list[CohortFit]
+    inspections: Inspections,
+    study: Study,
+    settings: FitSettings,
+    cohorts: list[CohortFit],
+    groupings: list[GroupingTrial],
 ) -> Findings:
     labels = filter(None, [*inspections.scale.labels, inspections.scale.failed])
     states = [STATES[state] for state in study.template.states]
@@ -187,6 +182,8 @@ def _findings(
         grades=dict(zip(states, labels, strict=False)),
         severities=study.severities,
         failure_from=study.failure_from,
+        prior=None if settings.prior == NO_PRIOR else outputs.without_query(settings.prior),
+        groupings=groupings,
         starts=settings.starts,
         resamples=settings.bootstrap,
         set_aside=len(inspections.set_aside),

@@ -7,24 +7,33 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from sewer_ray.calibration.findings import Estimates
 from sewer_ray.calibration.results import RECORD_NOUNS, CohortFit
 from sewer_ray.calibration.settings import FitSettings
-from sewer_ray.calibration.severities import by_severity
+from sewer_ray.calibration.severities import by_severity, guessed
 from sewer_ray.calibration.study import REASONS, Study
+from sewer_ray.degradation.batches import KnownBatch
 from sewer_ray.degradation.files import BOOTSTRAP_FOLDER, dump_model
-from sewer_ray.degradation.model import Model
+from sewer_ray.degradation.model import STATES, Model
 from sewer_ray.records.surveys.inspections import Inspections
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.tables import write_csv
+
+# A model file may have a megabyte, and a batch takes about so many bytes besides its name.
+_BYTES_FOR_BATCHES, _BYTES_A_BATCH = 700_000, 45
 
 
 def bootstrap_name(number: int) -> str:
     return f"{BOOTSTRAP_FOLDER}/{number + 1:03}.yaml"
 
 
+def without_query(location: str) -> str:
+    """A URI's query may hold a key, and a fit's files are passed around."""
+    return location.partition("?")[0]
+
+
 def source_name(inspections: Inspections) -> str:
-    """The file's name alone: a URI's query may hold a key, and model files are passed around."""
-    return PurePath(inspections.source.partition("?")[0]).name
+    return PurePath(without_query(inspections.source)).name
 
 
 def provenance(
@@ -41,8 +50,34 @@ def provenance(
         "last_observed_age": cohort.last_observed_age,
         "failure_from": study.failure_from,
         "segment_m": settings.pipe.segment_m if study.record_kind != "segment" else None,
+        "grades": inspections.scale.labels,
         "cautions": tuple(cohort.cautions),
     }
+
+
+def with_known_batches(model: Model, study: Study, found: Estimates) -> Model:
+    """Add what the records say of each batch: of the largest, if a file cannot hold them all."""
+    histories, cohort, batch = found.histories, found.cohort, found.cohort.design.batch
+    if model.batches is None or batch is None:
+        return model
+    given = cohort.batches_given(model.family, found.fits[model.family].point, cohort.pipes)
+    mean, sd = given.take(np.unique(batch, return_index=True)[1])
+    severities = study.severities or guessed(study.template.severities)
+    state_of = np.full(len(STATES), len(STATES) - 1)
+    state_of[: len(severities)] = np.array(severities) - 1
+    counts = np.zeros((len(mean), len(STATES)), int)
+    np.add.at(counts, (batch, state_of[histories.records.grade[histories.is_latest]]), cohort.pipes)
+
+    names, largest = found.batch_names, np.argsort(-counts.sum(axis=1), kind="stable")
+    room = (
+        _BYTES_FOR_BATCHES * histories.pipes / sum(each.histories.pipes for each in study.cohorts)
+    )
+    fits = np.cumsum([len(names[at].encode()) + _BYTES_A_BATCH for at in largest]) <= room
+    known = {
+        names[at]: KnownBatch(mean[at], sd[at], tuple(counts[at].tolist()))
+        for at in sorted(largest[fits])
+    }
+    return model.model_copy(update={"batches": model.batches.model_copy(update={"known": known})})
 
 
 def write_models(folder: Folder, name: str, study: Study, models: Sequence[Model]) -> None:
@@ -50,7 +85,7 @@ def write_models(folder: Folder, name: str, study: Study, models: Sequence[Model
     if study.severities is not None:
         models = [by_severity(model, study.severities) for model in models]
     cohorts = {
-        cohort: model for (cohort, _), model in zip(study.cohorts[1:], models[1:], strict=True)
+        cohort.name: model for cohort, model in zip(study.cohorts[1:], models[1:], strict=True)
     }
     unmapped = study.template.severities if study.severities is None else None
     folder.write(name, dump_model(models[0], cohorts, by=study.by, unmapped_grades=unmapped))
