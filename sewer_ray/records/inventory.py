@@ -11,18 +11,19 @@ import pyarrow.compute as pc
 from sewer_ray.errors import InputError
 from sewer_ray.records.cells.grades import GradeScale
 from sewer_ray.records.columns import remarks
-from sewer_ray.records.columns.ages import is_within_life
 from sewer_ray.records.columns.attributes import Attributes
+from sewer_ray.records.columns.linings import lined_ages
 from sewer_ray.records.columns.names import is_last_resort, squeezed
 from sewer_ray.records.columns.pieces import one_row_per_pipe, shared_lengths
 from sewer_ray.records.columns.reader import Reader
 from sewer_ray.records.files.delivery import Delivery
 from sewer_ray.records.files.formats import Source, read_source
 from sewer_ray.records.files.geometry import Lines
+from sewer_ray.records.files.sheet import Sheet
 from sewer_ray.records.options import PLACE_ROLES, RECORDS_PREFIX, ReadOptions
 from sewer_ray.records.surveys import last_inspection
 from sewer_ray.records.surveys.defects import Defects
-from sewer_ray.records.surveys.joining import join, records_reader
+from sewer_ray.records.surveys.joining import join, records_reader, with_matching_id
 from sewer_ray.records.topology.graph import Topology
 from sewer_ray.records.topology.reading import read_topology
 from sewer_ray.wording import counted
@@ -70,8 +71,6 @@ class Inventory:
     notes: tuple[str, ...] = ()
     alerts: tuple[str, ...] = ()
     """The first of the notes, which a reader must not miss."""
-    in_feet: bool = False
-    """Whether the file's lengths were, as a camera's distances then probably are."""
     topology: Topology | None = None
     """How the pipes join. None if the file has neither node ids nor lines."""
     scale: GradeScale | None = None
@@ -101,17 +100,18 @@ def read_inventory(
     """Read the pipes with their last inspections, from `inspections` or else their own source."""
     options = options or ReadOptions()
     delivery = read_source(source, options, WANTED)
-    pipes, reader = read_pipes(delivery, options)
     if inspections is not None:
         records = read_source(inspections, options.for_joined_records(), RECORD_ROLES)
+        pipes, reader = read_pipes(delivery, options, records.records)
         pipes = dataclasses.replace(pipes, digest=digest_of(pipes.digest, records.digest))
-        return _with_records(pipes, records_reader(records.records, options), is_asked=True)
+        return _with_records(pipes, reader, records_reader(records.records, options), is_asked=True)
+    pipes, reader = read_pipes(delivery, options, delivery.records)
     if delivery.records is not reader.sheet:
         own = records_reader(delivery.records, options)
         if delivery.records is delivery.pipes:  # What there is to say of the file has been said.
             own.notes, own.alerts = [], []
         if not last_inspection.lacks_a_scale(own):
-            return _with_records(pipes, own, is_asked=False)
+            return _with_records(pipes, reader, own, is_asked=False)
         return dataclasses.replace(pipes, notes=(*pipes.notes, *own.notes))
     if not last_inspection.lacks_a_scale(reader):
         last = last_inspection.from_inventory(reader, pipes.age)
@@ -122,9 +122,13 @@ def read_inventory(
     return dataclasses.replace(pipes, filled=_filled(reader), notes=tuple(notes))
 
 
-def read_pipes(delivery: Delivery, options: ReadOptions) -> tuple[Inventory, Reader]:
-    """The pipes without any inspection, and the reader of their rows."""
+def read_pipes(
+    delivery: Delivery, options: ReadOptions, records: Sheet
+) -> tuple[Inventory, Reader]:
+    """The pipes without inspections, by the id that `records` use, and their rows' reader."""
     sheet = delivery.pipes
+    if records is not sheet:
+        options = with_matching_id(sheet, records, options)
     are_surveys = sheet.observations or (
         not sheet.roles
         and Reader(sheet, options).find("survey")
@@ -141,7 +145,7 @@ def read_pipes(delivery: Delivery, options: ReadOptions) -> tuple[Inventory, Rea
     ids = ids.filter(keep)
     reader.notes += [*reader.fill_notes(), *_id_notes(reader, ids, unnamed[keep].sum())]
     reader.notes += [*remarks.on_sizes(reader, length, diameter), *remarks.on_other_columns(reader)]
-    lined_age = _lined_ages(reader, age)
+    lined_age = lined_ages(reader, age)
 
     roles = {"diameter": diameter[keep], "length": length[keep]}
     roles["material"] = np.array(materials, object)[material_index[keep]]
@@ -169,7 +173,6 @@ def read_pipes(delivery: Delivery, options: ReadOptions) -> tuple[Inventory, Rea
         columns=reader.columns,
         notes=(*reader.alerts, *reader.notes),
         alerts=tuple(reader.alerts),
-        in_feet=reader.units.get("length") == "ft",
         topology=topology,
     )
     return pipes, reader
@@ -191,8 +194,8 @@ def digest_of(first: str, second: str) -> str:
     return hashlib.sha256((first + second).encode()).hexdigest() if second else first
 
 
-def _with_records(pipes: Inventory, records: Reader, is_asked: bool) -> Inventory:
-    joined = join(records, pipes.ids, pipes.age, pipes.length_m, pipes.in_feet)
+def _with_records(pipes: Inventory, reader: Reader, records: Reader, is_asked: bool) -> Inventory:
+    joined = join(records, reader, pipes.ids, pipes.age, pipes.length_m)
     last = last_inspection.from_records(records, joined, pipes.ids, pipes.age)
     unused = records.set_aside(may_be_all=not is_asked)
     notes = [*records.notes, *records.fill_notes()]
@@ -233,6 +236,7 @@ def _measurements(reader: Reader, unnamed: np.ndarray) -> tuple[np.ndarray, np.n
             advice = "If another file lists the pipes, give that, and this one as --inspections."
             raise reader.lacking(role, what or f"the {role}", advice * bool(reader.sheet.tally))
     absent = {role: ~v.known | reader.filled.get(role, False) for role, v in found.items()}
+    reader.disown(remarks.fictitious(reader), "fictitious: it exists only in a hydraulic model")
     reader.reject_totals(absent["diameter"] | absent[dating])
     if reader.filled:
         bare = unnamed & absent["diameter"] & absent[dating] & reader.usable
@@ -270,26 +274,6 @@ def _dating_role(reader: Reader) -> str:
             f"Give --fill {role}=… instead."
         )
     return role
-
-
-def _lined_ages(reader: Reader, age: np.ndarray) -> np.ndarray | None:
-    lined = reader.optional("lined")
-    if lined is None or lined.column is None:
-        return None
-    name, then = lined.column.name, lined.numbers - (reader.options.year - age)
-    reader.columns["lined"] = name
-    known = is_within_life(then, age)
-    if count := (known & reader.usable).sum():
-        reader.notes.append(
-            f"By {name}, {counted(count, 'pipe')} had a lining. Ages still count from the laying "
-            "date, and a lining counts only with an owner's file."
-        )
-    if count := (~lined.gaps & ~known & reader.usable).sum():
-        reader.notes.append(
-            f"{name} is not used for {counted(count, 'pipe')}: it is no date, or lies before the "
-            "pipe was laid or after --as-of."
-        )
-    return np.where(known, then.clip(0, age), np.nan)
 
 
 def _id_notes(reader: Reader, ids: pa.Array, unnamed: int) -> list[str]:

@@ -25,7 +25,7 @@ ROLES = (
     *OBSERVATION_ROLES,
 )
 DATE_ROLES = ("installed", "inspected", "lined")
-FILLABLE = ("length", "diameter", "installed", "age", "material", "inspected")
+FILLABLE = ("length", "diameter", "installed", "age", "material", "inspected", "lined")
 RECORDS_PREFIX = "inspections."
 """Aims a role at the records file, when an inventory is read with one."""
 

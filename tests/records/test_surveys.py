@@ -228,8 +228,8 @@ def test_published_isybau_pair(real_data):
     pipes = read_inventory(network, inspections=surveys, as_of=2020).inventory
     assert (len(pipes), round(pipes.total_length_m, 2)) == (135, 4081.52)
     assert [(pipes.age == 2020 - year).sum() for year in (1979, 1955, 1952)] == [103, 19, 13]
-    # The file's classes count 65 + 8, 11, 18, 11 and 6, and one pipe of class 5 is there twice.
-    assert np.bincount(pipes.inspected_grade).tolist() == [17, 73, 11, 18, 11, 5]
+    # The worst SKDvAuto or SKSvAuto counts 69 + 10, 5, 18, 13 and 4; one of class 4 is a repeat.
+    assert np.bincount(pipes.inspected_grade).tolist() == [17, 79, 5, 18, 12, 4]
     worst = ((pipes.defects.counts() > 0) * np.arange(1, 7)).max(axis=1)
     assert worst.tolist() == pipes.inspected_grade.tolist()
     assert any("119 mains, 14 laterals, 113 manholes" in note for note in pipes.notes)

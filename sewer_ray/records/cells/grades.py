@@ -17,6 +17,9 @@ from sewer_ray.wording import listed
 STANDARDS = {"pacp": "0+1,2,3,4,5", "isybau": "0+1,2,3,4,5", "dwa": "5+4,3,2,1,0"}
 
 _QUICK_RATING = re.compile(r"[0-5][0-9a-z]{3}|[1-5](e\+\d\d|0+)")
+_WITH_UPKEEP = re.compile(
+    r"^(pacp)?(quickrating|[mo]pri?$|q[mo]r$|[mo]qr$|om(quick|rat|grade|pipe))|overall|maint"
+)
 _AN_AVERAGE = re.compile(r"^(pacp)?[smo]pri$|ratings?index")
 
 
@@ -73,9 +76,20 @@ class GradeScale:
                 f"{column.name} is a rating index: the average grade of a pipe's defects, not the "
                 "worst, so the pipes seem better than they are. Use the quick rating if you can."
             )
+        if includes_upkeep(column.name):
+            notes.append(
+                f"{column.name} rates maintenance defects too, such as roots and deposits, so the "
+                "pipes may seem worse than they are. If there is a structural rating, name it "
+                "with --column grade=NAME."
+            )
         found = np.array([places.get(key, np.nan) for key in keys], float)
         faulty = np.isnan(found) & ~blank
         return Values(found[column.index], faulty[column.index], column, "among --grades", notes)
+
+
+def includes_upkeep(name: str) -> bool:
+    """Whether a column is, by its name, an overall or a maintenance rating."""
+    return bool(_WITH_UPKEEP.search(squeezed(name))) and "struct" not in squeezed(name)
 
 
 def read_grades(

@@ -11,7 +11,7 @@ _FAMILIES = {
         "ac acp az fz asb",
         "asbest faserzement fibrecement eternit transite amiante",
     ),
-    "polymer concrete": ("prc", "polymerconcrete polymerbeton polymeerbeton"),
+    "polymer concrete": ("prc phb", "polymerconcrete polymerbeton polymeerbeton"),
     "grp": ("grp frp gfk gvk gup", "fiberglass fibreglass glassreinforced glasvezel glasfaser"),
     "pvc": ("", "pvc polyvinyl"),
     "polyethylene": ("pe hpe pe80 pe100", "hdpe pehd mdpe ldpe polyeth polyath"),
@@ -21,13 +21,17 @@ _FAMILIES = {
         "clay vitrified steinzeug stoneware earthenware keramiek",
     ),
     "brick": (
-        "br bk brk bwk ma",
+        "br bk brk bwk ma zg",
         "brick masonry metselwerk mauerwerk ziegel klinker brique maconnerie",
     ),
     "iron": ("ci cip cas di dip cicl dicl gg ggg gij", "iron ductile gietijzer guss fonte"),
-    "concrete": ("b bt bet sb stb ob cp co con conc rc rcp rcc nrc nrcp pccp", "concrete beton"),
+    "concrete": (
+        "b bt bet sb stb spb sfb szb bs ob cp co con conc rc rcp rcc nrc nrcp pccp",
+        "concrete beton",
+    ),
     "steel": ("st stl sp ms mscl", "steel staal stahl acier"),
 }
+_FLEXIBLE = ("grp", "pvc", "polyethylene", "polypropylene", "steel")
 _REINFORCED = {"rc", "rcp", "rcc", "sb", "stb", "reinforced", "gewapend", "stahlbeton"}
 
 
@@ -41,6 +45,12 @@ def material_family(material: str) -> str | None:
 
 def is_concrete(material: str) -> bool:
     return material_family(material) == "concrete"
+
+
+def is_flexible(material: str) -> bool:
+    """Whether a pipe of it may bend a little without breaking."""
+    is_plastic = squeezed(material) in ("plastic", "kunststof", "kunststoff", "kst")
+    return is_plastic or material_family(material) in _FLEXIBLE
 
 
 def match_cohort(material: str, cohorts: Iterable[str]) -> str | None:

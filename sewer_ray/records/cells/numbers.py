@@ -25,10 +25,11 @@ _WRITTEN = {
 _NUMBER = r"[-+]?[.,]?\d(?:[\d.,]|[ '’](?=\d{3}\b))*(?:e[-+]?\d+)?"
 _QUANTITY = re.compile(rf"(dn|ø|⌀|rond)? ?({_NUMBER})[ -]?(\D*|m1)")
 _PROFILE = re.compile(r"(\d{2,4}) ?(?:mm)? ?[x×*/] ?(\d{2,4}) ?(\D*)")
-_SHAPE = re.compile(
-    r"^(egg|ei|eiprofil|eivormig|oval|ovoid|ovoide|ovoïde|box|rect|rectangular|rechteck|arch|maul"
-    r"|ellipse|elliptical|horseshoe|circ|circular|round|kreis)[-.: ]*(?=\d)"
+_SHAPES = (
+    "egg|ei|eiprofil|eivormig|oval|ovoid|ovoide|ovoïde|box|rect|rectangular|rechteck|arch|maul"
+    "|ellipse|elliptical|horseshoe|circ|circular|round|kreis"
 )
+_SHAPE = re.compile(rf"^({_SHAPES})[-.: ]*(?=\d)|[-,( ]*(?<![a-z])({_SHAPES})(-? ?shaped)?\)?$")
 _FEET_AND_INCHES = re.compile(r"(\d+) ?(?:'|’|′|ft) ?-? ?(\d+(?:\.\d+)?) ?(?:\"|”|′′|''|in)")
 _FRACTION = re.compile(r"(\d+)[ -](\d)[/⁄]([248])(\D*)")
 _PLACEHOLDERS = (9_999, 99_999, 999_999)

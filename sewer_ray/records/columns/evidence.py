@@ -23,7 +23,11 @@ _YEAR = (
     r"^(1[89]|20)\d\d(\.0+|[-/]\d\d?[-/]\d.*)?$|^\d\d?[-/.]\d\d?[-/.](1[89]|20)\d\d|^-?\d{8,10}000$"
 )
 _FLAG = r"(?i)^(y|n|yes|no|j|ja|nee|nein|oui|non|t|f|true|false)$"
-_OTHER_DATE = re.compile(r"edit|creat|updat|modif|insp|survey|cctv|clean|flush|lin(ed|ing)|captur")
+_OTHER_DATE = re.compile(
+    r"edit|creat|updat|modif|insp|survey|cctv|clean|flush|lin(ed|er|ing)|captur|film|video|camera"
+    r"|\btv|entry|enter|input|digiti|import|rehab|repair|replac|renew|retir|aband|cond|last|check"
+    r"|visit|warrant|expir|erfass|befahr|untersuch|wijzig|invoer"
+)
 _STREET = (
     r"(?i)\pL.* (st|street|rd|road|ave?|avenue|dr|drive|ln|lane|blvd|boulevard|way|cres|crescent|ct"
     r"|court|pl|place|close|terrace|hwy)\.?( [nesw]{1,2})?$|(straat|laan|weg|plein|gracht"
@@ -53,7 +57,11 @@ def usable(column: Column, role: str, options: ReadOptions) -> np.ndarray:
         known &= likeness(column, role, options) > 0.3
     if role == "grade":
         known &= _holds_grades(column, known, is_plainly_named=place == 0)
-    if role == "inspected" and (place or 0) > 1 and squeezed(column.name) not in ("date", "datum"):
+    if (
+        role == "inspected"
+        and place not in (0, 1)
+        and squeezed(column.name) not in ("date", "datum")
+    ):
         known &= _share(column, column.matching(_DATE), known) > 0.9  # Not serial numbers.
     return known
 
@@ -101,6 +109,24 @@ def follows_lines(sheet: Sheet, column: Column) -> bool:
         return False
     ratios = leading_numbers(column)[column.index] / sheet.lines.lengths_m
     return any((np.abs(ratios * METRES[unit] - 1) < 0.03).mean() > 0.5 for unit in ("m", "ft"))
+
+
+def unit_ratio(first: Column, second: Column) -> float | None:
+    """The factor between two units, if the first column is the second in another, or else None."""
+    mine, theirs = (leading_numbers(column)[column.index] for column in (first, second))
+    both = (mine > 0) & (theirs > 0)
+    for ratio in {a / b for a in METRES.values() for b in METRES.values()} if both.any() else ():
+        if np.isclose(mine[both] / theirs[both], ratio, rtol=0.025).mean() >= 0.9:
+            return ratio
+    return None
+
+
+def is_roughly(first: Column, second: Column) -> bool:
+    """Whether two columns of lengths could be the recorded and the drawn one of the same pipes."""
+    mine, theirs = (leading_numbers(column)[column.index] for column in (first, second))
+    ratios = (mine / np.where(theirs > 0, theirs, np.nan))[mine > 0]
+    scales = (1, METRES["ft"], 1 / METRES["ft"])
+    return len(ratios) > 0 and any((np.abs(ratios / s - 1) < 0.1).mean() > 0.5 for s in scales)
 
 
 def mostly_agree(first: Column, second: Column, role: str, options: ReadOptions) -> bool:

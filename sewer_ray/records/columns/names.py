@@ -86,6 +86,8 @@ _NAMES = {
         "lineryear lineryr lineyear reliningjaar jaarrelining renovatiejaar sanierungsjahr "
         "renovierungsjahr anneechemisage",
         "lined relined relining yearrenewed",
+        "rehabyear rehabyr rehabdate rehabilitationyear rehabilitationdate yearrehab daterehab "
+        "yearrehabilitated daterehabilitated yearrehabilitation renovationyear renovationdate",
     ),
     "grade": (
         "condition conditiongrade conditionclass conditionrating conditionscore condgrade cond "
@@ -113,12 +115,13 @@ _NAMES = {
     # The rest are found in tables that have a row for each observation of a camera.
     "survey": (
         "inspectionid inspid inspectionno inspectionnumber surveyid surveyno surveynumber "
-        "inspectieid inspectienummer inspektionsid inspektionsnummer untersuchungsid",
+        "inspectieid inspectienummer inspektionsid inspektionsnummer untersuchungsid inspno "
+        "inspectionnr inspectionref inspectionkey surveynr surveyref surveykey cctvid videoid",
     ),
     "distance": (
         "distance dist chainage meterage station stationierung afstand entfernung position "
         "positie defectdistance observationdistance obsdistance distancefrom startdistance "
-        "distancestart fromdistance stationvon",
+        "distancestart fromdistance stationvon longitudinaldistance longitudinallocation",
         "from start von van",
     ),
     "distance_to": ("distanceto enddistance distanceend todistance stationbis", "to end bis tot"),
@@ -157,6 +160,10 @@ _HINTS = {
     "diameter": r"diam|durchmesser|nennweite|\b(dia|dn|size?)\b|pipe si$",
     "installed": r"instal|\binst\b|(date|year|yr).*(const|cons\b|blt)|in ?service|\bpose\b"
     r"|built|\blaid|(const|\bcons\b).*(date|year|yr)|aanleg|baujahr|bouwjaar",
+    "grade": r"^(?!.*(date|year|yr|datum|weather|ground|soil|road|surface|flow|comment|note|remark"
+    r"|(id|no|nr|number|key|code|count|length)$)).*(condition|zustand|toestand|\bcond\b|severity)",
+    "inspected": r"(cond|insp|survey|cctv|\btv|film).*(date|\bdt|year|yr|datum)|last (film|tv)",
+    "distance": r"(defect|observation|camera|cctv).*(dist|position)",
     "street": r"street|\broad\b|straat|strasse|\brue\b",
     "district": r"district|neighbou?rhood|wijk|stadtteil|ortsteil|quartier",
     "material": r"materia|werkstoff|\bma?t(r?l)?\b|\bmater\b",
@@ -167,6 +174,7 @@ _ASIDE = re.compile(
     r"|elev|invert|depth|slope|\b(mh|put|by|old|prev)\b"
 )
 _AN_END = re.compile(r"stream|\b(us|ds|up|down|from|to)\b")
+_TAKE_A_PREFIX = ("length", "diameter", "installed", "lined", "inspected", "grade")
 _ANY_ID = re.compile(r"^(?!(us|ds|up|dn|down|from|to|start|end))(?!.*(mh|insp|survey)).+id$")
 _FILLERS = {"of", "the", "van", "der", "des", "de", "du"}
 _RANKS = {
@@ -177,6 +185,12 @@ ROLES_WITH_NAMES = frozenset(_NAMES)
 _MAX_NAME = 200
 _CUT_AT = 10
 """A shapefile keeps this many letters of a name."""
+_CUT_UNITS = {"f": "ft", "fe": "ft", "fee": "ft", "inc": "in", "me": "m", "met": "m", "mete": "m"}
+_OTHER_ASSETS = re.compile(
+    r"\b([lm]acp|lateral|service (line|conn)|manhole|anschluss|hausanschl|schacht|branchement)"
+    r"|aansluit"
+)
+_END_OF_PIPE = re.compile(r"(upstream|up|us|from|start|inlet)|downstream|down|ds|dn|to|end|outlet")
 
 
 @dataclass(frozen=True)
@@ -203,7 +217,9 @@ def split_name(name: str, role: str) -> Name:
         name, units = re.sub(r"\s[(\[].*[)\]]\s*$", "", name), ()
     name = name.replace("Ø", " diameter ").replace("ø", " diameter ").replace("#", " no ")
     name = re.sub(r"""[(\[](["'])[)\]]""", lambda mark: f" {unit_named(mark[1])}", name)
-    parts = [word for word in words(name) if word not in _FILLERS] or words(name)
+    parts = [word for word in spaced(name).split() if word not in _FILLERS] or words(name)
+    if len(parts) > 1 and len(name) == _CUT_AT:
+        parts[-1] = _CUT_UNITS.get(parts[-1], parts[-1]) if "ft" in units else parts[-1]
     if len(parts) > 1 and (unit := unit_named(parts[-1])) in units:
         return Name("".join(parts[:-1]).removesuffix("in" if parts[-2] == "in" else ""), unit)
     stem = "".join(parts)
@@ -236,7 +252,7 @@ def _rank_of_cut(stem: str, role: str) -> int | None:
     fitting = (
         place
         for name, place in _RANKS[role].items()
-        if any(name.startswith(each) and len(each) >= 0.7 * len(name) for each in stems)
+        if any(name.startswith(each) and len(each) >= 0.55 * len(name) for each in stems)
     )
     return min(fitting, default=None)
 
@@ -256,7 +272,28 @@ def hints_at(name: str, role: str) -> bool:
     text = spaced(name)
     # An upstream diameter may be the manhole's, unless it says that it is the pipe's.
     is_aside = is_about_another_thing(name) or (_AN_END.search(text) and "pipe" not in text)
-    return role in _HINTS and bool(re.search(_HINTS[role], text)) and not is_aside
+    if role in _HINTS and re.search(_HINTS[role], text):
+        return not is_aside or (role == "distance" and "defect" in text)
+    prefix, _, rest = text.partition(" ")  # A department's or a table's, as in AM_YearLined.
+    is_prefixed = len(prefix) <= 3 and role in _TAKE_A_PREFIX and not _AN_END.fullmatch(prefix)
+    is_prefixed = is_prefixed and not is_about_another_thing(prefix)
+    return is_prefixed and rank(rest, role) is not None and not is_last_resort(rest, role)
+
+
+def end_of_pipe(name: str) -> tuple[bool, str] | None:
+    """For `US_DIAMETER` or `DiamDown`: whether it is the upstream one, and the rest of the name."""
+    stem = squeezed(name[:_MAX_NAME])
+    for cut in range(2, len(stem) - 1):
+        for end, rest in ((stem[:cut], stem[cut:]), (stem[cut:], stem[:cut])):
+            if (found := _END_OF_PIPE.fullmatch(end)) and rank(rest, "diameter") is not None:
+                return bool(found[1]), rest
+    return None
+
+
+def names_other_assets(title: str) -> bool:
+    """Whether a file, sheet or layer is named after laterals or manholes, and not after mains."""
+    text = spaced(title)
+    return bool(_OTHER_ASSETS.search(text)) and not re.search(r"\b(main|pacp|haltung)", text)
 
 
 def is_about_another_thing(name: str) -> bool:

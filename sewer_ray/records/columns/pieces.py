@@ -22,7 +22,13 @@ def one_row_per_pipe(sheet: Sheet, options: ReadOptions) -> Sheet:
     keys = [np.nan_to_num(values.numbers) for values in (lengths, dates) if values]
     pipe = index_in(ids, ids)
     order = np.lexsort((*keys, pipe))
-    latest = sheet.take(order[np.diff(pipe[order], append=-1) != 0])
+    rows = order[np.diff(pipe[order], append=-1) != 0]
+    latest = sheet.take(rows)
+    if lengths and lengths.column:  # If the latest survey was abandoned, another may know it.
+        by_length = np.lexsort((keys[0], pipe))
+        longest = by_length[np.diff(pipe[by_length], append=-1) != 0]
+        known = lengths.column.take(np.where(lengths.known[rows], rows, longest))
+        latest.columns[sheet.columns.index(lengths.column)] = known
     notes = list(sheet.notes)
     if len(latest) < len(sheet):
         notes.append(f"{counted(len(sheet), 'survey')} are of {counted(len(latest), 'pipe')}.")

@@ -19,6 +19,13 @@ from sewer_ray.records.options import DATE_ROLES, FILLABLE, OBSERVATION_ROLES, R
 from sewer_ray.wording import counted, listed, quoted
 
 TOTAL = r"(?i)^\s*((grand |sub|eind)?(totals?|totaal|totale|summe|gesamt\pL*)\b|sum\W*$)"
+_STATISTIC = (
+    r"(?i)^(min(imum|\.)?|max(imum|\.)?|mean|average|avg\.?|median|mode|count|range|variance"
+    r"|st(andard|d)?\.? ?dev(iation|\.)?|gemiddelde?|mediaan|aantal|mittel(wert)?|durchschnitt"
+    r"|anzahl|standardabweichung|moyenne|médiane|nombre)( (value|length|of \pL+))?\W*$"
+)
+_LABELS_WITHIN = 3
+"""A row of statistics has its label in one of this many first columns."""
 _NOUNS = {"installed": "laying date", "inspected": "inspection date", "inspected_age": "age"}
 _ONE_FOR_ALL = {"installed": "YEAR", "inspected": "YEAR", "diameter": "MM", "length": "METRES"}
 _MUCH = 10
@@ -81,6 +88,7 @@ class Reader:
             f"{self.sheet.source} has no column with values that is recognised as {what}.",
             f"{self.prefix}{role}",
         )
+        why = [note for note in self.sheet.notes if f"the pipe's {role}" in note]
         fixes = [advice, f"Name it with --column {flag}=NAME."]
         if names := [column.name for column in lookalikes(self.sheet, role, self.options)]:
             fixes[1] = (
@@ -89,7 +97,7 @@ class Reader:
             )
         if role in _ONE_FOR_ALL:
             fixes.append(f"Or give all rows one value, with --fill {flag}={_ONE_FOR_ALL[role]}.")
-        return InputError(" ".join(filter(None, [start, *fixes, its_columns(self.sheet)])))
+        return InputError(" ".join(filter(None, [start, *why, *fixes, its_columns(self.sheet)])))
 
     def values(self, role: str) -> Values:
         """Metres, millimetres, years of age or decimal years, with gaps filled if so asked."""
@@ -104,10 +112,19 @@ class Reader:
             self._fill(values, role, self.options.fill[role])
         return values
 
-    def optional(self, role: str) -> Values | None:
-        """A role that nothing may need, so that doubt about it must not stop the reading."""
+    def find_if_clear(self, role: str) -> Column | None:
+        """For a role that nothing may need, so that doubt about it must not stop the reading."""
         try:
-            column = choose_column(self.sheet, role, self.options, self.prefix, False)[0]
+            return choose_column(self.sheet, role, self.options, self.prefix)[0]
+        except InputError:
+            if role in self.options.columns:
+                raise
+            return None
+
+    def optional(self, role: str) -> Values | None:
+        """The values of a role that nothing may need. See `find_if_clear`."""
+        column = self.find_if_clear(role)
+        try:
             return self._parse(column, role) if column else None
         except InputError:
             if role in self.options.columns:
@@ -143,8 +160,28 @@ class Reader:
         for column in self.sheet.columns:
             cells = column.cells.take(rows)
             is_total |= flags(pc.match_substring_regex(cells, TOTAL))
-        self.reject(rows[is_total], "a total, not a pipe")
-        self._no_record[rows[is_total]] = True
+        self.disown(rows[is_total], "a total, not a pipe")
+        self.disown(self._statistics(), "a row of statistics, not a pipe")
+
+    def disown(self, rows: np.ndarray, reason: str) -> None:
+        """Set aside rows that are no records at all, and find no further fault with them."""
+        self.reject(rows, reason)
+        self._no_record[rows] = True
+
+    def _statistics(self) -> np.ndarray:
+        """Rows that begin with a word such as Mean, in place of an id or of the cells of text."""
+        sheet, found = self.sheet, np.zeros(len(self.sheet), bool)
+        is_first = np.ones(len(sheet), bool)
+        for column in sheet.columns[:_LABELS_WITHIN] if not sheet.roles else ():
+            is_statistic = column.matching(_STATISTIC)[column.index]
+            if column.name == self.columns.get("id"):
+                found |= is_statistic
+            rows = np.flatnonzero(is_first & (is_statistic | column.matching(TOTAL)[column.index]))
+            if len(rows):
+                gaps = sum(c.matching("^$")[c.index] for c in sheet.columns if c is not column)
+                found[rows] |= np.asarray(gaps)[rows] > np.median(gaps)
+            is_first &= column.matching("^$")[column.index]
+        return np.flatnonzero(found)
 
     def require(self, values: Values, role: str) -> None:
         """Set aside the rows that lack this value."""
@@ -219,12 +256,25 @@ class Reader:
         ]
         for column in (*named, *lookalikes(self.sheet, role, self.options)):
             saved = (usable(column, role, self.options)[column.index] & gaps).sum()
-            if column is not values.column and 2 * saved > gaps.sum():
+            if 2 * saved > gaps.sum() and self._could_stand_in(column, values, role):
                 return (
                     f"{column.name} has a value for {saved:,} of them: if it means the same, give "
                     f"--fill {flag}={for_shell(column.name)}."
                 )
         return f"--fill {flag}=median, or a value of your own, keeps them."
+
+    def _could_stand_in(self, column: Column, values: Values, role: str) -> bool:
+        """Whether another column can be read, and where both have a value, could mean the same.
+
+        The date of a survey or of data entry shows by being later than the laying.
+        """
+        try:
+            other = Reader(self.sheet, self.options, self.prefix)._parse(column, role)
+        except InputError:
+            return False
+        mine, theirs = (each.numbers[other.known & values.known] for each in (values, other))
+        fits = theirs <= mine + 2 if role == "installed" else np.isclose(theirs, mine, rtol=0.25)
+        return column is not values.column and 2 * fits.sum() >= len(fits)
 
     def _parse(self, column: Column, role: str) -> Values:
         if role in DATE_ROLES:
@@ -243,7 +293,7 @@ class Reader:
             stand_ins = (drawn or other).numbers
             self.notes += (drawn or other).notes
         else:
-            stand_ins = np.full(len(self.sheet), self._constant(source, role))
+            stand_ins = np.full(len(self.sheet), self.constant(source, role))
         if np.isnan(stand_ins).all():
             raise InputError(
                 f"--fill {self.prefix}{role}={source} gives no {_NOUNS.get(role, role)} for "
@@ -253,7 +303,7 @@ class Reader:
         values.numbers[rows] = stand_ins[rows]
         self.filled[role] = rows
 
-    def _constant(self, text: str, role: str) -> float:
+    def constant(self, text: str, role: str) -> float:
         """A value from the command line: in m, mm or years, unless it names its unit."""
         column = column_of(role, [text])
         own = {"length": "m", "diameter": "mm"}

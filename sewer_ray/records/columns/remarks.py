@@ -1,5 +1,7 @@
 """What can be read, but may not mean what it says. Each remark becomes a note for the user."""
 
+import calendar
+import datetime
 import re
 from collections.abc import Iterator
 
@@ -14,6 +16,7 @@ _TIMES_THE_MEDIAN_LENGTH = 200
 _PLACEHOLDER_YEARS = (1800, 1900)
 _PLACEHOLDER_DATES = (1901, 1970)
 """Ordinary as bare years, and suspect only among full dates."""
+_MANY_PIPES, _MANY_DATES = 15, 6
 _YEARS_AS_DAY_NUMBERS = (1905.0, 1905.6)
 _COLUMNS = (
     (r"^source$", r"^synthetic$", "the data of {} are synthetic."),
@@ -22,8 +25,22 @@ _COLUMNS = (
         r"(?i)^(aband|aban$|abn|removed|retired|inactive|propos|planned|verval|buiten|stillg|gepla)",
         "{} may be out of service. Every row counts: remove those that should not.",
     ),
+    (
+        r"type|class|group|categor|function|kind",
+        r"(?i)^(sewer |service )?(lateral|house connection|hausanschluss|huisaansluiting)",
+        "{} may be laterals. Every row counts as a main: remove those that should not.",
+    ),
 )
 """A column's name, the cells that matter in it, and what to say of them."""
+
+
+def fictitious(reader: Reader) -> np.ndarray:
+    """The rows of pipes that exist only to join a hydraulic model."""
+    found = np.zeros(len(reader.sheet), bool)
+    for column in reader.sheet.columns:
+        if re.search("status|lifecycle|type$", squeezed(column.name)):
+            found |= column.matching(r"(?i)^(fi[ck]ti|virtu[ae]l|dummy)")[column.index]
+    return np.flatnonzero(found)
 
 
 def on_sizes(reader: Reader, length_m: np.ndarray, diameter_mm: np.ndarray) -> Iterator[str]:
@@ -50,11 +67,31 @@ def on_laying_dates(years: np.ndarray) -> Iterator[str]:
                 f"The laying date of {counted(count, 'pipe')} is the start of {placeholder}. "
                 f"If that stands for unknown, give --missing {placeholder}-01-01."
             )
+    yield from _on_a_default_date(years)
     first, last = _YEARS_AS_DAY_NUMBERS
     if 2 * ((years > first) & (years < last)).sum() > len(years):
         yield (
             "Most laying dates are in the first half of 1905, which is how a spreadsheet shows "
             "years in a column of dates. If so, format it as numbers and save the file again."
+        )
+
+
+def _on_a_default_date(years: np.ndarray) -> Iterator[str]:
+    """A date twice as common as any other, if it is early, or five times, if it is not."""
+    dates, counts = np.unique(years[~np.isnan(years)], return_counts=True)
+    if len(dates) < _MANY_DATES:
+        return
+    second, first = np.argsort(counts)[-2:]
+    date, count = dates[first], counts[first]
+    times = 2 if counts[:first].sum() <= len(years) / 4 else 5
+    is_many = count >= max(_MANY_PIPES, len(years) / 20, times * counts[second])
+    if is_many and date not in _PLACEHOLDER_YEARS:
+        day = datetime.date(int(date), 1, 1)
+        day += datetime.timedelta(round(date % 1 * (365 + calendar.isleap(day.year))))
+        yield (
+            f"{counted(count, 'pipe')} ({count / len(years):.0%}) have the laying date "
+            f"{day if date % 1 else day.year}, far more than any other. If that stands for "
+            f"unknown, give --missing {day}, and --fill installed=median to keep them."
         )
 
 

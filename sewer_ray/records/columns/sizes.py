@@ -40,6 +40,9 @@ class Sizes:
         if role not in self._options.units and not split_name(column.name, role).unit:
             self._apply_unit_column(values, bare, role)
         unit = self._stated_unit(column, role)
+        if self._lost_a_letter(column, role, unit, values.numbers[bare]):
+            unit = "mm"
+            values.notes.append(f"{column.name} was read as millimetres, as only those fit.")
         if bare.any() and not unit and role == "distance":  # Only the pipes' lengths can tell.
             self.units[role], unit = None, "m"
         elif bare.any():
@@ -103,6 +106,14 @@ class Sizes:
             flagged_unit(self._sheet, role),
         )
         return next((unit for unit in stated if unit in UNITS_OF_ROLE[role]), None)
+
+    def _lost_a_letter(
+        self, column: Column, role: str, unit: str | None, sizes: np.ndarray
+    ) -> bool:
+        """A shapefile cuts `diameter_mm` to `diameter_m`."""
+        is_by_name = role not in self._options.units and column.name.lower().endswith("m")
+        is_doubted = role == "diameter" and unit == "m" and is_by_name and len(sizes) > 0
+        return is_doubted and _diameter_unit(sizes) == "mm"
 
     def _inferred_unit(self, values: Values, bare: np.ndarray, column: Column, role: str) -> str:
         if role == "age":

@@ -4,6 +4,7 @@ import collections
 import dataclasses
 import math
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +12,7 @@ import pyarrow as pa
 from sewer_ray.errors import InputError
 from sewer_ray.records.cells.column import Column
 from sewer_ray.records.columns.choice import column_named
-from sewer_ray.records.columns.names import roles_named, squeezed
+from sewer_ray.records.columns.names import names_other_assets, roles_named, squeezed
 from sewer_ray.records.files.geometry import Lines
 from sewer_ray.records.files.sheet import Observations, Sheet, check_size
 from sewer_ray.records.options import PLACE_ROLES, ReadOptions
@@ -19,6 +20,7 @@ from sewer_ray.records.surveys.observations import attach, gather_surveys, lists
 from sewer_ray.wording import counted, listed
 
 _KINDS = ("main", "lateral", "manhole", "other structure")
+_OF_OTHER_ASSETS = ("LACP_Code", "MACP_Code", "Lateral_Segment_Reference", "Manhole_Number")
 _PAGE_SIZES = (1000, 2000)
 
 
@@ -32,6 +34,9 @@ class Delivery:
 
 
 def assemble(source: str, digest: str, sheets: list[Sheet], options: ReadOptions) -> Delivery:
+    others = [sheet for sheet in sheets if _is_of_other_assets(sheet)]
+    others = others if len(others) < len(sheets) else []
+    sheets = [sheet for sheet in sheets if not _among(sheet, others)]
     sheets = _linked([gather_surveys(sheet, options) for sheet in sheets], options)
     records = [sheet for sheet in sheets if sheet.observations]
     if not records and len(sheets) > 1:
@@ -39,6 +44,9 @@ def assemble(source: str, digest: str, sheets: list[Sheet], options: ReadOptions
     pipes = _likeliest_pipes([sheet for sheet in sheets if not _among(sheet, records)], records)
     unused = [sheet.source for sheet in sheets if not _among(sheet, pipes + records)]
     first, *second = (_joined(source, part) for part in (pipes, records) if part)
+    if others:
+        names = listed([Path(sheet.source).name for sheet in others], 10)
+        first.notes.append(f"Only mains are read, and not the laterals or manholes of {names}.")
     if unused:
         first.notes.append(f"Not read: {listed(unused, 10)}. --sheet NAME reads one file alone.")
     return Delivery(first, second[0] if second else first, digest)
@@ -46,6 +54,13 @@ def assemble(source: str, digest: str, sheets: list[Sheet], options: ReadOptions
 
 def _among(sheet: Sheet, sheets: list[Sheet]) -> bool:
     return any(sheet is each for each in sheets)
+
+
+def _is_of_other_assets(sheet: Sheet) -> bool:
+    """By its file's name, or by the columns that only tables of laterals and manholes fill."""
+    own = (column_named(sheet, name) for name in _OF_OTHER_ASSETS)
+    is_marked = any(column and not column.blank()[column.index].any() for column in own)
+    return not sheet.roles and (is_marked or names_other_assets(Path(sheet.source).name))
 
 
 def _roles(sheet: Sheet) -> set[str]:

@@ -14,7 +14,7 @@ import pyarrow as pa
 from sewer_ray.errors import InputError
 from sewer_ray.records.cells.column import Column, tidy
 from sewer_ray.records.cells.units import unit_named
-from sewer_ray.records.columns.names import roles_named, squeezed
+from sewer_ray.records.columns.names import hints_at, rank, roles_named, squeezed
 from sewer_ray.records.files.geometry import Lines, Shapes
 from sewer_ray.records.options import ReadOptions
 from sewer_ray.wording import counted
@@ -27,6 +27,8 @@ MAX_CELLS = 100_000_000
 HEADER_WITHIN = 50
 
 _BATCH_ROWS = 500  # Larger batches keep the garbage collector busy.
+_LOOKS = {"length": r"\d", "diameter": r"\d", "material": r"\D", "installed": r".*(18|19|20)\d\d"}
+_LOOKS["age"] = r"\d{1,3}\b"
 _WORD = re.compile(r"\W*[^\W\d]")
 
 Row = tuple[int, Sequence[Any]]
@@ -162,7 +164,7 @@ def sheet_from_rows(source: str, rows: Iterable[Row], options: ReadOptions) -> S
         units = {index: unit_named(text) for index, text in enumerate(texts)}
         notes.append(f"Row {body.pop(0)[0]} was read as the columns' units.")
 
-    if _has_row_names(body, len(names)):
+    if _has_row_names(body, names):
         names.insert(0, "")
         notes.append("Each row begins with a name that the header lacks, as R writes them.")
 
@@ -197,17 +199,24 @@ def sheet_from_rows(source: str, rows: Iterable[Row], options: ReadOptions) -> S
     return Sheet(source, columns, np.array(numbers), overflow=overflow, notes=notes)
 
 
-def _has_row_names(body: Sequence[Row], width: int) -> bool:
-    """Every row has one more cell, and the first of each is a number of its own."""
+def _has_row_names(body: Sequence[Row], names: list[str]) -> bool:
+    """Every row has one more cell, and it is the first and not the last that lacks a heading."""
     firsts = {as_text(cells[0]) for _, cells in body}
-    is_wider = all(len(cells) == width + 1 for _, cells in body)
-    is_wider = is_wider and any(cells[-1] != "" for _, cells in body)
-    return (
-        is_wider
-        and len(firsts) == len(body) > 1
-        and "1" in firsts
-        and all(map(str.isdigit, firsts))
-    )
+    is_wider = all(len(cells) == len(names) + 1 for _, cells in body)
+    if not (
+        is_wider and any(cells[-1] != "" for _, cells in body) and len(firsts) == len(body) > 1
+    ):
+        return False
+    fitting = [0, 0]
+    for role, pattern in _LOOKS.items():
+        for place, name in enumerate(names):
+            if rank(name, role) is not None or hints_at(name, role):
+                for shift in (0, 1):
+                    cells = (as_text(row[place + shift]) for _, row in body)
+                    fitting[shift] += sum(bool(re.match(pattern, cell)) for cell in cells)
+    if fitting[0] != fitting[1]:
+        return fitting[1] > fitting[0]
+    return "1" in firsts and all(map(str.isdigit, firsts))
 
 
 def _texts(cells: Sequence[Any]) -> tuple[pa.Array, np.ndarray]:

@@ -21,12 +21,13 @@ from sewer_ray.wording import quoted
 BUNDLED = Path(__file__).with_name("defect-codes.csv")
 MAX_BYTES = 1_000_000
 
-UNKNOWN, NONE, SERVICE, START, END, NODE, ABANDONED = range(0, -7, -1)
+UNKNOWN, NONE, SERVICE, START, END, NODE, ABANDONED, UNSEEN = range(0, -8, -1)
 """What a code may mean besides a severity. A node is the start or the end, by its place."""
 
 _MEANINGS = {str(severity): severity for severity in range(1, FAILED_GRADE)}
 _MEANINGS |= {"failed": FAILED_GRADE, "none": NONE, "service": SERVICE, "start": START}
-_MEANINGS |= {"end": END, "node": NODE, "abandoned": ABANDONED}
+_MEANINGS |= {"end": END, "node": NODE, "abandoned": ABANDONED, "unseen": UNSEEN}
+_COLUMNS = ("code", "severity", "from", "pipe")
 _MAX_CODE = 60
 
 Steps = list[tuple[float, int]]
@@ -40,6 +41,8 @@ class CodeTable:
     digest: str
     fallback: "CodeTable | None" = None
     """Tells what is no defect, so that a user's table need list only the defects."""
+    for_flexible: "CodeTable | None" = None
+    """The table for plastic pipes, if any row is for those alone."""
 
     @staticmethod
     @functools.cache
@@ -60,7 +63,7 @@ class CodeTable:
         return steps if steps and steps[0][1] < UNKNOWN else []
 
     def meanings(self, codes: list[str], index: np.ndarray, quantity: np.ndarray) -> np.ndarray:
-        """For each row, of which `index` gives the code. Without a quantity, the mildest counts."""
+        """For each row, of which `index` gives the code. No quantity takes the first step."""
         steps = [self.steps(code) if code else [(0.0, NONE)] for code in codes]
         found = np.array([each[0][1] if each else UNKNOWN for each in steps], np.int8)[index]
         for level in range(1, max(map(len, steps), default=0)):
@@ -90,14 +93,14 @@ def _read(location: str, fallback: CodeTable | None) -> CodeTable:
 
     data = read_file(location, MAX_BYTES)
     sheet = delimited.read(location, text.decode(location, data, None)[0], ReadOptions())
-    code, severity, least = (column_named(sheet, name) for name in ("code", "severity", "from"))
+    code, severity, least, pipe = (column_named(sheet, name) for name in _COLUMNS)
     if code is None or severity is None:
         raise InputError(
             f"--codes {location} needs the columns code and severity. `sewer-ray example` writes "
             f"a {BUNDLED.name} to start from."
         )
     starts = read_numbers(sheet, least, ReadOptions()) if least else Values.unknown(len(sheet))
-    rules: dict[str, dict[float, int]] = {}
+    rules: dict[str, dict[str, dict[float, int]]] = {"": {}, "flexible": {}}
     for row, number in enumerate(sheet.rows):
         place, key = f"{location}, row {number}", normalised(code.text(row))
         meaning = _MEANINGS.get(severity.text(row).lower().removesuffix(".0"))
@@ -109,7 +112,11 @@ def _read(location: str, fallback: CodeTable | None) -> CodeTable:
         if starts.faulty[row]:
             raise InputError(f"{place}: from is not a number. Give one, or leave it empty.")
         start = 0.0 if starts.gaps[row] else float(starts.numbers[row])
-        if rules.setdefault(key, {}).setdefault(start, meaning) != meaning:
+        if (kind := pipe.text(row).lower() if pipe else "") not in rules:
+            raise InputError(f"{place}: pipe is {quoted(kind)}. Give flexible, or leave it empty.")
+        if rules[kind].setdefault(key, {}).setdefault(start, meaning) != meaning:
             raise InputError(f"{place} gives {key} a second severity. Keep one.")
-    steps = {key: sorted(rule.items()) for key, rule in rules.items()}
-    return CodeTable(steps, hashlib.sha256(data).hexdigest(), fallback)
+    steps, flexible = ({k: sorted(r.items()) for k, r in own.items()} for own in rules.values())
+    digest = hashlib.sha256(data).hexdigest()
+    for_flexible = CodeTable(steps | flexible, digest, fallback) if flexible else None
+    return CodeTable(steps, digest, fallback, for_flexible)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,6 +44,15 @@ class SurveyFindings:
     """How much of its pipe a survey saw, where that is not all of it. Otherwise NaN."""
 
 
+class _Stretches(NamedTuple):
+    """Parts of surveys, in metres as the camera counted."""
+
+    survey: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    level: np.ndarray
+
+
 class Surveys:
     """Rows that each hold a grade, or that each have a list of observations."""
 
@@ -69,6 +79,9 @@ class Surveys:
         worst = np.where(np.isnan(found.of_survey), np.fmax(worst, SOUND), found.of_survey)
         self.grades = Values(worst - 1, np.zeros(len(sheet), bool))
         reader.reject(np.flatnonzero(reader.ids(unique=False)[1]), "no id of a pipe")
+        if "not_surveyed" in (sheet.roles or ()) and (why := reader.find("not_surveyed")):
+            for row in np.flatnonzero(~why.blank()[why.index]).tolist():
+                reader.reject([row], f"not surveyed: {why.text(row)}", "Nothing is known of them.")
 
     def findings(
         self, pipe: np.ndarray, age: np.ndarray, length_m: np.ndarray, in_feet: bool
@@ -79,7 +92,10 @@ class Surveys:
             return SurveyFindings(severity, np.ones(len(severity), bool))
         start, end, stated = self._distances(length_m, in_feet)
         run, is_whole = self._runs(np.fmax(start, end), stated, length_m)
-        is_blind = ~is_whole & ~(run >= 0.5) & (severity == SOUND)
+        found = self._stretches(start, end, np.fmax(run, np.where(is_whole, length_m, np.nan)))
+        passed = self._passed(found, np.where(is_whole, np.inf, run), run)
+        is_blind = np.bincount(passed.survey, minlength=len(run)) == 0
+        is_blind = (is_blind | (~is_whole & ~(run >= 0.5))) & (severity == SOUND)
         reader.reject(np.flatnonzero(is_blind), "the camera saw none of the pipe")
         visit = _visits(pipe, age, is_whole, reader.usable)
         worst = severity.copy()
@@ -93,7 +109,7 @@ class Surveys:
         if self._seen.find("distance") is None:
             return SurveyFindings(worst, stands)
 
-        survey, start, end, level = self._defects(start, end, run, is_whole, length_m)
+        survey, start, end, level = self._defects(found)
         # A grade that no place is known for must not be lost, so such a visit has no positions.
         placed = np.full(len(visit), float(SOUND))
         np.maximum.at(placed, survey, level)
@@ -105,9 +121,7 @@ class Surveys:
                 f"Only the worst grade is used of {counted(vague, 'survey')}, for lack of the "
                 "pipe's length or of a defect's distance."
             )
-        passed = np.arange(len(visit))
-        survey, level = np.r_[passed, survey], np.r_[np.full(len(visit), SOUND), level]
-        start, end = np.r_[np.zeros(len(visit)), start], np.r_[np.where(is_whole, np.inf, run), end]
+        survey, start, end, level = map(np.append, passed, (survey, start, end, level))
         keep = np.flatnonzero((reader.usable & ~is_vague[visit])[survey] & ~np.isnan(end))
         keep = keep[np.argsort(visit[survey[keep]], kind="stable")]
         survey, level = survey[keep], level[keep].astype(np.int8)
@@ -119,7 +133,9 @@ class Surveys:
         start, end = ((each[keep] * squeeze).clip(0, length) for each in (start, end))
         start, end = np.where(against, length - end, start), np.where(against, length - start, end)
         defects = Defects(length_m, visit[survey], start, end, level)
-        return SurveyFindings(worst, stands, defects, self._seen_m(defects))
+        # Of a pipe whose length is not known, a survey that stopped early still saw so much.
+        seen_m = np.where(np.isnan(length_m) & ~is_whole & (run > 0), run, self._seen_m(defects))
+        return SurveyFindings(worst, stands, defects, seen_m)
 
     def _most(self, values: np.ndarray) -> np.ndarray:
         """For each survey, the greatest of its observations' values, or NaN."""
@@ -185,25 +201,45 @@ class Surveys:
             )
         return run, is_whole
 
-    def _defects(
-        self,
-        start: np.ndarray,
-        end: np.ndarray,
-        run: np.ndarray,
-        is_whole: np.ndarray,
-        length_m: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The survey, start, end and severity of each defect, as the camera counted."""
+    def _stretches(self, start: np.ndarray, end: np.ndarray, far_m: np.ndarray) -> _Stretches:
+        """Every observation, with continuous ones from start to end. Surveys go to `far_m`."""
         level, survey = self._found.meaning.copy(), self._survey
         start, end = np.fmin(start, end), np.fmax(start, end)
         if unclosed := self._pair_marks(start, end, level):
-            own = survey[unclosed]
-            end[unclosed] = np.fmax(run[own], np.where(is_whole, length_m, np.nan)[own])
+            end[unclosed] = far_m[survey[unclosed]]
             if count := (level[unclosed] > SOUND).sum():
                 self._reader.notes.append(
                     f"{counted(count, 'continuous defect')} with a start and no end ran to the "
                     "end of the survey."
                 )
+        if marks := self._seen.find("continuous"):  # ISYBAU's G is over the whole length.
+            is_whole = marks.matching(r"(?i)^G\d*$")[marks.index]
+            start[is_whole], end[is_whole] = 0, far_m[survey[is_whole]]
+        return _Stretches(survey, start, end, level)
+
+    def _passed(self, found: _Stretches, reached: np.ndarray, run: np.ndarray) -> _Stretches:
+        """What each camera saw: from its start to where it `reached`, less where it was blind."""
+        blind = np.flatnonzero((found.level == codes.UNSEEN) & ~np.isnan(found.start))
+        if len(blind):
+            self._reader.notes.append(
+                f"In {counted(len(set(found.survey[blind])), 'survey')} the camera lost its vision "
+                "(a code such as BDG or MCU). The metres that it did not see stay unknown."
+            )
+        pieces, start = [], np.zeros(len(run))
+        for row in blind[np.argsort(found.start[blind])]:
+            own, first, last = found.survey[row], found.start[row], found.end[row]
+            if first == last:
+                first, last = first - 0.5, last + 0.5
+            if first > start[own]:
+                pieces.append((own, start[own], first))
+            start[own] = np.inf if last >= run[own] else max(start[own], last)
+        own = np.flatnonzero(np.isfinite(start))
+        rest = np.column_stack([own, start[own], reached[own]])
+        survey, start, end = np.vstack([rest, np.reshape(pieces, (-1, 3))]).T
+        return _Stretches(survey.astype(int), start, end, np.full(len(survey), SOUND))
+
+    def _defects(self, found: _Stretches) -> _Stretches:
+        survey, start, end, level = found
         rows = np.flatnonzero(level > SOUND)
         survey, level = survey[rows], level[rows]
         # The class of a whole survey has the last word: its worst defect is made to match.
@@ -217,7 +253,7 @@ class Surveys:
             )
         level = np.fmin(level, stated)
         level[worst] = np.fmax(level, stated)[worst]
-        return survey, start[rows], end[rows], level
+        return _Stretches(survey, start[rows], end[rows], level)
 
     def _pair_marks(self, start: np.ndarray, end: np.ndarray, level: np.ndarray) -> list[int]:
         """Let each continuous defect run from its start to its end. Returns those left open.
@@ -273,8 +309,8 @@ class Surveys:
         if is_part.any():
             unseen_m = (defects.length_m - seen_m)[is_part].sum()
             self._reader.notes.append(
-                f"{counted(is_part.sum(), 'survey')} stopped early. The {unseen_m:,.0f} m that "
-                "the camera did not reach stay unknown."
+                f"{counted(is_part.sum(), 'survey')} stopped early or missed a part. The "
+                f"{unseen_m:,.0f} m that the camera did not see stay unknown."
             )
         return np.where(is_part, seen_m, np.nan)
 

@@ -1,6 +1,5 @@
 """Inspection records: one grade for one pipe at one age."""
 
-import contextlib
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +10,7 @@ from sewer_ray.errors import InputError
 from sewer_ray.records.cells.grades import GradeScale
 from sewer_ray.records.columns.ages import own_ages
 from sewer_ray.records.columns.attributes import Attributes, read_labels
-from sewer_ray.records.columns.choice import choose_column, require_column
+from sewer_ray.records.columns.choice import require_column
 from sewer_ray.records.columns.reader import Reader
 from sewer_ray.records.files.delivery import Delivery
 from sewer_ray.records.files.formats import Source, read_source
@@ -180,9 +179,9 @@ def _alone(delivery: Delivery, options: ReadOptions, by: str | None) -> _Rows:
 
 
 def _beside(records: Delivery, network: Delivery, options: ReadOptions, by: str | None) -> _Rows:
-    pipes, _ = read_pipes(network, options)
+    pipes, own = read_pipes(network, options, records.records)
     reader = records_reader(records.records, options)
-    joined = join(reader, pipes.ids, pipes.age, pipes.length_m, pipes.in_feet)
+    joined = join(reader, own, pipes.ids, pipes.age, pipes.length_m)
     reader.alerts += [f"{pipes.source}: {alert}" for alert in pipes.alerts]
     reader.notes += [f"{pipes.source}: {note}" for note in pipes.notes[len(pipes.alerts) :]]
     reader.columns |= {role: name for role, name in pipes.columns.items() if role not in _UNUSED}
@@ -217,11 +216,10 @@ def _roles(reader: Reader) -> dict[str, np.ndarray]:
     roles = place_labels(reader, np.arange(len(reader.sheet)))
     if diameter := reader.optional("diameter"):
         roles["diameter"] = diameter.numbers
-    with contextlib.suppress(InputError):
-        if column := choose_column(reader.sheet, "material", reader.options, "", False)[0]:
-            stand_in = reader.options.fill.get("material", "")
-            labels, index = read_labels(column, reader.options.missing, stand_in)
-            roles["material"] = np.array(labels, object)[index]
+    if column := reader.find_if_clear("material"):
+        stand_in = reader.options.fill.get("material", "")
+        labels, index = read_labels(column, reader.options.missing, stand_in)
+        roles["material"] = np.array(labels, object)[index]
     return roles
 
 

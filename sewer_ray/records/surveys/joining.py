@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from sewer_ray.errors import InputError
 from sewer_ray.records.columns.ages import ages_given
 from sewer_ray.records.columns.choice import column_named
+from sewer_ray.records.columns.names import is_vague_id, rank
 from sewer_ray.records.columns.reader import Reader
 from sewer_ray.records.files.sheet import Sheet
 from sewer_ray.records.options import RECORDS_PREFIX, ReadOptions
@@ -38,11 +39,34 @@ def records_reader(sheet: Sheet, options: ReadOptions) -> Reader:
     return Reader(sheet, own, RECORDS_PREFIX)
 
 
+def with_matching_id(pipes: Sheet, records: Sheet, options: ReadOptions) -> ReadOptions:
+    """An inventory may have several ids. If the records use one of the others, read it by that."""
+    if pipes.roles or "id" in options.columns:
+        return options
+    theirs = records_reader(records, options).find_if_clear("id")
+    chosen = Reader(pipes, options).find("id")
+    if theirs is None or chosen is None:
+        return options
+    shares = {
+        column: (match_ids(theirs.distinct, column.distinct) >= 0).mean()
+        for column in pipes.columns
+        if column is chosen
+        or (rank(column.name, "id") is not None and not is_vague_id(column.name))
+    }
+    best = max(shares, key=shares.__getitem__)
+    if shares[best] < 0.9 or shares[chosen] > 0.1:
+        return options
+    return dataclasses.replace(options, columns=options.columns | {"id": best.name})
+
+
 def join(
-    reader: Reader, ids: pa.Array, age: np.ndarray, length_m: np.ndarray, in_feet: bool
+    reader: Reader, inventory: Reader, ids: pa.Array, age: np.ndarray, length_m: np.ndarray
 ) -> Joined:
+    """Given the readers of both files, and the id, age and length of each usable pipe."""
+    in_feet = inventory.units.get("length") == "ft"
     by_age = np.argsort(-age, kind="stable")
-    place = _places(reader, ids.take(by_age))
+    aside = inventory.ids(unique=False)[0].filter(~inventory.usable)
+    place = _places(reader, ids.take(by_age), aside)
     pipe = np.where(place < 0, -1, by_age[place])
     surveys = Surveys(reader)
     reader.require(surveys.grades, "grade")
@@ -58,14 +82,17 @@ def index_in(texts: pa.Array, among: pa.Array) -> np.ndarray:
     return pc.index_in(texts, among).fill_null(-1).to_numpy()
 
 
-def _places(reader: Reader, ids: pa.Array) -> np.ndarray:
+def _places(reader: Reader, ids: pa.Array, aside: pa.Array) -> np.ndarray:
+    """Each record's place among the `ids`, or -1. `aside` are the ids of the rows set aside."""
     record_ids, _ = reader.ids(unique=False)
     place = match_ids(record_ids, ids) if "id" in reader.columns else np.full(len(record_ids), -1)
     if (place < 0).all() and "id" not in reader.options.columns:
         place = _by_values(reader, ids)
     if "id" not in reader.columns:
         raise reader.lacking("id", "the pipe's id")
-    if (place < 0).all():
+    is_aside = place < 0
+    is_aside &= match_ids(record_ids, aside) >= 0 if len(aside) else False
+    if (place < 0).all() and not is_aside.any():
         raise InputError(
             f"No id in {reader.sheet.source} ({reader.columns['id']}, such as "
             f"{quoted(record_ids[0].as_py())}) is in the inventory (such as "
@@ -73,7 +100,10 @@ def _places(reader: Reader, ids: pa.Array) -> np.ndarray:
             f"--column {RECORDS_PREFIX}id=NAME."
         )
     advice = f"Check that --column id=NAME and --column {RECORDS_PREFIX}id=NAME name the same ids."
-    reader.reject(np.flatnonzero(place < 0), "no usable pipe of the inventory has this id", advice)
+    strays = np.flatnonzero((place < 0) & ~is_aside)
+    reader.reject(strays, "no usable pipe of the inventory has this id", advice)
+    advice = "They count once their pipes can be used."
+    reader.reject(np.flatnonzero(is_aside), "its pipe was set aside in the inventory", advice)
     return place
 
 

@@ -10,10 +10,11 @@ from sewer_ray.degradation.model import SEVERITIES
 from sewer_ray.records.cells.column import Column
 from sewer_ray.records.cells.grades import GradeScale
 from sewer_ray.records.columns.choice import choose_column, column_named
-from sewer_ray.records.columns.names import is_last_resort, roles_named, split_name, squeezed
+from sewer_ray.records.columns.names import is_last_resort, rank, roles_named, split_name, squeezed
+from sewer_ray.records.columns.reader import Reader
 from sewer_ray.records.files.sheet import Observations, Sheet
 from sewer_ray.records.options import OBSERVATION_ROLES, ReadOptions
-from sewer_ray.records.surveys.codes import CodeTable
+from sewer_ray.records.surveys.codes import ABANDONED, CodeTable
 from sewer_ray.wording import counted
 
 _OF_ONE_SURVEY = ("id", "survey", "inspected", "inspected_age", "age", "direction")
@@ -56,6 +57,7 @@ def gather_surveys(sheet: Sheet, options: ReadOptions) -> Sheet:
     ]
     surveys.overflow = {int(survey[row]): cells for row, cells in sheet.overflow.items()}
     surveys.observations, surveys.scale = Observations(seen, survey), _implied_scale(seen)
+    _forget_cut_lengths(surveys, options)
     surveys.notes.append(
         f"Each row is read as an observation: {len(sheet):,} in {counted(len(first), 'survey')}."
     )
@@ -91,7 +93,30 @@ def attach(inspections: Sheet, details: list[Sheet], options: ReadOptions) -> Sh
                 for column in sheet.columns
                 if column.name not in known
             ]
+    _forget_cut_lengths(whole, options)
     return whole
+
+
+def on_abandoned(count: int) -> list[str]:
+    """The note on surveys that would have given their pipe its length, had they got through."""
+    if not count:
+        return []
+    return [f"How far {counted(count, 'abandoned survey')} went is not taken as the pipe's length."]
+
+
+def _forget_cut_lengths(surveys: Sheet, options: ReadOptions) -> None:
+    """Where the only length is the one surveyed, an abandoned survey leaves it unknown."""
+    options, seen = _applicable(surveys, options), surveys.observations
+    run = Reader(surveys, options).find_if_clear("length")
+    code = seen and column_named(seen.sheet, (seen.sheet.roles or {}).get("code", ""))
+    if not (seen and code and run) or rank(run.name, "surveyed") is None:
+        return
+    table, texts = CodeTable.at(options.codes), code.distinct.to_pylist()
+    is_cut = np.zeros(len(surveys), bool)
+    is_cut[seen.survey[table.meanings(texts, code.index, np.zeros(1)) == ABANDONED]] = True
+    kept = dataclasses.replace(run, cells=pc.if_else(is_cut, "", run.cells))
+    surveys.columns = [kept if column is run else column for column in surveys.columns]
+    surveys.notes += on_abandoned(int(is_cut.sum()))
 
 
 def _applicable(sheet: Sheet, options: ReadOptions) -> ReadOptions:

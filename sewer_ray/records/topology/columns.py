@@ -37,7 +37,7 @@ _HINTS = [
     re.compile(rf"\b(?:{end})\b|^(?:{'|'.join(re.findall(r'[a-z]{2,}', end))})") for end in _ENDS
 ]
 _NO_NODE = re.compile(
-    r"elev|inv|level|depth|rim|cover|ground|diam|size|date|year|type|stre+t?\b|road|addr|sohl"
+    r"elev|inv|level|depth|rim|cover|ground|diam|size|date|year|type|stree|road|addr|sohl"
     r"|hoe?he|tiefe|bob|cote|coord|east|north|station|chain|\b(il|x|y|z|lat|lon)\b"
 )
 _MEASURE = r"^[-+]?\d*[.,]\d*[1-9]\d*$|^(1[89]|20)\d\d-\d\d-\d\d|^\d\d?[./]\d\d?[./]\d{4}"
@@ -123,7 +123,7 @@ def _merit(
     is_whole = (nodes != ends.UNKNOWN).all(axis=1) & (nodes[:, 0] != nodes[:, 1])
     start, end = nodes[is_whole].T
     if not len(start):
-        return 0.0
+        return float(doubt == _PLAIN and (nodes != ends.UNKNOWN).any())
     goes_on = float((np.bincount(start, minlength=len(names))[end] > 0).mean())
     forks, meets = (1 - len(np.unique(each)) / len(each) for each in (start, end))
     # Pipes meet more often than they fork, which tells the direction if the names do not.

@@ -30,13 +30,13 @@ from sewer_ray.records.files.sheet import MAX_UNPACKED_BYTES, Sheet
 from sewer_ray.records.options import ReadOptions
 from sewer_ray.wording import counted, listed
 
-_WITH_SHEET = re.compile(r"(?i)(.+\.(?:xls[xmb]?|ods|gpkg|zip)):(.+)")
+_WITH_SHEET = re.compile(r"(?i)(.+\.(?:xls[xmb]?|ods|gpkg|gdb|zip)):(.+)")
 _WKT = re.compile(
     r"(?i)\s*(?:SRID=(\d+);)?((?:MULTI)?(?:LINESTRING|POINT|POLYGON)[ ZM]*\(.*)", re.S
 )
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet", ".geojson", ".json"}
-_TABLE_SUFFIXES |= {".gpkg", ".shp"}
+_TABLE_SUFFIXES |= {".gpkg", ".shp", ".fgb"}
 _SIDECAR_SUFFIXES = {*gis.SIDECARS, ".gpkg-wal", ".gpkg-shm"}
 
 Source = str | os.PathLike[str] | frames.Frame
@@ -125,16 +125,22 @@ def _read_many(
     source: str, files: list[File], options: ReadOptions, wanted: tuple[str, ...]
 ) -> tuple[list[Sheet], str]:
     """Every exchange file and table of a folder or zip. Only a table may be passed over."""
+    sheets, notes, digest = [], [], hashlib.sha256()
+    for folder, tables in gis.geodatabases(files).items():
+        sheets.append(gis.read_geodatabase(folder, tables, options, wanted))
+        digest.update(sheets[-1].digest.encode())
+        files = [file for file in files if Path(file.name).parent != Path(folder)]
+    if options.sheet is not None and sheets:
+        return sheets, digest.hexdigest()
     if options.sheet is not None:
         stems = {Path(file.name).stem: [""] for file in files}
         asked = workbook.choose_sheet(source, stems, options, wanted)
         files = [file for file in files if Path(file.name).stem == asked]
         options = dataclasses.replace(options, sheet=None)
-    sheets, notes, digest = [], [], hashlib.sha256()
     skipped = collections.Counter[str]()
     for file in files:
         suffix, is_exchange = Path(file.name).suffix.lower(), exchange.parser_for(file.head())
-        if not is_exchange and suffix not in _TABLE_SUFFIXES:
+        if not (is_exchange or suffix in _TABLE_SUFFIXES or exchange.unread_standard(file.head())):
             skipped[suffix or "no extension"] += suffix not in _SIDECAR_SUFFIXES
             continue
         try:
@@ -168,6 +174,8 @@ def _is_data(name: str) -> bool:
         *_SIDECAR_SUFFIXES,
         ".xml",
         ".ribx",
+        ".gdbtable",
+        ".gdbtablx",
         ".txt",
     }
 

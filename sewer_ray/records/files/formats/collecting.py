@@ -95,5 +95,11 @@ class SurveyRows:
         return sheet
 
 
+def ends_abandoned(codes: Iterable[str]) -> bool:
+    """Whether a survey with these EN 13508-2 codes never reached its last node."""
+    found = {code[:3].upper() for code in codes}
+    return "BDC" in found and "BCE" not in found
+
+
 def numbers_in(*texts: str) -> list[float]:
     return [float(n.replace(",", ".")) for text in texts for n in _NUMBER.findall(text[:100])]

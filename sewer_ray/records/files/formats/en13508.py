@@ -1,4 +1,4 @@
-"""The fields of EN 13508-2, in the standard's own text format and in the Dutch RibX."""
+"""The fields of EN 13508-2, in the standard's own text and XML, and in the Dutch RibX."""
 
 import collections
 import contextlib
@@ -7,11 +7,12 @@ import re
 from collections.abc import Iterable, Iterator
 
 from sewer_ray.errors import InputError
-from sewer_ray.records.files.formats.collecting import SurveyRows, numbers_in
+from sewer_ray.records.files.formats.collecting import SurveyRows, ends_abandoned, numbers_in
 from sewer_ray.records.files.formats.delimited import MAX_LINE
 from sewer_ray.records.files.formats.markup import Node, Stream
 from sewer_ray.records.files.geometry import crs_named
 from sewer_ray.records.files.sheet import MAX_COLUMNS, Sheet
+from sewer_ray.records.surveys.observations import on_abandoned
 from sewer_ray.wording import quoted
 
 MAX_OBSERVATIONS = 500_000
@@ -29,6 +30,7 @@ _SURVEY = {
     "to_node": "downstream node",
     "street": "AAJ",
     "district": "AAO",
+    "not_surveyed": "why not surveyed",
 }
 _OBSERVATION = {
     "distance": "I",
@@ -39,8 +41,9 @@ _OBSERVATION = {
     "continuous": "J",
 }
 _OF_A_LATERAL = {"aah", "aai", "aat", "aau", "aav"}
+_LINED_AT_THE_WORKS = "A"
 _RIBX_KINDS = {"zb_a": "main", "zb_c": "manhole"}
-_RIBX_RECORDS = {f"zb_{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"}
+_RIBX_RECORDS = {"zb", *(f"zb_{letter}" for letter in "abcdefghijklmnopqrstuvwxyz")}
 _MATERIALS = {
     "asbestos cement": "AA",
     "bitumen": "AB",
@@ -83,10 +86,9 @@ def _collect(source: str, inspections: Iterable[Node]) -> Sheet:
     surveys, tally = SurveyRows(source, _SURVEY, _OBSERVATION), collections.Counter[str]()
     first_runs: dict[str, tuple[str, str]] = {}
     names: set[str] = set()
-    system = ""
+    system, unmeasured = "", 0
     for node in inspections:
-        fields, kind = node.fields, _RIBX_KINDS.get(node.tag, "other structure")
-        kind = "lateral" if kind == "main" and _OF_A_LATERAL & fields.keys() else kind
+        fields, kind = node.fields, _kind(node)
         tally[kind] += 1
         if kind != "main":
             continue
@@ -95,10 +97,12 @@ def _collect(source: str, inspections: Iterable[Node]) -> Sheet:
             fields[end.tag] = end.fields.get("pos") or end.fields.get(end.tag, "")
             system = system or end.fields.get("@srsname", "")
         _complete(fields, seen)
+        unmeasured += not fields["abq"] and _is_abandoned(seen)
         _orient(fields, first_runs)
         upstream, downstream = _ends(fields)
         fields["upstream node"] = fields.get(upstream[0], "")
         fields["downstream node"] = fields.get(downstream[0], "")
+        fields = {name: text for name, text in fields.items() if text}
         names.update(fields)
         # A measurement of the slope every few centimetres would be most of the rows.
         kept = (each for each in seen if each.fields.get("a", "").upper() != "BXA")
@@ -109,6 +113,7 @@ def _collect(source: str, inspections: Iterable[Node]) -> Sheet:
     code = re.search(r"(?i)EPSG\D+(\d{4,5})", "EPSG:28992" if "RD" in system.upper() else system)
     sheet = surveys.sheet({n: n.upper() for n in names}, crs_named(code and f"EPSG:{code[1]}"))
     sheet.tally = tally
+    sheet.notes += on_abandoned(unmeasured)
     return sheet
 
 
@@ -118,10 +123,20 @@ def _complete(fields: dict[str, str], seen: list[Node]) -> None:
         fields["aaa"] = "-".join(sorted((fields["aad"], fields["aaf"])))
     if not any(numbers_in(fields.get("abq", ""))):
         distances = numbers_in(*(each.fields.get("i", "") for each in seen))
-        fields["abq"] = str(max(distances, default=""))
+        fields["abq"] = "" if _is_abandoned(seen) else str(max(distances, default=""))
+    if "axd" in fields and not any(numbers_in(*(each.fields.get("i", "") for each in seen))):
+        fields["why not surveyed"] = "AXD says that it was impossible"
+    elif not seen:
+        fields["why not surveyed"] = "it has no observation, not even a start node"
+    if fields.get("ace", "").upper() != _LINED_AT_THE_WORKS:
+        fields["lining"] = " ".join(fields[name] for name in ("ace", "acf") if name in fields)
     fields["acb"] = fields.get("acb") or fields.get("acc", "")
     material = fields.get("acd", "")
     fields["acd"] = _MATERIAL_OF.get(material.upper(), material)
+
+
+def _is_abandoned(seen: list[Node]) -> bool:
+    return ends_abandoned(each.fields.get("a", "") for each in seen)
 
 
 def _orient(fields: dict[str, str], first_runs: dict[str, tuple[str, str]]) -> None:
@@ -170,14 +185,14 @@ def _inspections(source: str, lines: Iterator[str]) -> Iterator[Node]:
                 quote = value.strip()
             # A new inspection need not wait for #Z.
             if node and (block == "Z" or (block == "B" and (part == "1" or node.children))):
-                yield _with_kind(node)
+                yield node
                 node = None
             if block in "BC":
                 # The names show the separator, also when an editor has changed it and not #A3.
                 mark = re.search(r"[^\w \"]", value)
                 separator = mark[0] if mark else separator or ","
                 names = [name.strip(' "').lower() for name in value.split(separator)]
-                node = node or Node("zb_a", number)
+                node = node or Node("zb", number)
             continue
         if node is None or block not in "BC":
             raise InputError(
@@ -196,7 +211,7 @@ def _inspections(source: str, lines: Iterator[str]) -> Iterator[Node]:
                 f"{MAX_OBSERVATIONS:,} observations or {MAX_COLUMNS:,} fields."
             )
     if node:
-        yield _with_kind(node)
+        yield node
 
 
 def _cells(place: str, line: str, separator: str, quote: str, width: int) -> list[str]:
@@ -212,8 +227,10 @@ def _cells(place: str, line: str, separator: str, quote: str, width: int) -> lis
     return [cell.strip() for cell in cells]
 
 
-def _with_kind(node: Node) -> Node:
-    """The fields of a manhole begin with C, and those of a pipe with A."""
-    if any(name.startswith("c") for name in node.fields) and "aaa" not in node.fields:
-        node.tag = "zb_c"
-    return node
+def _kind(node: Node) -> str:
+    """RibX says it in the tag. Otherwise a manhole's fields begin with C, and a pipe's with A."""
+    kind = _RIBX_KINDS.get(node.tag, "other structure")
+    if node.tag == "zb":
+        is_manhole = any(name.startswith("c") for name in node.fields) and "aaa" not in node.fields
+        kind = "manhole" if is_manhole else "main"
+    return "lateral" if kind == "main" and _OF_A_LATERAL & node.fields.keys() else kind

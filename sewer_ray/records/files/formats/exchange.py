@@ -14,6 +14,17 @@ from sewer_ray.records.options import ReadOptions
 _CHUNK_BYTES = 1 << 20
 _DECLARED = re.compile(r"""(?i)(?:encoding\s*=\s*["']|#A0?1\s*=\s*)([\w-]+)""")
 
+_UNREAD = {
+    r"(?is)\A\s*<.*<(FD|HG|KG)00\d>": "in the format DWA-M 150, which is not read. Have the "
+    "inspection software export ISYBAU XML, or the EN 13508-2 format.",
+    r"(?is)\A\s*<.*interlis\.ch|\ASCNT\s": "an INTERLIS transfer file, which is not read. "
+    "Convert it with ili2gpkg, and export the reaches with their years as a GeoPackage or CSV.",
+    r"(?is)\A\s*<.*(<(\w+:)?SurveyGroup\b|\bMSCC)": "MSCC XML, which is not read. Have the "
+    "survey software export the EN 13508-2 format, or a CSV file with a row for each observation.",
+    r"(?is)\A\s*<.*<(kml|(\w+:)?FeatureCollection)\b": "KML or GML, which is not read. Open it "
+    "in your GIS and export it as a GeoPackage or GeoJSON.",
+}
+
 Parser = Callable[[str, Iterator[str]], list[Sheet]]
 
 
@@ -26,12 +37,20 @@ def parser_for(head: bytes) -> Parser | None:
         return None
     if re.search(r"(?i)<(\w+:)?Identifikation[\s>]", text):
         return isybau.read
-    if re.search(r"(?i)<(\w+:)?(ZA|ZB_[A-Z])[\s>/]", text):
+    if re.search(r"(?i)<(\w+:)?(ZA|ZB|ZB_[A-Z])[\s>/]", text):
         return en13508.read_ribx
     return None
 
 
+def unread_standard(head: bytes) -> str | None:
+    """What a file is and how to get its content read, if it is of a standard that is not read."""
+    text = _as_text(head)
+    return next((what for mark, what in _UNREAD.items() if re.search(mark, text)), None)
+
+
 def refuse_other_markup(source: str, head: bytes) -> None:
+    if what := unread_standard(head):
+        raise InputError(f"{source} is {what}")
     if re.match(r"(?i)\s*(<\?xml|<!doctype|<html|<table|<[\w:]+ xmlns)", _as_text(head)):
         raise InputError(
             f"{source} is a web page or XML, and neither ISYBAU nor RibX. Export the pipes as "

@@ -5,6 +5,8 @@ import re
 
 from sewer_ray.errors import InputError
 
+ASSUMED_WINDOWS = "The file is not UTF-8 and was read as Windows-1252; --encoding names another."
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -37,8 +39,7 @@ def decode(source: str, data: bytes, encoding: str | None) -> tuple[str, list[st
         raise InputError(f"--encoding {encoding} is not known. Give one such as cp1252.") from None
     sample = data[max(0, start - _SAMPLE) : start + _SAMPLE]
     if not encoding and _is_western(sample):
-        note = "The file is not UTF-8 and was read as Windows-1252; --encoding names another."
-        return _unfenced(data.decode("cp1252", "replace")), [note]
+        return _unfenced(data.decode("cp1252", "replace")), [ASSUMED_WINDOWS]
 
     import charset_normalizer
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sewer_ray.errors import InputError
-from sewer_ray.records.columns.names import roles_named, squeezed
+from sewer_ray.records.columns.names import names_other_assets, roles_named, squeezed
 from sewer_ray.records.files.sheet import (
     HEADER_WITHIN,
     Row,
@@ -81,6 +81,7 @@ def choose_sheet(
     most = max(merits.values(), default=0)
     best = [name for name in headers if merits[name] == most]
     best = [name for name in best if headers[name]] or best[:1]
+    best = [name for name in best if not names_other_assets(name)] or best
     if not best:
         raise InputError(f"{source} holds no table. Export it again.")
     if len(best) > 1:
@@ -125,8 +126,10 @@ def _rows(book: Any, name: str, limit: int | None = None) -> list[Row]:
 def _linked(headers: Mapping[str, Sequence[str]], options: ReadOptions) -> list[str]:
     """Where one sheet's observations name only their inspection: all that have a part in that."""
     roles = {name: roles_named(list(header)) for name, header in headers.items()}
+    roles = {name: own for name, own in roles.items() if not names_other_assets(name)}
     if options.sheet or not any(
-        {"survey", "distance"} <= r and "id" not in r for r in roles.values()
+        "survey" in r and r & {"distance", "code", "grade"} and "id" not in r
+        for r in roles.values()
     ):
         return []
     return [name for name, r in roles.items() if "survey" in r or {"length", "diameter"} <= r]
