@@ -3,7 +3,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sewer_ray.planning.simulation import allocation
-from sewer_ray.planning.simulation.allocation import FUNDED, SURVEY_ONLY, UNFUNDED, Jobs, Queue
+from sewer_ray.planning.simulation.allocation import (
+    FUNDED,
+    SURVEY_ONLY,
+    UNFUNDED,
+    Jobs,
+    Purse,
+    Queue,
+)
 from sewer_ray.planning.simulation.projects import SetUps
 
 euros = st.floats(0, 1e5)
@@ -23,7 +30,7 @@ def funding_order(priority, quotes, held, money, per_euro):
 
 def fund(order, quotes, held, bills, surveys, money):
     money = np.array([money], float)
-    return allocation.fund(apart(quotes, held), Queue.of(order), bills, surveys, money)
+    return allocation.fund(apart(quotes, held), Queue.of(order), bills, surveys, Purse.of(money), 0)
 
 
 def funded(priority, quotes, money, per_euro=True):
@@ -81,6 +88,6 @@ def test_runs_side_by_side_are_funded_as_each_would_be_alone(runs):
     (priority, quotes), money = np.vstack(tables).T.copy(), np.array([each for _, each in runs])
     all_jobs = apart(quotes, 0 * quotes, run)
     queue = allocation.line_up(all_jobs, priority, money, per_euro=True)
-    together = allocation.fund(all_jobs, queue, quotes, quotes, money) == FUNDED
+    together = allocation.fund(all_jobs, queue, quotes, quotes, Purse.of(money), 0) == FUNDED
     alone = [funded(*table.T, each) for table, each in zip(tables, money, strict=True)]
     assert together.tolist() == [outcome for outcomes in alone for outcome in outcomes]

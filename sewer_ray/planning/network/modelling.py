@@ -1,8 +1,8 @@
 """From an inventory, a model and an owner's file to a problem that can be simulated."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -17,11 +17,17 @@ from sewer_ray.pipe.scenario import Scenario, given_unfailed
 from sewer_ray.planning.network.problem import ConditionTarget, NetworkProblem
 from sewer_ray.planning.network.reaches import Reaches, whole_pipes
 from sewer_ray.planning.network.settings import NetworkSettings
-from sewer_ray.planning.owner.collapses import failure_costs, with_failures
+from sewer_ray.planning.owner.collapses import with_failures
 from sewer_ray.planning.owner.commitments import with_commitments, with_committed_costs
+from sewer_ray.planning.owner.consequence import failure_parts
 from sewer_ray.planning.owner.file import Owner
+from sewer_ray.planning.owner.finished import Finished
+from sewer_ray.planning.owner.roadworks import RoadWorks
+from sewer_ray.planning.owner.rules import RuleBook
 from sewer_ray.planning.simulation.options import POOR
+from sewer_ray.records.files.formats import Source
 from sewer_ray.records.inventory import Inventory
+from sewer_ray.records.side_tables import SideTable, read_side_table
 from sewer_ray.settings import validate
 from sewer_ray.wording import counted
 
@@ -40,6 +46,14 @@ class ModelledNetwork:
     """Less anything that the scenario overrides."""
     failure_factor: float | None
     cautions: list[str]
+    failure_parts: dict[str, np.ndarray] = field(default_factory=dict)
+    """By pipe, what its failure cost is made of. Empty unless the owner gives one."""
+    side_files: dict[str, str] = field(default_factory=dict)
+    """The digest of each file that the owner's names, and under `--done` that of finished work."""
+
+    @property
+    def finished(self) -> Finished | None:
+        return self.reaches.finished
 
     @property
     def reaches(self) -> Reaches:
@@ -61,14 +75,17 @@ def model_network(
     split: bool = True,
     draws: bool = True,
     nodes: np.ndarray | None = None,
+    done: Source | None = None,
 ) -> ModelledNetwork:
     """Give each pipe its model, its history and the owner's terms, and cut it into reaches.
 
     `budget` and whatever `scenario` sets win over the owner's file. With no budget in either, there
     is no limit. With `draws`, runs take turns among the bootstrap models of a fit. `nodes` say
-    how the pipes join, in place of what the inventory says.
+    how the pipes join, in place of what the inventory says. `done` is a table of finished work.
     """
     assigned = assign_models(inventory, model, scenario.pipe.segment_m, years, draws)
+    if nodes is None and inventory.topology is not None:
+        nodes = inventory.topology.nodes
     pipes = whole_pipes(
         assigned.models,
         inventory.age,
@@ -81,18 +98,26 @@ def model_network(
         nodes=nodes,
         rank=_rank(inventory),
     )
-    cautions, factor = list(assigned.cautions), None
+    cautions, factor, parts = list(assigned.cautions), None, dict[str, np.ndarray]()
+    tables = {} if done is None else {"--done": read_side_table(done, ("id",))}
     if owner is not None:
         owner = owner.overridden_by(scenario)
-        pipes = with_commitments(
-            replace(pipes, lined_age=inventory.lined_age), inventory, owner, years
+        tables |= {name: _named_table(owner, name) for name in owner.files}
+        pipes = _under_rules(
+            replace(pipes, lined_age=inventory.lined_age), inventory, owner, tables, cautions
         )
+        pipes = with_commitments(pipes, inventory, owner, years)
         if owner.failure_cost is not None:
-            costs, remarks = failure_costs(inventory, owner, scenario.costs.failure)
-            pipes, cautions = replace(pipes, failure_cost=costs), cautions + remarks
+            parts, remarks = failure_parts(inventory, owner, scenario.costs.failure, tables)
+            pipes = replace(pipes, failure_cost=np.sum(list(parts.values()), axis=0))
+            cautions += remarks
     reaches = pipes.split(scenario.reach_m) if split else pipes
+    if done is not None:
+        pieces = np.bincount((reaches if split else pipes.split(scenario.reach_m)).pipe)
+        finished, remarks = Finished.of(tables["--done"], inventory, reaches, pieces)
+        reaches, cautions = finished.renew(reaches), cautions + remarks
     problem = NetworkProblem(
-        _as_last_seen(reaches, inventory, scenario),
+        _as_last_seen(reaches.as_renewed(), inventory, scenario),
         scenario.scenario if owner is None else _owners_scenario(scenario, owner),
         math.inf if budget is None else budget,
         years,
@@ -106,11 +131,42 @@ def model_network(
             problem, factor = with_failures(problem, owner)
         problem = _within_budget(with_committed_costs(problem), owner, first_year)
         cautions += _owner_cautions(owner, inventory, own_budget=budget is None)
+        cautions += _rule_cautions(problem, owner)
     cautions += problem.scenario.notices(each for each in assigned.models if each.scaling is None)
     cautions += _model_cautions(assigned, borrowed=factor is None)
-    return ModelledNetwork(
-        inventory, assigned, problem, owner, factor, list(dict.fromkeys(cautions))
-    )
+    cautions += [
+        f"{each.source}: {alert}" for each in tables.values() for alert in each.sheet.notes
+    ]
+    digests = {name: table.digest for name, table in tables.items()}
+    cautions = list(dict.fromkeys(cautions))
+    return ModelledNetwork(inventory, assigned, problem, owner, factor, cautions, parts, digests)
+
+
+def _named_table(owner: Owner, name: str) -> SideTable:
+    try:
+        return read_side_table(owner.located(name))
+    except InputError as error:
+        raise InputError(f"{owner.source} names {name}. {error}") from None
+
+
+def _under_rules(
+    pipes: Reaches,
+    inventory: Inventory,
+    owner: Owner,
+    tables: Mapping[str, SideTable],
+    cautions: list[str],
+) -> Reaches:
+    """With the owner's rules and road works. What they should know is added to `cautions`."""
+    if owner.rules:
+        rules, remarks = RuleBook.of(owner.rules, inventory, owner.source, owner.new_material)
+        pipes = replace(pipes, rules=rules)
+        cautions += remarks
+    if owner.roadworks or owner.roadworks_file:
+        given = tables[owner.roadworks_file] if owner.roadworks_file else owner.roadworks
+        works, remarks = RoadWorks.of(given, inventory, owner.source)
+        pipes = replace(pipes, roadworks=works)
+        cautions += remarks
+    return pipes
 
 
 def _rank(inventory: Inventory) -> np.ndarray:
@@ -135,7 +191,8 @@ def _as_last_seen(reaches: Reaches, inventory: Inventory, scenario: Scenario) ->
         outdated = reaches.inspected_age <= reaches.lined_age
         grade = np.where(outdated, 0, grade).astype(np.int8)
         counts = None if counts is None else counts * ~outdated[:, None]
-    return replace(reaches, grade=grade, counts=counts)
+    reaches = replace(reaches, grade=grade, counts=counts)
+    return reaches if reaches.finished is None else reaches.finished.mend(reaches, inventory.as_of)
 
 
 def _owners_scenario(given: NetworkSettings, owner: Owner) -> Scenario:
@@ -171,6 +228,7 @@ def _on_owners_terms(
         price_list=owner.prices,
         lined_pace=owner.lined_pace,
         survey_first=owner.survey_first,
+        carry_over=owner.carry_over,
         has_owner=True,
         target=target,
     )
@@ -178,14 +236,28 @@ def _on_owners_terms(
 
 def _within_budget(problem: NetworkProblem, owner: Owner, first_year: int) -> NetworkProblem:
     budgets = replace(problem, committed_costs=()).budgets
+    put_by = np.cumsum(budgets) if problem.carry_over else budgets
     for year, cost in problem.committed_costs:
-        if cost > budgets[year]:
+        if cost > put_by[year]:
+            has = "the budgets until then leave" if problem.carry_over else "that year's budget is"
             raise InputError(
                 f"{owner.source}: the work committed for {first_year + year} costs "
-                f"{math.ceil(cost):,} {owner.currency}, and that year's budget is "
-                f"{budgets[year]:,.0f}. Raise the budget, or move some of the work to another year."
+                f"{math.ceil(cost):,} {owner.currency}, and {has} {put_by[year]:,.0f}. Raise the "
+                "budget, or move some of the work to another year."
             )
+        put_by[year : None if problem.carry_over else year] -= cost
     return problem
+
+
+def _rule_cautions(problem: NetworkProblem, owner: Owner) -> Iterator[str]:
+    if owner.prices.shared.any() and problem.reaches.nodes is None:
+        yield (
+            "The owner's prices share set-ups between pipes that touch, but the inventory has "
+            "neither node ids nor lines, so each reach pays its own. If it has node ids, name them "
+            "with --columns from_node=…,to_node=…."
+        )
+    if owner.excluded and any(rule.then for rule in owner.rules):
+        yield "The owner's duties do not apply to excluded pipes."
 
 
 def _owner_cautions(owner: Owner, inventory: Inventory, own_budget: bool) -> Iterator[str]:
@@ -219,7 +291,9 @@ def _model_cautions(assigned: Assignment, borrowed: bool) -> Iterator[str]:
                 "no failures. Give your own count as failures_per_year in an owner's file."
             )
         young = given_unfailed(state_probabilities(model, 0.5, 2 * _YOUNG_YEARS + 1)[-1])
-        segments = np.median(assigned.segments[assigned.model_index == index])
+        if not len(own := assigned.segments[assigned.model_index == index]):
+            continue
+        segments = np.median(own)
         if (poor := 1 - (1 - young[POOR:FAILED].sum()) ** segments) > _MANY_POOR:
             is_fitted = model.last_observed_age is not None
             fix = "check the records that it was fitted to" if is_fitted else _FIT_YOUR_OWN

@@ -18,9 +18,13 @@ from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.planning.network.graph import copied_nodes, touching_pairs
 from sewer_ray.planning.network.reaches import Reaches
 from sewer_ray.planning.owner.file import PriceList
+from sewer_ray.planning.owner.rules import RuleBook
 from sewer_ray.planning.simulation.options import OPTION_WORK
 
 PipesType = TypeVar("PipesType", bound=Pipes)
+
+SAVING_YEARS = 5
+"""With `carry_over`, no job is saved for that costs more than so many yearly budgets."""
 
 
 class ConditionTarget(NamedTuple):
@@ -52,6 +56,11 @@ class NetworkProblem:
     ties_by_risk: bool = False
     """Whether, of two bids with one priority, the reach with the greater expected damage is funded
     first. Any tie that is left goes by `Reaches.rank`."""
+    carry_over: bool = False
+    """Whether what is not spent in a year is kept for later ones."""
+    budget_share: float = 1.0
+    """Bids may take a year's spending up to this share of its budget. Committed work and duties
+    may use all of it."""
 
     def __post_init__(self) -> None:
         if not math.isclose(self.steps_per_year * self.scenario.step_years, 1, rel_tol=1e-3):
@@ -77,13 +86,34 @@ class NetworkProblem:
 
     @cached_property
     def budgets(self) -> np.ndarray:
-        """For each year. A budget that is tried for comparison still pays for committed work."""
+        """The money that each year brings.
+
+        A budget that is tried for comparison still pays for committed work. With `carry_over`, the
+        years before such work put by what it lacks.
+        """
         budgets = np.full(self.years, self.budget, float)
         for year, amount in self.later_budgets:
             budgets[year:] = amount
+        spare = budgets.copy()
         for year, cost in self.committed_costs:
-            budgets[year] = max(budgets[year], cost * (1 + 1e-12))  # Whatever the rounding.
+            needed = cost * (1 + 1e-12)  # Whatever the rounding.
+            lacking, spare[year] = needed - budgets[year], max(0.0, budgets[year] - needed)
+            budgets[year] = max(budgets[year], needed)
+            for earlier in reversed(range(year if self.carry_over else 0)):
+                put_by = min(spare[earlier], max(lacking, 0.0))
+                budgets[earlier] -= put_by
+                spare[earlier] -= put_by
+                lacking -= put_by
         return budgets
+
+    @property
+    def dearest_job(self) -> float:
+        """The most that a job can cost and still be paid for some day."""
+        return float(self.budgets.max()) * (SAVING_YEARS if self.carry_over else 1)
+
+    @property
+    def rules(self) -> RuleBook | None:
+        return self.reaches.rules
 
     def budget_in(self, year: int) -> float:
         return float(self.budgets[min(year, self.years - 1)])
@@ -136,6 +166,18 @@ class NetworkProblem:
     def fully_observed(self) -> Self:
         return replace(self, scenario=self.scenario.model_copy(update={"inspection": None}))
 
+    def without_obligations(self) -> Self:
+        """Without committed work and the owner's rules, so that no work is done unasked."""
+        reaches = replace(self.reaches, committed=None, rules=None)
+        return replace(self, reaches=reaches, committed_costs=())
+
+    def without_coordination(self) -> Self:
+        """No trench is shared with road works. New roads still may not be dug up."""
+        if (works := self.reaches.roadworks) is None:
+            return self
+        works = replace(works, saving=np.zeros_like(works.saving))
+        return replace(self, reaches=replace(self.reaches, roadworks=works))
+
     def take(self, rows: np.ndarray) -> Self:
         return replace(self, reaches=self.reaches.take(rows))
 
@@ -176,6 +218,7 @@ class NetworkProblem:
             model_index=reaches.model_index,
             prices=self.prices,
             lined_pace=self.lined_pace if can_be_lined else None,
+            renewed=reaches.renewed_wear,
         )
         pipes.lined[:] = reaches.lined
         return pipes

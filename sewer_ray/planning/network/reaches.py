@@ -1,15 +1,21 @@
 """A network as the planner sees it: pipes cut into reaches that are worked on one at a time."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sewer_ray.degradation.model import FAILED, FAILED_GRADE, Model
 from sewer_ray.errors import InputError
-from sewer_ray.pipe.scenario import MAX_SEGMENTS, Pipe
+from sewer_ray.pipe.batch import Wear
+from sewer_ray.pipe.scenario import MAX_AGE_YEARS, MAX_SEGMENTS, Pipe
 from sewer_ray.planning.network.graph import split_nodes
+
+if TYPE_CHECKING:
+    from sewer_ray.planning.owner.finished import Finished
+    from sewer_ray.planning.owner.roadworks import RoadWorks
+    from sewer_ray.planning.owner.rules import RuleBook
 
 MAX_REACHES = 5_000_000
 NO_YEAR = -1
@@ -17,7 +23,7 @@ NO_YEAR = -1
 
 @dataclass(frozen=True, eq=False)
 class ByReach:
-    """Each of its arrays has one entry per reach."""
+    """Each of its arrays has one entry per reach, as have those of its parts of this kind."""
 
     def take(self, rows: np.ndarray) -> Self:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -64,6 +70,12 @@ class Reaches(ByReach):
     excluded: np.ndarray | None = None
     committed: np.ndarray | None = None
     """For each reach, pairs of a year from the start (or `NO_YEAR`) and the action due then."""
+    renewed_model: np.ndarray | None = None
+    renewed_pipe_segments: np.ndarray | None = None
+    """These two stand for `model_index` and `pipe_segments` once it is replaced or lined."""
+    rules: "RuleBook | None" = None
+    roadworks: "RoadWorks | None" = None
+    finished: "Finished | None" = None
 
     def __len__(self) -> int:
         return len(self.age)
@@ -90,6 +102,41 @@ class Reaches(ByReach):
     @property
     def lined(self) -> np.ndarray:
         return np.zeros(len(self), bool) if self.lined_age is None else ~np.isnan(self.lined_age)
+
+    @property
+    def is_renewed(self) -> np.ndarray:
+        """Whether it is no longer the pipe that the inventory describes."""
+        return self.lined if self.finished is None else self.lined | self.finished.replaced
+
+    @property
+    def renewed_wear(self) -> Wear | None:
+        if self.renewed_model is None or self.renewed_pipe_segments is None:
+            return None
+        segments = replace(self, pipe_segments=self.renewed_pipe_segments).segments
+        return Wear(self.renewed_model, segments)
+
+    def as_renewed(self) -> Self:
+        """With the wear of a renewed pipe for each reach that `is_renewed` already."""
+        if self.renewed_model is None or self.renewed_pipe_segments is None:
+            return self
+        return replace(
+            self,
+            model_index=np.where(self.is_renewed, self.renewed_model, self.model_index),
+            pipe_segments=np.where(self.is_renewed, self.renewed_pipe_segments, self.pipe_segments),
+        )
+
+    @property
+    def never_surveyed(self) -> np.ndarray:
+        unknown = self.grade == 0
+        return (
+            unknown if self.finished is None else unknown & np.isinf(self.finished.since("survey"))
+        )
+
+    @property
+    def years_unseen(self) -> np.ndarray:
+        """Since it was last surveyed or worked on. If it never was, more than any pipe's age."""
+        years = np.fmin(self.age - self.inspected_age, MAX_AGE_YEARS + 1)
+        return years if self.finished is None else np.fmin(years, self.finished.ago.min(axis=1))
 
     def on_clock(self, age: np.ndarray) -> np.ndarray:
         """Ages as years since each reach was laid or lined, which is what degradation goes by."""

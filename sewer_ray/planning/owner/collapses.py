@@ -1,4 +1,4 @@
-"""The owner's own figures for collapses: how many there are, and what each one costs."""
+"""Scaling a model's failure rates to the owner's own count of collapses."""
 
 import math
 from dataclasses import replace
@@ -8,11 +8,8 @@ import numpy as np
 from sewer_ray.degradation.model import FAILED, Model
 from sewer_ray.errors import InputError
 from sewer_ray.planning.network.problem import NetworkProblem
-from sewer_ray.planning.owner.file import EUROS, Owner
+from sewer_ray.planning.owner.file import Owner
 from sewer_ray.planning.simulation.initial_belief import risks_if_left
-from sewer_ray.records.inventory import Inventory
-from sewer_ray.settings import suggestion
-from sewer_ray.wording import counted
 
 _TOLERANCE = 1e-3
 _MOST_FACTOR = 1e6
@@ -90,46 +87,3 @@ def _models(models: tuple[Model, ...], factor: float) -> tuple[Model, ...]:
     return tuple(
         ScaledFailures.model_construct(**dict(model), failure_factor=factor) for model in models
     )
-
-
-def failure_costs(inventory: Inventory, owner: Owner, usual: float) -> tuple[np.ndarray, list[str]]:
-    """What each pipe's collapse costs, and what the owner should know about that."""
-    given, cautions = owner.failure_cost, []
-    assert given is not None
-    costs = np.full(len(inventory), np.nan)
-    if given.column is not None:
-        column = inventory.column(given.column, labels=given.values is not None)
-        named = f"{owner.source}: failure_cost names the column {given.column}"
-        if column is None:
-            names = {name.lower(): name for name in inventory.column_names}
-            raise InputError(
-                f"{named}, which {inventory.source} lacks."
-                + (suggestion(given.column, names) or f" It has {', '.join(names.values())[:400]}.")
-            )
-        if given.values is not None:
-            labels, index = np.unique(column.astype(str), return_inverse=True)
-            by_label = {label.casefold(): cost for label, cost in given.values.items()}
-            costs = np.array([by_label.get(label.casefold(), np.nan) for label in labels])[index]
-            present = {label.casefold() for label in labels}
-            if absent := [label for label in given.values if label.casefold() not in present]:
-                cautions.append(
-                    f"No pipe has {', '.join(absent[:10])} in the column {given.column}, so that "
-                    f"failure cost is not used. The column holds {', '.join(labels[:10])}."
-                )
-        elif column.dtype == object or (column < 0).any() or (column > 1e12).any():
-            raise InputError(
-                f"{named}, which does not hold amounts of money. For a column of labels, add "
-                "`values` with the cost for each, as in values: {Trunk: 400000}."
-            )
-        else:
-            costs = column.copy()
-    gaps = np.isnan(costs)
-    if gaps.any() and given.default is None:
-        lacking = (
-            f"The column {given.column} gives no failure cost for {counted(gaps.sum(), 'pipe')}"
-        )
-        if owner.currency != EUROS:
-            raise InputError(f"{lacking}. Add failure_cost.default to {owner.source}.")
-        cautions.append(f"{lacking}, so €{usual:,.0f} stands in. Add failure_cost.default.")
-    costs[gaps] = usual if given.default is None else given.default
-    return costs, cautions

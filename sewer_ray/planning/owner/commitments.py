@@ -1,47 +1,52 @@
 """The pipes that the owner has committed work on, or excluded from it."""
 
-import difflib
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.interventions import EFFECTS, SURVEY, WORK_OF
 from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.network.reaches import NO_YEAR, Reaches
+from sewer_ray.planning.owner.columns import known_rows
 from sewer_ray.planning.owner.file import Owner
-from sewer_ray.planning.simulation.initial_belief import known_today, leave
-from sewer_ray.planning.simulation.options import OPTION_ACTIONS, OPTIONS
+from sewer_ray.planning.simulation.initial_belief import known_today
+from sewer_ray.planning.simulation.options import OPTION_ACTIONS, OPTION_OF, OPTIONS, REPLACE_OPTION
+from sewer_ray.planning.simulation.projects import bill
 from sewer_ray.records.inventory import Inventory
-
-_IDS_NAMED = 5
-_IDS_SEARCHED = 50_000
 
 
 def with_commitments(pipes: Reaches, inventory: Inventory, owner: Owner, years: int) -> Reaches:
     """Mark whole pipes. An id that the inventory repeats stands for each of its rows."""
     if owner.excluded:
         excluded = np.zeros(len(pipes), bool)
-        for rows in _rows_of(list(owner.excluded), inventory, owner, "excluded").values():
+        for rows in known_rows(owner.excluded, inventory, f"{owner.source}: excluded").values():
             excluded[rows] = True
         pipes = replace(pipes, excluded=excluded)
     if not owner.committed:
         return pipes
-    rows_of = _rows_of([job.id for job in owner.committed], inventory, owner, "committed")
+    rows_of = known_rows(
+        (job.id for job in owner.committed), inventory, f"{owner.source}: committed"
+    )
     first_year, lined, jobs = int(inventory.as_of), pipes.lined, dict[str, dict[int, int]]()
     for job in sorted(owner.committed, key=lambda job: job.year):
         action, rows = int(OPTION_ACTIONS[OPTIONS.index(job.work)]), rows_of[job.id]
         work, year, due = WORK_OF[action], job.year - first_year, jobs.setdefault(job.id, {})
+        own = pipes.take(np.array(rows))
         faults = {
-            "the pipe is excluded too. Take it out of one list": job.id in owner.excluded,
+            "the pipe is excluded too. Take it out of one list": own.excluded is not None
+            and own.excluded.any(),
             f"the plan starts in {first_year}. Take it out, or give --as-of {job.year}": year < 0,
             f"the plan ends in {first_year + years - 1}. Raise --years": year >= years,
             "the pipe has other work in that year. Keep one": year in due,
             "lining has no price. Add prices.line": EFFECTS.lines[work] and not owner.prices.line,
             "the pipe is lined by then. Replace it instead": EFFECTS.lines[work]
             and lined[rows].any(),
+            "its road may not be dug up then. Move the work": EFFECTS.renews[work]
+            and own.roadworks is not None
+            and own.roadworks.no_dig_in(year).any(),
+            "a rule bans that work on this pipe. Change one of the two": own.rules is not None
+            and (own.rules.ban_from(OPTIONS.index(job.work), "age") == 0).any(),
         }
         for fault in (fault for fault, holds in faults.items() if holds):
             raise InputError(
@@ -66,7 +71,16 @@ def with_committed_costs(problem: NetworkProblem) -> NetworkProblem:
             "The owner has committed a survey, and with --set inspection=null every pipe is "
             "always in view. Leave out one of the two."
         )
-    costs = np.bincount(years, committed_quotes(problem, rows, years, actions))
+    quotes = committed_quotes(problem, rows, years, actions)
+    if problem.shared is not None and problem.reaches.nodes is not None:
+        options, works = OPTION_OF[actions], problem.reaches.roadworks
+        shared = problem.shared[rows, options]
+        if works is not None:
+            shared *= np.where(options == REPLACE_OPTION, 1 - works.take(rows).saving_in(years), 1)
+        for due in (np.flatnonzero(years == year) for year in np.unique(years)):
+            nodes = problem.reaches.nodes[rows[due]]
+            quotes[due] = bill(nodes, options[due], quotes[due], shared[due])[1]
+    costs = np.bincount(years, quotes)
     return replace(
         problem, committed_costs=tuple((int(at), float(costs[at])) for at in np.unique(years))
     )
@@ -80,25 +94,11 @@ def committed_quotes(
     if len(rows):
         pipes = known_today(problem.take(rows))
         for year in np.unique(years).tolist():
-            leave(pipes, (year - passed) * problem.steps_per_year)
+            pipes.leave((year - passed) * problem.steps_per_year)
             due, passed = np.flatnonzero(years == year), year
-            quotes[due] = pipes.prices.quote(due, actions[due], pipes.expected()[0], False)
+            readings = pipes.expected_readings(pipes.expected()[0])
+            quotes[due] = pipes.prices.quote(due, actions[due], readings, False)
+        if (works := problem.reaches.roadworks) is not None:
+            renews = EFFECTS.renews[WORK_OF[actions]]
+            quotes[renews] *= 1 - works.take(rows[renews]).saving_in(years[renews])
     return quotes
-
-
-def _rows_of(ids: list[str], inventory: Inventory, owner: Owner, key: str) -> dict[str, list[int]]:
-    found: dict[str, list[int]] = {name: [] for name in ids}
-    rows = np.flatnonzero(pc.is_in(inventory.ids, pa.array(ids)).to_numpy(zero_copy_only=False))
-    for row, name in zip(rows.tolist(), inventory.ids.take(rows).to_pylist(), strict=True):
-        found[name].append(row)
-    if unknown := [name for name in found if not found[name]]:
-        more = f" and {len(unknown) - _IDS_NAMED:,} more" * (len(unknown) > _IDS_NAMED)
-        known = {each.lower(): each for each in inventory.ids[:_IDS_SEARCHED].to_pylist()}
-        close = difflib.get_close_matches(unknown[0].lower(), known, n=1)
-        raise InputError(
-            f"{owner.source}: {key} names {', '.join(unknown[:_IDS_NAMED])}{more}, which is not "
-            f"among the ids of the usable pipes in {inventory.source}. Check the spelling, and "
-            "whether `sewer-ray inventory` sets the pipe aside."
-            + "".join(f" Did you mean {known[each]}?" for each in close)
-        )
-    return found

@@ -1,6 +1,7 @@
 """The owner's file: what only the owner of a network knows. Every key is optional."""
 
 import os
+import re
 import unicodedata
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
@@ -21,20 +22,31 @@ from sewer_ray.pipe.batch import LINED_PACE
 from sewer_ray.pipe.interventions import INTERVENTIONS, Action
 from sewer_ray.pipe.prices import Prices
 from sewer_ray.pipe.scenario import Scenario
-from sewer_ray.planning.owner.values import ONE_OR_MORE, Label, Number, OwnerSection, Share
+from sewer_ray.planning.owner.roadworks import MAX_ROADWORKS, RoadWork
+from sewer_ray.planning.owner.rules import MAX_RULES, Rule
+from sewer_ray.planning.owner.values import (
+    ONE_OR_MORE,
+    Label,
+    Number,
+    OwnerSection,
+    Share,
+    Year,
+    key_name,
+    one_of,
+)
 from sewer_ray.planning.simulation.options import OPTIONS
 from sewer_ray.records.cells.numbers import readings
-from sewer_ray.records.options import EARLIEST_YEAR, LATEST_YEAR
+from sewer_ray.records.options import EARLIEST_YEAR
 from sewer_ray.settings import read_yaml, validate
 from sewer_ray.storage.formats import unstamp
 
 EUROS = "EUR"
 MAX_BUDGET = 1e15
+MAX_LAYERS = 20
 USUAL_FAILURES_PER_1000_KM = 7
 """A year. Wessex Water reports 251 collapses on over 35,000 km."""
 
 Money = Annotated[Number, Field(ge=0, le=1e12)]
-Year = Annotated[int, Field(ge=EARLIEST_YEAR, le=LATEST_YEAR + 1000)]
 
 
 def _one_for_all(key: int) -> tuple[BeforeValidator, PlainSerializer]:
@@ -43,12 +55,6 @@ def _one_for_all(key: int) -> tuple[BeforeValidator, PlainSerializer]:
         BeforeValidator(lambda given: given if isinstance(given, Mapping) else {key: given}),
         PlainSerializer(lambda table: table[key] if table.keys() == {key} else table),
     )
-
-
-def _known_work(work: str) -> str:
-    if work.lower() not in OPTIONS[1:]:
-        raise ValueError(f"Give one of {', '.join(OPTIONS[1:])}")
-    return work.lower()
 
 
 def _currency_code(given: str) -> str:
@@ -93,7 +99,7 @@ class LengthPrice(OwnerSection):
     def with_values(self, values: Mapping[str, Any]) -> Self:
         """With some of its keys overridden. No more is shared than is left of the set-up."""
         keys = self.model_dump() | dict(values)
-        return type(self)(**keys | {"shared": min(self.shared, keys["fixed"])})
+        return self.model_validate(keys | {"shared": min(self.shared, keys["fixed"])})
 
 
 class RepairPrice(LengthPrice):
@@ -146,6 +152,19 @@ class PriceList(OwnerSection):
         return prices
 
 
+class Nearby(OwnerSection):
+    """Something that makes the collapse of a pipe near it dearer, such as a main road."""
+
+    layer: Label = Field(min_length=1)
+    """A GIS file of points, lines or areas, in any coordinate system."""
+    within_m: Number = Field(default=10.0, ge=0, le=1e5)
+    add: Money
+
+    @property
+    def name(self) -> str:
+        return re.split(r"[/\\]", self.layer.rstrip("/"))[-1]
+
+
 class FailureCost(OwnerSection):
     """The damage that a collapse does, apart from the new pipe."""
 
@@ -155,6 +174,9 @@ class FailureCost(OwnerSection):
     """A column of the inventory. Without `values`, it holds the costs themselves."""
     values: dict[Label, Money] | None = None
     """The cost for each label in that column."""
+    per_upstream_km: Money = 0.0
+    """Added for each km of pipe that drains through it, its own length included."""
+    near: Annotated[tuple[Nearby, ...], ONE_OR_MORE, Field(max_length=MAX_LAYERS)] = ()
 
     @model_validator(mode="before")
     @classmethod
@@ -166,9 +188,17 @@ class FailureCost(OwnerSection):
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
-        if self.column is None and (self.values is not None or self.default is None):
+        is_empty = self.default is None and not (self.per_upstream_km or self.near)
+        if self.column is None and (self.values is not None or is_empty):
             raise ValueError("name the inventory's `column` for the values, or give a `default`")
         return self
+
+
+class SurveyErrorRates(OwnerSection):
+    missed: Share = Field(default=0.0, ge=0, lt=1)
+    """The chance that a defect is read as sound."""
+    misgraded: Share = Field(default=0.0, ge=0, lt=1)
+    """The chance that one which is seen is read one severity off."""
 
 
 class Target(OwnerSection):
@@ -180,7 +210,7 @@ class Target(OwnerSection):
 
 class Commitment(OwnerSection):
     id: Label
-    work: Annotated[Label, AfterValidator(_known_work)]
+    work: Annotated[Label, one_of(OPTIONS[1:])]
     year: Year
 
 
@@ -204,8 +234,44 @@ class Owner(OwnerSection):
     """Work that is done in its year, whether or not the pipe was surveyed."""
     excluded: Annotated[tuple[Label, ...], ONE_OR_MORE] = ()
     """The ids of pipes that get no planned work. They can still fail."""
+    rules: Annotated[tuple[Rule, ...], ONE_OR_MORE, Field(max_length=MAX_RULES)] = ()
+    carry_over: bool = False
+    """Whether what is not spent in a year is kept for later ones."""
+    roadworks: Annotated[tuple[RoadWork, ...], ONE_OR_MORE, Field(max_length=MAX_ROADWORKS)] = ()
+    roadworks_file: Label | None = None
+    """A table or GIS layer of them. It is written as `roadworks: FILE`."""
+    new_material: Label | None = None
+    """What replaced and lined pipes wear like, where the model knows materials."""
+    survey_error: SurveyErrorRates | None = None
+    """By default, what the fit found."""
 
     _source: str = PrivateAttr("The owner's file")
+    _folder: str = PrivateAttr("")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _roadworks_may_be_a_file(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        return {
+            "roadworks_file"
+            if key_name(key) == "roadworks" and isinstance(each, str | os.PathLike)
+            else key: each
+            for key, each in given.items()
+        }
+
+    @property
+    def files(self) -> list[str]:
+        """The tables and layers that it names, as it names them."""
+        near = self.failure_cost.near if self.failure_cost else ()
+        return list(
+            dict.fromkeys(filter(None, [self.roadworks_file, *(each.layer for each in near)]))
+        )
+
+    def located(self, name: str) -> str:
+        """Where a file that it names is. A relative name starts from the owner's file."""
+        name = os.path.expanduser(name)  # noqa: PTH111
+        return name if "://" in name else os.path.join(self._folder, name)  # noqa: PTH118
 
     @property
     def source(self) -> str:
@@ -260,6 +326,6 @@ def load_owner(source: OwnerSource) -> Owner:
     given = unstamp("owner", content, name, optional=True)
     # A key with nothing after it is left by commenting out the lines below it.
     owner = validate(Owner, {key: each for key, each in given.items() if each is not None}, name)
-    owner._source = name
+    owner._source, owner._folder = name, os.path.dirname(name)  # noqa: PTH120
     owner.check_money()
     return owner

@@ -5,12 +5,14 @@ text, and each key's type decides what its text means.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from pathlib import PurePath
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sewer_ray.records.cells.numbers import readings
+from sewer_ray.records.options import EARLIEST_YEAR, LATEST_YEAR
 from sewer_ray.settings import Settings
 
 
@@ -39,11 +41,11 @@ def _share(given: Any) -> Any:
 
 
 def _label(given: Any) -> Any:
-    return str(given).strip() if isinstance(given, str | int | float) else given
+    return str(given).strip() if isinstance(given, str | int | float | PurePath) else given
 
 
 def _list(given: Any) -> Any:
-    return [given] if isinstance(given, str | Mapping) else given
+    return [given] if isinstance(given, str | int | float | Mapping) else given
 
 
 Number = Annotated[float, BeforeValidator(_number)]
@@ -51,7 +53,23 @@ Number = Annotated[float, BeforeValidator(_number)]
 Share = Annotated[float, BeforeValidator(_share)]
 """0.03 or 3%."""
 Label = Annotated[str, BeforeValidator(_label)]
+Year = Annotated[int, Field(ge=EARLIEST_YEAR, le=LATEST_YEAR + 1000)]
 ONE_OR_MORE = BeforeValidator(_list)
+
+
+def one_of(words: Collection[str]) -> AfterValidator:
+    """For a label that must be one of these words, in any case."""
+
+    def known(word: str) -> str:
+        if word.lower() not in words:
+            raise ValueError(f"Give one of {', '.join(words)}")
+        return word.lower()
+
+    return AfterValidator(known)
+
+
+def key_name(key: Any) -> str:
+    return re.sub(r"[\s-]+", "_", str(key).strip().lower())
 
 
 class OwnerSection(Settings):
@@ -64,7 +82,7 @@ class OwnerSection(Settings):
             return given
         spelled = {}
         for key, value in given.items():
-            name = re.sub(r"[\s-]+", "_", str(key).strip().lower())
+            name = key_name(key)
             if name in spelled:
                 raise ValueError(f"The key {name} appears twice; keep one")
             spelled[name] = value

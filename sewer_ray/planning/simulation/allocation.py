@@ -47,6 +47,20 @@ class Jobs(NamedTuple):
     set_ups: SetUps
 
 
+class Purse(NamedTuple):
+    """What each run has left."""
+
+    money: np.ndarray
+    allowance: np.ndarray
+    """The part of it that bids may use. Committed work and duties draw on it too."""
+    saves_up: bool = False
+    """Whether what is not spent is kept for later years."""
+
+    @classmethod
+    def of(cls, money: np.ndarray) -> "Purse":
+        return cls(money, money)
+
+
 class Queue(NamedTuple):
     """The order in which to fund jobs, from what is known before any of them starts."""
 
@@ -88,7 +102,7 @@ def line_up(
             order = _led_by_the_best(order, priority.astype(float), jobs, money)
         return Queue.of(order)
 
-    project, firsts = _renumbered(project, jobs.run)
+    project, firsts = _renumbered(project.astype(np.int64, copy=False), jobs.run)
     merit = priority if surplus is None else surplus
     gains = np.full(len(project), np.inf) if surplus is None else surplus
     grown, costs, least = _grown(jobs, project, descending(merit), gains)
@@ -116,7 +130,7 @@ def _renumbered(labels: np.ndarray, run: np.ndarray) -> tuple[np.ndarray, np.nda
     numbers, firsts = np.empty(len(labels), np.int64), np.empty(len(labels), np.int64)
     known = {(_NONE, _NONE): _NONE}
     for job in range(len(labels)):
-        key = (np.int64(labels[job]), np.int64(run[job]))
+        key = (labels[job], run[job])
         if key not in known:
             firsts[len(known) - 1] = job
             known[key] = len(known) - 1
@@ -143,7 +157,7 @@ def _grown(
 
     grown, done, reached = np.empty_like(best_first), 0, np.zeros(len(project), np.bool_)
     costs, net, least = np.zeros(count), np.zeros(count), np.full(count, np.inf)
-    frontier = [np.int64(0) for _ in range(0)]
+    frontier = [0 for _ in range(0)]
     for start in range(len(best_first)):
         if reached[start]:
             continue
@@ -172,7 +186,7 @@ def _led_by_the_best(
     order: np.ndarray, priority: np.ndarray, jobs: Jobs, money: np.ndarray
 ) -> np.ndarray:
     def funded(order: np.ndarray) -> np.ndarray:
-        return fund(jobs, Queue.of(order), jobs.quotes, jobs.quotes, money) == FUNDED
+        return fund(jobs, Queue.of(order), jobs.quotes, jobs.quotes, Purse.of(money), 0) == FUNDED
 
     fits, run, runs = funded(order), jobs.run, len(money)
     if fits.all():
@@ -211,62 +225,46 @@ def _led_by(leaders: np.ndarray, order: np.ndarray, run: np.ndarray) -> np.ndarr
     return led
 
 
+@njit(cache=True, nogil=True)
 def fund(
-    jobs: Jobs,
-    queue: Queue,
-    bills: np.ndarray,
-    surveys: np.ndarray,
-    money: np.ndarray,
-    obliged: int = 0,
-    saves_up: bool = False,
+    jobs: Jobs, queue: Queue, bills: np.ndarray, surveys: np.ndarray, purse: Purse, obliged: int
 ) -> np.ndarray:
     """Go down the line, passing over each job that no longer fits, and give each one's outcome.
 
     A job that touches funded work of its kind costs its quote less the set-up that they share.
     The bill for repairing an unseen pipe is known only once its survey is paid for. If that bill
-    does not fit, the job ends as a survey, so the budget holds whatever is found.
+    does not fit, or is infinite, the job ends as a survey, so the budget holds whatever is found.
 
-    The first `obliged` jobs may use money that others hold. If the owner `saves_up`, a job that is
-    passed over holds its quote, or small jobs would never leave enough for it.
+    The first `obliged` jobs may use all the money, whatever others hold. If the owner saves up, a
+    job that is passed over holds its quote, or small jobs would never leave enough for it.
     """
-    return _fund(jobs, queue, bills, surveys, money, obliged, saves_up)
-
-
-@njit(cache=True, nogil=True)
-def _fund(
-    jobs: Jobs,
-    queue: Queue,
-    bills: np.ndarray,
-    surveys: np.ndarray,
-    money: np.ndarray,
-    obliged: int,
-    saves_up: bool,
-) -> np.ndarray:
     run, quotes, held, (sites, shared) = jobs
     order, projects, least = queue
     outcomes = np.full(len(quotes), UNFUNDED, np.int8)
-    left, promised = money.copy(), np.zeros(len(money))
-    parent, paid = open_sites(jobs.set_ups)
+    money, allowance = purse.money.copy(), purse.allowance.copy()
+    promised, (parent, paid) = np.zeros(len(money)), open_sites(jobs.set_ups)
     project, begun, trimmed = _NONE, False, False
     for job in order:
         own = run[job]
-        free = left[own] if job < obliged else left[own] - promised[own]
+        left = money[own] if job < obliged else allowance[own]
+        free = left if job < obliged else left - promised[own]
         if projects[job] != project:
             project, begun, trimmed = projects[job], False, False
         less = rebate(sites, job, shared[job], parent, paid) if shared[job] else 0.0
         if trimmed and shared[job] and not less:  # It has been cut off from its project.
             continue
-        if quotes[job] - less > free or (not begun and least[job] - less > free):
-            if saves_up and not begun:
-                promised[own] += max(quotes[job], least[job])
+        spent, needed = 0.0, quotes[job] if begun else max(quotes[job], least[job])
+        if needed - less > free:
+            if purse.saves_up and not begun:
+                promised[own] += needed
             trimmed = True
-        elif bills[job] - less <= left[own]:
-            outcomes[job], begun = FUNDED, True
-            left[own] -= bills[job] - less
+        elif bills[job] - less <= left and bills[job] < np.inf:
+            outcomes[job], spent, begun = FUNDED, bills[job] - less, True
             promised[own] += held[job]
             if shared[job]:
                 join(sites, job, shared[job], parent, paid)
-        elif surveys[job] <= left[own]:
-            outcomes[job] = SURVEY_ONLY
-            left[own] -= surveys[job]
+        elif surveys[job] <= left:
+            outcomes[job], spent = SURVEY_ONLY, surveys[job]
+        money[own] -= spent
+        allowance[own] -= spent
     return outcomes

@@ -21,7 +21,7 @@ OPTIONS = tuple(
     "survey" if action == SURVEY else INTERVENTIONS[WORK_OF[action]].verb
     for action in OPTION_ACTIONS
 )
-SURVEY_OPTION = OPTIONS.index("survey")
+SURVEY_OPTION, REPLACE_OPTION = map(OPTIONS.index, ("survey", "replace"))
 OPTION_OF = np.searchsorted(
     OPTION_ACTIONS, np.where(WORK_OF, ACTION_OF[WORK_OF, 0], ACTION_OF[0, SURVEYS_IN])
 )

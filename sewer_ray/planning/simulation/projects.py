@@ -71,8 +71,10 @@ def bill_at(set_ups: SetUps, quotes: np.ndarray) -> tuple[np.ndarray, np.ndarray
             label[root], count = count, count + 1
         project[job] = label[root]
         apart[project[job]] += shared[job]
-    for job in np.flatnonzero(shared):
-        bills[job] -= shared[job] * (1 - paid[_root(parent, sites[job, 0])] / apart[project[job]])
+    for job in range(len(quotes)):
+        if shared[job]:
+            set_up = paid[_root(parent, sites[job, 0])]
+            bills[job] -= shared[job] * (1 - set_up / apart[project[job]])
     return project, bills
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -11,38 +10,36 @@ from numba import njit
 from sewer_ray.pipe.batch import Pipes
 from sewer_ray.pipe.inspected import InspectedPipes
 from sewer_ray.pipe.interventions import (
-    ACTION_OF,
     EFFECTS,
+    REPLACEMENT_PART,
     SURVEY,
     SURVEY_PART,
-    SURVEYS_IN,
     WORK_OF,
     Action,
-    surveys_billed,
 )
-from sewer_ray.pipe.prices import Prices, work_price
 from sewer_ray.pipe.streams import open_streams
 from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.simulation import allocation, projects
-from sewer_ray.planning.simulation.allocation import Bids, Jobs, Queue
+from sewer_ray.planning.simulation.allocation import Bids, Purse
+from sewer_ray.planning.simulation.decision import SURVEYS_BILLED, Decision, Line, committed_now
+from sewer_ray.planning.simulation.duties import Duties
 from sewer_ray.planning.simulation.initial_belief import InitialBelief
 from sewer_ray.planning.simulation.options import (
     OPTION_COLUMNS,
     OPTION_OF,
+    OPTION_WORK,
+    OPTIONS,
     PLANNED_COLUMNS,
+    REPLACE_OPTION,
     SPENDING,
+    SURVEY_OPTION,
 )
-from sewer_ray.planning.simulation.projects import SetUps
 from sewer_ray.planning.simulation.view import Assets, View
 
 COMPARISON, TUNING, SELECTION = 50, 51, 52
 """Families of random streams. No strategy is reported on the runs that tuned or chose it."""
 
 _NEVER = np.iinfo(np.int32).max
-_LINES = EFFECTS.lines
-_SURVEYS_BILLED = np.array(
-    [surveys_billed(np.arange(len(WORK_OF)), seen) for seen in (False, True)]
-)
 
 
 @dataclass(frozen=True)
@@ -50,7 +47,7 @@ class StepResult:
     actions: np.ndarray
     """The planned work that was funded, for each reach."""
     costs: np.ndarray
-    """Each reach's money, emergencies included, in the columns of `Pipes.step`."""
+    """Each reach's money as billed, emergencies included, in the columns of `Pipes.step`."""
     spending: np.ndarray
     """Money by run and by each of `SPENDING`."""
     failures: np.ndarray
@@ -59,28 +56,21 @@ class StepResult:
     """If asked for, the chance that each reach had of failing in this step."""
     saved: np.ndarray
     """By reach, what sharing a set-up took off its `costs`."""
-
-
-class _Line(NamedTuple):
-    """Work that is asked for and allowed, and the order in which to fund it."""
-
-    rows: np.ndarray
-    actions: np.ndarray
-    quotes: np.ndarray
-    held: np.ndarray
-    queue: Queue
-
-    def then(self, later: "_Line") -> "_Line":
-        rows, actions, quotes, held = map(np.concatenate, zip(self[:-1], later[:-1], strict=True))
-        return _Line(rows, actions, quotes, held, self.queue.then(later.queue))
+    road_saved: np.ndarray
+    """By reach, what road works took off before that."""
+    met: np.ndarray
+    """By reach and by the owner's rule, whether its planned work met an open duty."""
+    late: np.ndarray
+    """By run and rule: the deadlines that passed, or the bans that committed work broke."""
 
 
 class NetworkSimulation:
-    """Planned work stays within each year's budget, and what is not spent lapses.
+    """Planned work stays within each year's budget. What is not spent lapses, or is carried over.
 
-    A failed reach is replaced at once, outside the budget. Committed work is funded first, and its
-    reach gets nothing else until then. Excluded reaches get nothing. Where the owner wants a survey
-    first, a bid for work on an unsurveyed reach buys that survey.
+    A failed reach is replaced at once, outside the budget. Committed work and the owner's duties
+    are funded before any bid, and a committed reach takes no bid until its work is done. Excluded
+    reaches get nothing. Where the owner wants a survey first, a bid for work on an unsurveyed reach
+    buys that survey.
 
     A step of a small network is mostly overhead, so several `runs` can go side by side. `problem`
     then holds one copy of the reaches after another, and each copy has the whole budget. If the
@@ -89,8 +79,6 @@ class NetworkSimulation:
     `kind` is a class of pipes to use in place of the usual. Call `reset` before the first step.
     """
 
-    _STATE = ("clocks", "money", "last_work", "needs_survey")
-
     def __init__(
         self,
         problem: NetworkProblem,
@@ -98,40 +86,37 @@ class NetworkSimulation:
         first_draw: int = 0,
         kind: type[Pipes] | None = None,
     ) -> None:
-        self._size, assumed = len(problem.reaches), problem.reaches
-        if draws := problem.draws:
-            problem = problem.under(draws[(first_draw + run) % len(draws)] for run in range(runs))
-        elif runs > 1:
-            problem = problem.copies(runs)
-        self.problem, reaches = problem, problem.reaches
+        self._size, draws = len(problem.reaches), problem.draws
+        assumed = problem.copies(runs) if runs > 1 else problem
+        taken = [draws[(first_draw + run) % len(draws)] for run in range(runs if draws else 0)]
+        self.problem = problem = problem.under(taken) if draws else assumed
+        reaches = problem.reaches
         self._today = InitialBelief(problem)
         self.pipes = problem.open(kind or (InspectedPipes if problem.hidden else Pipes))
-        self.assets = replace(
-            Assets.of(problem, self.pipes),
-            models=assumed.models,
-            model_index=np.tile(assumed.model_index, runs),
-            runs=runs,
-        )
+        self.assets = replace(Assets.of(assumed, self.pipes), runs=runs)
+        self.duties = None if reaches.rules is None else Duties(problem, reaches.rules, self.pipes)
         self.clocks = np.zeros(runs, np.int64)
         """The decisions that each run has taken. They differ only after a `restart` of some."""
         self.money = np.full(runs, problem.budget_in(0))
+        self.allowance = problem.budget_share * self.money
+        """The part of `money` that bids may use."""
         self.last_work = np.zeros(len(reaches), np.int32)
         """The decision at which each reach last had work; 0 if never."""
-        self._unsurveyed = (reaches.grade == 0) & problem.survey_first & problem.hidden
+        self._unsurveyed = reaches.never_surveyed & (problem.survey_first and problem.hidden)
         self.needs_survey = self._unsurveyed.copy()
         self.open_from = np.zeros(len(reaches), np.int32)
         """The first decision at which a strategy may ask for anything on each reach."""
         if reaches.committed is not None:
             last = reaches.committed[:, :, 0].max(axis=1)
-            self.open_from[:] = (last * problem.steps_per_year + 1).clip(0) * (last >= 0)
+            self.open_from[:] = np.where(last >= 0, last * problem.steps_per_year + 1, 0)
         if reaches.excluded is not None:
             self.open_from[reaches.excluded] = _NEVER
-        prices, shared = self.pipes.prices, self.assets.shared
-        self._most_shared = 0.0 if shared is None else 2 * shared.max()
-        """A job that joins two projects saves a set-up at each end."""
-        self._cheapest_job = min(
-            prices.fixed[:, 1:].min(), prices.survey.min() if problem.hidden else np.inf
-        )
+        prices = self.pipes.prices
+        self._least_prices = prices.fixed[:, OPTION_WORK]
+        self._least_prices[:, SURVEY_OPTION] = prices.survey if problem.hidden else np.inf
+        if reaches.roadworks is not None:
+            self._least_prices[:, REPLACE_OPTION] *= 1 - reaches.roadworks.saving.max(axis=1)
+        self._cheapest_job = self._least_prices[:, 1:].min()
 
     def reset(self, seed: int, first_run: int = 0, family: int = COMPARISON) -> None:
         """Draw for each run one of the networks that the owner may have, and its future."""
@@ -149,9 +134,12 @@ class NetworkSimulation:
                 self.by_run(values)[runs] = self.by_run(fresh[name])[runs]
         self.pipes.set_state(drawn)
         self.clocks[runs], self.money[runs] = 0, self.problem.budget_in(0)
+        self.allowance[runs] = self.problem.budget_share * self.money[runs]
         self.by_run(self.last_work)[runs] = 0
         self.by_run(self.needs_survey)[runs] = self.by_run(self._unsurveyed)[runs]
-        self.__dict__.pop("view", None)
+        if self.duties is not None:
+            self.duties.restart(self.by_run(np.arange(len(self.pipes)))[runs].ravel())
+        self._look_again()
 
     def reseed(self, runs: np.ndarray, seeds: np.ndarray) -> None:
         """Give some of the runs another future, from where they stand."""
@@ -160,13 +148,13 @@ class NetworkSimulation:
 
     def get_state(self) -> dict[str, np.ndarray]:
         """A copy of all that changes as the runs go on."""
-        return self.pipes.get_state() | {name: getattr(self, name).copy() for name in self._STATE}
+        return self.pipes.get_state() | {name: each.copy() for name, each in self._state.items()}
 
     def set_state(self, state: Mapping[str, np.ndarray]) -> None:
         self.pipes.set_state(state)
-        for name in self._STATE:
-            getattr(self, name)[:] = state[name]
-        self.__dict__.pop("view", None)
+        for name, each in self._state.items():
+            each[:] = state[name]
+        self._look_again()
 
     @cached_property
     def view(self) -> View:
@@ -174,180 +162,143 @@ class NetworkSimulation:
         return self.with_terms(View.of(self.pipes, self.needs_survey, poor))
 
     def with_terms(self, view: View) -> View:
-        """A view of the pipes, with what is left of the budget and which reaches are closed."""
-        budgets = self._budgets()
+        """A view of the pipes, with what is left of the budget and what the owner allows."""
+        budgets = self.problem.budget_share * self._budgets()
         limited = (budgets > 0) & (budgets < np.inf)
-        left = np.divide(self.money, budgets, np.sign(budgets), where=limited)
-        return replace(view, closed=self._closed(), budget_left=left.repeat(self._size))
+        left = np.divide(self.allowance, budgets, np.sign(budgets), where=limited).clip(max=1)
+        closed = (self.by_run(self.open_from) > self.clocks[:, None]).ravel()
+        view = replace(view, closed=closed, budget_left=left.repeat(self._size))
+        duties, roadworks = self.duties, self.assets.roadworks
+        if duties is None and roadworks is None:
+            return view
+        banned = (
+            np.zeros((len(closed), len(OPTIONS)), bool) if duties is None else duties.banned.copy()
+        )
+        if roadworks is not None:
+            years = (self.clocks // self.problem.steps_per_year).repeat(self._size)
+            banned[:, REPLACE_OPTION] |= roadworks.no_dig_in(years)
+            view = replace(view, road_saving=roadworks.saving_in(years))
+        if duties is not None:
+            dearest = np.maximum(self.money, self.assets.budget)
+            owed = duties.owed(banned, self._least_prices, dearest, self.open_from, self.clocks)
+            view = replace(view, owed=owed, facts=duties.facts)
+        return replace(view, banned=banned)
 
     @property
     def can_spend(self) -> np.ndarray:
-        return self.money >= self._cheapest_job
+        """By run, whether any bid could be funded."""
+        return self.allowance >= self._cheapest_job
 
     def by_run(self, by_reach: np.ndarray) -> np.ndarray:
         """A view of the array with a first axis for the run."""
-        return by_reach.reshape(-1, self._size, *by_reach.shape[1:])
+        return by_reach.reshape(len(self.clocks), self._size, *by_reach.shape[1:])
 
     def quotes(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        """What the owner expects `actions` on the reaches `rows` to cost."""
-        return self.pipes.prices.quote(rows, actions, self.view.counts, self.view.in_view)
+        """What the owner expects `actions` on the reaches `rows` to cost, each done alone."""
+        return self._decision().quotes(rows, actions)
 
     def bills(self, rows: np.ndarray, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For jobs that are done together: each one's project, and its expected bill."""
-        return projects.bill_at(self._set_ups(rows, actions), self.quotes(rows, actions))
+        decision = self._decision()
+        return projects.bill_at(decision.set_ups(rows, actions), decision.quotes(rows, actions))
 
     def programme(self, bids: Bids | None) -> tuple[np.ndarray, np.ndarray]:
         """The reaches that would be funded if every job cost its quote, and their actions."""
-        line = self._line(bids)
-        if line is None:
-            return np.zeros(0, np.int64), np.zeros(0, np.int64)
-        order = line.queue.order
-        funded = order[self._fund(line, line.quotes)[order] == allocation.FUNDED]
-        return line.rows[funded], line.actions[funded]
+        decision = self._decision()
+        line = decision.line(bids)
+        (rows, actions, quotes, _), order = line.requests, line.queue.order
+        funded = order[decision.fund(line, quotes)[order] == allocation.FUNDED]
+        return rows[funded], actions[funded]
 
     def step(self, bids: Bids | None, with_chances: bool = False) -> StepResult:
         """Fund what the money allows, replace what has failed, and let a step pass."""
-        planned, prices = np.zeros(len(self.pipes), np.int64), self.pipes.prices
-        if (line := self._line(bids)) is not None:
-            rows, actions, bills = line.rows, line.actions, line.quotes.copy()
-            found = np.flatnonzero(EFFECTS.reveals[WORK_OF[actions]])
-            if len(found) and self.problem.hidden:  # Only such work differs from its quote.
-                true = (self.pipes.counts, self.view.in_view)
-                bills[found] = prices.quote(rows[found], actions[found], *true)
-            outcomes = self._fund(line, bills)
+        count, runs = len(self.pipes), len(self.clocks)
+        planned, decision = np.zeros(count, np.int64), None
+        if bids is not None or self._is_obliged():
+            decision = self._decision()
+            line = decision.line(bids)
+            rows, actions = line.requests[:2]
+            outcomes = decision.fund(line, self._real_bills(decision, line))
             planned[rows] = np.where(outcomes == allocation.FUNDED, actions, Action.WAIT)
             planned[rows[outcomes == allocation.SURVEY_ONLY]] = SURVEY
 
-        failed = np.flatnonzero(self.pipes.failed)
         taken = planned.copy()
-        taken[failed] += Action.REPLACE
+        taken[np.flatnonzero(self.pipes.failed)] += Action.REPLACE
         chances = Pipes.failure_chances(self.pipes, taken) if with_chances else None
-        costs = self.pipes.step(taken)
-        saved = self._share_set_ups(planned, costs)
-        spending, failures = (
-            np.zeros((len(self.money), len(SPENDING))),
-            np.zeros(len(self.money), int),
-        )
+        costs, saved, road_saved = self.pipes.step(taken), np.zeros(count), np.zeros(count)
+        if decision is not None:
+            _take_off_savings(decision, planned, costs, saved, road_saved)
+        spending, failures = np.zeros((runs, len(SPENDING))), np.zeros(runs, int)
         _book(taken, planned, costs, self._size, spending, failures)
 
         _note_history(taken, self.clocks, self.last_work, self.needs_survey)
+        met, late = np.zeros((count, 0), bool), np.zeros((runs, 0), np.int64)
+        if self.duties is not None:
+            met, late = self.duties.note(taken, planned, runs)
         self.clocks += 1
-        left = (self.money - spending[:, :-1].sum(axis=1)).clip(0)
-        self.money = np.where(self.clocks % self.problem.steps_per_year, left, self._budgets())
+        self._pay(spending[:, :-1].sum(axis=1))
+        late += self._look_again()
+        return StepResult(planned, costs, spending, failures, chances, saved, road_saved, met, late)
+
+    @property
+    def _state(self) -> dict[str, np.ndarray]:
+        names = ("clocks", "money", "allowance", "last_work", "needs_survey")
+        own = {name: getattr(self, name) for name in names}
+        return own if self.duties is None else own | self.duties.state
+
+    def _look_again(self) -> np.ndarray | int:
+        """Once the pipes or the clocks have changed. Returns the deadlines that pass just now."""
         self.__dict__.pop("view", None)
-        return StepResult(planned, costs, spending, failures, chances, saved)
-
-    def _share_set_ups(self, planned: np.ndarray, costs: np.ndarray) -> np.ndarray:
-        """Take what projects save off `costs`, and return it by reach."""
-        saved = np.zeros(len(planned))
-        if self.assets.shared is not None and len(rows := np.flatnonzero(planned)):
-            actions = planned[rows]
-            saved[rows] -= projects.bill_at(self._set_ups(rows, actions), saved[rows])[1]
-            costs[rows, OPTION_COLUMNS[OPTION_OF[actions]]] -= saved[rows]
-        return saved
-
-    def _set_ups(self, rows: np.ndarray, actions: np.ndarray) -> SetUps:
-        nodes, shared, options = self.assets.nodes, self.assets.shared, OPTION_OF[actions]
-        if nodes is None or shared is None:
-            return SetUps.apart(len(rows))
-        return SetUps.of(nodes[rows], options, shared[rows, options])
-
-    def _fund(self, line: _Line, bills: np.ndarray) -> np.ndarray:
-        rows, actions, quotes, held, queue = line
-        jobs = Jobs(rows // self._size, quotes, held, self._set_ups(rows, actions))
-        return allocation.fund(jobs, queue, bills, self.pipes.prices.survey[rows], self.money)
-
-    def _closed(self) -> np.ndarray:
-        return (self.by_run(self.open_from) > self.clocks[:, None]).ravel()
+        return 0 if self.duties is None else self.duties.review(self.clocks)
 
     def _budgets(self) -> np.ndarray:
         return self.problem.budgets.take(self.clocks // self.problem.steps_per_year, mode="clip")
 
-    def _line(self, bids: Bids | None) -> _Line | None:
-        committed = self._committed()
-        if bids is None:
-            return committed
-        if committed is None:
-            return self._ranked(bids, self.money)
-        promised = np.bincount(committed.rows // self._size, committed.quotes, len(self.money))
-        return committed.then(self._ranked(bids, self.money - promised))
+    def _pay(self, spent: np.ndarray) -> None:
+        problem, budgets = self.problem, self._budgets()
+        is_new_year = self.clocks % problem.steps_per_year == 0
 
-    def _committed(self) -> _Line | None:
-        committed = self.problem.reaches.committed
-        if committed is None:
-            return None
-        years, parts = np.divmod(self.clocks, self.problem.steps_per_year)
-        if not dict(self.problem.committed_costs).keys() & years[parts == 0].tolist():
-            return None
-        due = np.where(parts, _NEVER, years).repeat(self._size)[:, None]
-        rows, place = np.nonzero((committed[:, :, 0] == due) & ~self.view.failed[:, None])
-        actions = committed[rows, place, 1].astype(np.int64)
-        # Work that is paid as found goes last, so that a high bill starves no other commitment.
-        order = np.argsort(EFFECTS.reveals[WORK_OF[actions]], kind="stable")
-        return _Line(
-            rows, actions, self.quotes(rows, actions), np.zeros(len(rows)), Queue.of(order)
-        )
+        def next_from(money: np.ndarray, yearly: np.ndarray) -> np.ndarray:
+            left = (money - spent).clip(0)
+            return np.where(is_new_year, yearly + left if problem.carry_over else yearly, left)
 
-    def _ranked(self, bids: Bids, money: np.ndarray) -> _Line:
-        view = self.view
-        # After the year's last decision, a follow-up is paid from the next budget.
-        holds = (self.clocks + 1) % self.problem.steps_per_year != 0
-        rows, actions, quotes, held = _allowed(
-            self._tie_order(np.flatnonzero((bids.actions != 0) & ~self._closed())),
-            bids.actions.astype(np.int64, copy=False),
-            np.zeros(len(view.ages)) if bids.follow_up is None else bids.follow_up,
-            self.pipes.prices,
-            view.counts,
-            (view.in_view, view.failed, view.lined, view.needs_survey),
-            money + self._most_shared,
-        )
-        run = rows // self._size
-        held *= holds[run]
-        jobs = Jobs(run, quotes, held, self._set_ups(rows, actions))
-        project, surplus = (None if a is None else a[rows] for a in (bids.project, bids.surplus))
-        queue = allocation.line_up(
-            jobs, bids.priority[rows], money, bids.per_euro, project, surplus
-        )
-        return _Line(rows, actions, quotes, held, queue)
+        self.money = next_from(self.money, budgets)
+        self.allowance = next_from(self.allowance, problem.budget_share * budgets)
+        self.allowance = np.minimum(self.allowance, self.money)
 
-    def _tie_order(self, rows: np.ndarray) -> np.ndarray:
-        if not self.problem.ties_by_risk:
-            return rows
-        rows = rows[allocation.descending(-self.problem.reaches.rank[rows])]
-        return rows[allocation.descending(self.view.risk[rows] * self.assets.consequence[rows])]
+    def _is_obliged(self) -> bool:
+        has_duty = self.duties is not None and self.duties.any_open
+        return has_duty or committed_now(self.problem, self.clocks)
+
+    def _decision(self) -> Decision:
+        purse = Purse(self.money, self.allowance, self.problem.carry_over)
+        return Decision(self.problem, self.assets, self.view, self.pipes.prices, self.clocks, purse)
+
+    def _real_bills(self, decision: Decision, line: Line) -> np.ndarray:
+        """Work that needs a survey first is paid as found, and is not done if that bans it."""
+        rows, actions, quotes, _ = line.requests
+        bills, found = quotes.copy(), np.flatnonzero(EFFECTS.reveals[WORK_OF[actions]])
+        if len(found) and self.problem.hidden:
+            rows, actions, readings = rows[found], actions[found], self.pipes.readings(rows[found])
+            bills[found] = decision.prices.quote(rows, actions, readings, self.view.in_view)
+            if self.duties is not None:
+                banned = self.duties.banned_on_finding(rows, OPTION_OF[actions], readings[rows])
+                bills[found[banned & (found >= line.committed)]] = np.inf
+        return bills
 
 
-@njit(cache=True, nogil=True)
-def _allowed(
-    rows: np.ndarray,
-    asked: np.ndarray,
-    follow_ups: np.ndarray,
-    prices: Prices,
-    counts: np.ndarray,
-    flags: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    money: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The jobs that may be done and could be paid for: reaches, actions, quotes and money held."""
-    in_view, failed, lined, needs_survey = flags
-    fixed, per_defect, defect_scale, survey, _ = prices
-    size, kept = len(asked) // len(money), 0
-    actions, quotes, held = np.empty_like(rows), np.empty(len(rows)), np.empty(len(rows))
-    for reach in rows:
-        action, follow_up, price = asked[reach], follow_ups[reach], 0.0
-        work = WORK_OF[action]
-        if work:
-            price = work_price(
-                fixed[reach, work], per_defect[work], defect_scale[reach], counts[reach]
-            )
-            if failed[reach] or (_LINES[work] and lined[reach]) or np.isinf(price):
-                action, price = ACTION_OF[0, SURVEYS_IN[action]], 0.0
-            elif needs_survey[reach]:
-                action, follow_up, price = SURVEY, price, 0.0
-        quote = _SURVEYS_BILLED[np.int64(in_view[reach]), action] * survey[reach] + price
-        if action and quote <= money[reach // size]:
-            rows[kept], actions[kept], quotes[kept], held[kept] = reach, action, quote, follow_up
-            kept += 1
-    return rows[:kept], actions[:kept], quotes[:kept], held[:kept]
+def _take_off_savings(
+    decision: Decision, planned: np.ndarray, costs: np.ndarray, shared: np.ndarray, road: np.ndarray
+) -> None:
+    """Lower `costs` by what road works and shared set-ups save, and note both by reach."""
+    if (saving := decision.view.road_saving) is not None:
+        rows = np.flatnonzero(WORK_OF[planned] == Action.REPLACE)
+        road[rows] = saving[rows] * costs[rows, REPLACEMENT_PART]
+        costs[rows, REPLACEMENT_PART] -= road[rows]
+    if decision.assets.shared is not None and len(rows := np.flatnonzero(planned)):
+        actions = planned[rows]
+        shared[rows] -= projects.bill_at(decision.set_ups(rows, actions), np.zeros(len(rows)))[1]
+        costs[rows, OPTION_COLUMNS[OPTION_OF[actions]]] -= shared[rows]
 
 
 @njit(cache=True)
@@ -357,7 +308,7 @@ def _note_history(
     for reach in np.flatnonzero(taken):
         if WORK_OF[taken[reach]]:
             last_work[reach] = clocks[reach * len(clocks) // len(taken)]
-        if _SURVEYS_BILLED[0, taken[reach]]:
+        if SURVEYS_BILLED[0, taken[reach]]:
             needs_survey[reach] = False
 
 

@@ -5,11 +5,10 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numba import njit
 
 from sewer_ray.degradation.model import FAILED, Model
-from sewer_ray.pipe import observation
-from sewer_ray.pipe.batch import Pipes
+from sewer_ray.pipe import belief, observation
+from sewer_ray.pipe.batch import Pipes, Wear
 from sewer_ray.pipe.inspected import InspectedPipes
 from sewer_ray.pipe.interventions import Action
 from sewer_ray.pipe.prices import Prices
@@ -17,12 +16,16 @@ from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.planning.network.graph import touching_pairs
 from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.network.reaches import ByReach
+from sewer_ray.planning.owner.roadworks import RoadWorks
+from sewer_ray.planning.owner.rules import RuleBook
 from sewer_ray.planning.simulation.initial_belief import poor_chances
 from sewer_ray.planning.simulation.options import OPTION_WORK, POOR, SURVEY_OPTION
 
 
 @dataclass(frozen=True, eq=False)
 class Assets(ByReach):
+    """Its models and segments are the best fit's, whichever draw of the model a run is under."""
+
     scenario: Scenario
     models: tuple[Model, ...]
     paces: tuple[float, ...]
@@ -33,7 +36,7 @@ class Assets(ByReach):
     diameter_mm: np.ndarray
     prices: Prices
     budget: float
-    """The largest of any year."""
+    """The most that one job can cost, as `NetworkProblem.dearest_job`."""
     money_unit: float
     target_step: int
     """The decision from which poor condition counts against the target."""
@@ -44,26 +47,42 @@ class Assets(ByReach):
     """As `Reaches.nodes`. No two copies have a node in common."""
     shared: np.ndarray | None = None
     """As `NetworkProblem.shared`."""
+    renewed: Wear | None = None
+    """What each reach wears like once it is replaced or lined, if that differs."""
+    rules: RuleBook | None = None
+    roadworks: RoadWorks | None = None
 
     @classmethod
     def of(cls, problem: NetworkProblem, pipes: Pipes) -> Self:
-        target_step = problem.target.year * problem.steps_per_year if problem.target else 0
-        sizes = (pipes.model_index, pipes.segments, pipes.length_m, pipes.diameter_mm, pipes.prices)
-        money = (float(problem.budgets.max()), problem.money_unit)
+        reaches = problem.reaches
         return cls(
-            pipes.scenario,
-            pipes.models,
-            tuple(pipes.paces),
-            *sizes,
-            *money,
-            target_step,
-            problem.has_owner,
-            nodes=problem.reaches.nodes,
+            scenario=problem.scenario,
+            models=reaches.models,
+            paces=tuple(pipes.paces),
+            model_index=reaches.model_index,
+            segments=reaches.segments,
+            length_m=reaches.length_m,
+            diameter_mm=reaches.diameter_mm,
+            prices=problem.prices,
+            budget=problem.dearest_job,
+            money_unit=problem.money_unit,
+            target_step=problem.target.year * problem.steps_per_year if problem.target else 0,
+            has_owner=problem.has_owner,
+            nodes=reaches.nodes,
             shared=problem.shared,
+            renewed=reaches.renewed_wear,
+            rules=reaches.rules,
+            roadworks=reaches.roadworks,
         )
 
     def take(self, rows: np.ndarray) -> Self:
-        return replace(super().take(rows), prices=self.prices.take(rows))
+        renewed = self.renewed and Wear(*(each[rows] for each in self.renewed))
+        return replace(super().take(rows), prices=self.prices.take(rows), renewed=renewed)
+
+    @cached_property
+    def most_shared(self) -> float:
+        """The most that a job can save by sharing. One that joins two projects saves twice."""
+        return 0.0 if self.shared is None else 2 * float(self.shared.max())
 
     @cached_property
     def edges(self) -> np.ndarray:
@@ -110,25 +129,58 @@ class View(ByReach):
     """Whether the owner allows no work on it until it has been surveyed."""
     poor: np.ndarray | None
     """The chance that it is poor. Only a plan with a target works this out."""
+    segments: np.ndarray
+    """How many there are in `counts`. It changes with renewal, and with the draw of the model."""
+    renewed: np.ndarray
+    """Whether it has taken on `Assets.renewed`."""
+    readings: np.ndarray
+    """As `counts`, but as a survey has read them or is expected to. A repair is billed by these."""
+    if_repaired: np.ndarray | None = None
+    """Where surveys err, the expected `counts` just after a repair."""
+
+    # Only a simulation fills the rest.
     closed: np.ndarray | None = None
-    """Whether it is excluded, or waits for committed work. Only a simulation fills these two."""
+    """Whether it is excluded, or waits for committed work."""
     budget_left: np.ndarray | None = None
-    """The share of this year's budget that its run has not spent."""
+    """The share of a year's budget that its run has not spent, up to 1."""
+    banned: np.ndarray | None = None
+    """By option, what the owner's rules and the no-dig years forbid now."""
+    owed: np.ndarray | None = None
+    """By option, the work that would meet its open duties. It gets the cheapest of these, unless a
+    bid for another wins the money that it costs more."""
+    facts: np.ndarray | None = None
+    """By each of `owner.rules.FACTS`, if there are rules."""
+    road_saving: np.ndarray | None = None
+    """The share that road works take off its replacement now."""
 
     @classmethod
     def of(cls, pipes: Pipes, needs_survey: np.ndarray | None = None, poor: bool = False) -> Self:
-        ages, failed = pipes.ages.copy(), pipes.failed
-        barred = np.zeros(len(ages), bool) if needs_survey is None else needs_survey.copy()
+        ages, if_repaired = pipes.ages.copy(), None
         if isinstance(pipes, InspectedPipes):
             counts, risk = pipes.expected()
-            sight = (pipes.in_view.copy(), pipes.since_seen.copy())
+            in_view, since_seen = pipes.in_view.copy(), pipes.since_seen.copy()
             chances = poor_chances(pipes) if poor else None
+            if_repaired = pipes.expected_if_repaired() if pipes.errs else None
         else:
             counts = pipes.counts[:, :FAILED].astype(float)
             risk = pipes.failure_chances(np.zeros_like(ages))
-            sight = (np.ones(len(ages), bool), np.zeros_like(ages))
+            in_view, since_seen = np.ones(len(ages), bool), np.zeros_like(ages)
             chances = (counts[:, POOR] + counts[:, POOR + 1]).clip(max=1) if poor else None
-        return cls(ages, counts, risk, failed, *sight, pipes.lined.copy(), barred, chances)
+        return cls(
+            ages=ages,
+            counts=counts,
+            risk=risk,
+            failed=pipes.failed,
+            in_view=in_view,
+            since_seen=since_seen,
+            lined=pipes.lined.copy(),
+            needs_survey=np.zeros(len(ages), bool) if needs_survey is None else needs_survey.copy(),
+            poor=chances,
+            segments=pipes.segments,
+            renewed=pipes.renewed.copy(),
+            readings=pipes.expected_readings(counts),
+            if_repaired=if_repaired,
+        )
 
     def observations(self, assets: Assets) -> np.ndarray:
         """The 9 numbers that `SewerInspectedPipe-v0` shows, a row for each reach."""
@@ -139,27 +191,4 @@ class View(ByReach):
     def show(self, assets: Assets, seen: np.ndarray) -> None:
         """Write `observations` into the first columns of an array by run, reach and number."""
         known = (self.ages, self.counts, self.failed, self.since_seen, self.risk)
-        _show(*known, assets.segments, assets.scenario.step_years, seen)
-
-
-@njit(cache=True, error_model="numpy")
-def _show(
-    ages: np.ndarray,
-    counts: np.ndarray,
-    failed: np.ndarray,
-    since_seen: np.ndarray,
-    risk: np.ndarray,
-    segments: np.ndarray,
-    step_years: float,
-    seen: np.ndarray,
-) -> None:
-    for run in range(seen.shape[0]):
-        for row in range(seen.shape[1]):
-            reach = run * seen.shape[1] + row
-            share = (not failed[reach]) / segments[reach]
-            seen[run, row, observation.AGE] = ages[reach] * step_years
-            for state in range(FAILED):
-                seen[run, row, observation.AGE + 1 + state] = counts[reach, state] * share
-            seen[run, row, observation.FAILED_SHARE] = failed[reach]
-            seen[run, row, observation.SINCE_SEEN] = since_seen[reach] * step_years
-            seen[run, row, observation.FAILURE_CHANCE] = max(risk[reach], failed[reach])
+        belief.show(*known, self.segments, assets.scenario.step_years, seen)
