@@ -94,9 +94,12 @@ def mains():
 def owned(mains):
     """Builds the network of `mains`, or of other pipes, in 2027 under an owner's keys."""
 
-    def build(keys, pipes=mains, *, years=12, budget=None, model="weibull", **settings):
-        inventory = sewer_ray.read_inventory(pipes, as_of=2027).inventory
+    def build(keys, pipes=mains, *, years=12, budget=None, model="weibull", done=None, **settings):
+        grades = "1,2,3,4,5" if "grade" in pipes.column_names else None
+        inventory = sewer_ray.read_inventory(pipes, as_of=2027, grades=grades).inventory
         terms = None if keys is None else load_owner(keys)
-        return model_network(inventory, model, plan_settings(settings), years, terms, budget)
+        return model_network(
+            inventory, model, plan_settings(settings), years, terms, budget, done=done
+        )
 
     return build
