@@ -189,7 +189,7 @@ def commits(*jobs):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"excluded": ["P7"]}, "excluded names P7.*Did you mean p7"),
+        ({"excluded": ["p-7"]}, "excluded names p-7.*Did you mean p7"),
         (commits(("q", "line", 2028)), "committed names q"),
         (commits(("p0", "paint", 2028)), "one of repair, replace, survey, line"),
         (commits(("p0", "line", 2026)), "plan starts in 2027"),

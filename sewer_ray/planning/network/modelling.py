@@ -83,29 +83,20 @@ def model_network(
     is no limit. With `draws`, runs take turns among the bootstrap models of a fit. `nodes` say
     how the pipes join, in place of what the inventory says. `done` is a table of finished work.
     """
-    assigned = assign_models(inventory, model, scenario.pipe.segment_m, years, draws)
-    if nodes is None and inventory.topology is not None:
-        nodes = inventory.topology.nodes
-    pipes = whole_pipes(
-        assigned.models,
-        inventory.age,
-        inventory.length_m,
-        inventory.diameter_mm,
-        model_index=assigned.model_index,
-        inspected_age=inventory.inspected_age,
-        grade=inventory.inspected_grade,
-        segments=assigned.segments,
-        nodes=nodes,
-        rank=_rank(inventory),
+    owner = owner and owner.overridden_by(scenario)
+    lined_age = None if owner is None else inventory.lined_age
+    lined, new_material = (
+        None if lined_age is None else ~np.isnan(lined_age),
+        owner and owner.new_material,
     )
+    segment_m = scenario.pipe.segment_m
+    assigned = assign_models(inventory, model, segment_m, years, draws, new_material, lined)
+    pipes = replace(_pipes(inventory, assigned, nodes), lined_age=lined_age)
     cautions, factor, parts = list(assigned.cautions), None, dict[str, np.ndarray]()
     tables = {} if done is None else {"--done": read_side_table(done, ("id",))}
     if owner is not None:
-        owner = owner.overridden_by(scenario)
         tables |= {name: _named_table(owner, name) for name in owner.files}
-        pipes = _under_rules(
-            replace(pipes, lined_age=inventory.lined_age), inventory, owner, tables, cautions
-        )
+        pipes = _under_rules(pipes, inventory, owner, tables, cautions)
         pipes = with_commitments(pipes, inventory, owner, years)
         if owner.failure_cost is not None:
             parts, remarks = failure_parts(inventory, owner, scenario.costs.failure, tables)
@@ -115,10 +106,11 @@ def model_network(
     if done is not None:
         pieces = np.bincount((reaches if split else pipes.split(scenario.reach_m)).pipe)
         finished, remarks = Finished.of(tables["--done"], inventory, reaches, pieces)
-        reaches, cautions = finished.renew(reaches), cautions + remarks
+        reaches, cautions = finished.renew(reaches).as_renewed(), cautions + remarks
+        assigned = _with_renewals(assigned, reaches)
     problem = NetworkProblem(
-        _as_last_seen(reaches.as_renewed(), inventory, scenario),
-        scenario.scenario if owner is None else _owners_scenario(scenario, owner),
+        _as_last_seen(reaches, inventory, scenario),
+        _scenario(scenario, owner, assigned),
         math.inf if budget is None else budget,
         years,
         draws=tuple(assigned.draws[:MAX_DRAWS]),
@@ -134,12 +126,43 @@ def model_network(
         cautions += _rule_cautions(problem, owner)
     cautions += problem.scenario.notices(each for each in assigned.models if each.scaling is None)
     cautions += _model_cautions(assigned, borrowed=factor is None)
-    cautions += [
-        f"{each.source}: {alert}" for each in tables.values() for alert in each.sheet.notes
-    ]
+    cautions += [f"{each.source}: {note}" for each in tables.values() for note in each.sheet.notes]
     digests = {name: table.digest for name, table in tables.items()}
     cautions = list(dict.fromkeys(cautions))
     return ModelledNetwork(inventory, assigned, problem, owner, factor, cautions, parts, digests)
+
+
+def _pipes(inventory: Inventory, assigned: Assignment, nodes: np.ndarray | None) -> Reaches:
+    topology, (model_index, segments) = inventory.topology, assigned.renewed
+    pipes = whole_pipes(
+        assigned.models,
+        inventory.age,
+        inventory.length_m,
+        inventory.diameter_mm,
+        model_index=assigned.model_index,
+        inspected_age=inventory.inspected_age,
+        grade=inventory.inspected_grade,
+        segments=assigned.segments,
+        nodes=topology.nodes if nodes is None and topology is not None else nodes,
+        rank=_rank(inventory),
+    )
+    if (model_index == pipes.model_index).all() and (segments == pipes.pipe_segments).all():
+        return pipes
+    return replace(pipes, renewed_model=model_index, renewed_pipe_segments=segments)
+
+
+def _with_renewals(assigned: Assignment, reaches: Reaches) -> Assignment:
+    """For the pipes whose every reach has been replaced or lined."""
+    is_new, renewed = np.bincount(reaches.pipe, ~reaches.is_renewed) == 0, assigned.renewed
+    return replace(
+        assigned,
+        model_index=np.where(is_new, renewed.model_index, assigned.model_index),
+        segments=np.where(is_new, renewed.segments, assigned.segments),
+        possible_segments=[
+            (weight, np.where(is_new, renewed.segments, segments))
+            for weight, segments in assigned.possible_segments
+        ],
+    )
 
 
 def _named_table(owner: Owner, name: str) -> SideTable:
@@ -195,8 +218,17 @@ def _as_last_seen(reaches: Reaches, inventory: Inventory, scenario: Scenario) ->
     return reaches if reaches.finished is None else reaches.finished.mend(reaches, inventory.as_of)
 
 
-def _owners_scenario(given: NetworkSettings, owner: Owner) -> Scenario:
-    values = dict(given.scenario)
+def _scenario(given: NetworkSettings, owner: Owner | None, assigned: Assignment) -> Scenario:
+    """What is set comes first, then the owner's file, and then what the fit found."""
+    scenario, inspection = given.scenario, given.inspection
+    errors = (owner and owner.survey_error) or assigned.survey_error
+    if inspection is not None and errors is not None:
+        unset = {"missed", "misgraded"} - inspection.model_fields_set
+        inspection = inspection.model_copy(update={key: getattr(errors, key) for key in unset})
+        scenario = scenario.model_copy(update={"inspection": inspection})
+    if owner is None:
+        return scenario
+    values = dict(scenario)
     if "new_pipe" not in given.model_fields_set:
         # Breda's S⁰ would have half of all new reaches born poor, and renewal lose to patching.
         values["new_pipe"] = "pristine"

@@ -193,12 +193,20 @@ class NetworkProblem:
         draws, reaches = list(draws), self.reaches
         copy = np.repeat(np.arange(len(draws), dtype=np.int32), len(reaches))
         copies = self.copies(len(draws)).reaches
+        offset = copy * len(reaches.models)
         copies = replace(
             copies,
             models=tuple(model for draw in draws for model in draw.models),
-            model_index=copies.model_index + copy * len(reaches.models),
+            model_index=copies.model_index + offset,
             pipe_segments=np.concatenate([draw.segments[reaches.pipe] for draw in draws]),
         )
+        if copies.renewed_model is not None:
+            each = [d.segments if d.renewed_segments is None else d.renewed_segments for d in draws]
+            copies = replace(
+                copies,
+                renewed_model=copies.renewed_model + offset,
+                renewed_pipe_segments=np.concatenate([own[reaches.pipe] for own in each]),
+            ).as_renewed()
         if copies.counts is not None:  # They were counted in the segments of the best fit.
             had = np.tile(reaches.segments, len(draws))
             copies = replace(copies, counts=recount(copies.counts, had, copies.segments))
