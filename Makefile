@@ -7,7 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 # A third process fills the time that tests of faults spend waiting, and those start early.
 PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: install demo test test-all lint bench
+.PHONY: install demo test drills test-all lint bench
 
 install: .venv/installed
 
@@ -29,8 +29,10 @@ lint: install
 test: lint
 	$(PYTEST) -m 'not drill'
 
-test-all: lint
-	$(PYTEST)
+drills: install
+	$(PYTEST) -m drill
+
+test-all: test drills
 
 bench: install
 	$(PIP) --editable '.[bench]'

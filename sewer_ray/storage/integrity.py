@@ -4,6 +4,7 @@ A run's manifest lists the digest of every output when it finishes. No command c
 files: one that finds its results gone does its work again, from the stages that are left.
 """
 
+import contextlib
 import hashlib
 import io
 import json
@@ -32,13 +33,17 @@ log = logging.getLogger(__name__)
 
 
 def input_digests(inputs: Iterable[object]) -> dict[str, str]:
-    """By name, for those that are files on a disk. They only serve to say which one changed."""
+    """By name, for those that are on a disk. They only serve to say which one has changed."""
     given = [os.fspath(each) for each in inputs if isinstance(each, str | os.PathLike)]
     paths = [Path(each).expanduser() for each in given if not is_uri(each)]
+    files = {path.name: path for path in paths}
+    for path in filter(os.path.isdir, paths):  # Such as a fit's folder.
+        files |= {f"{path.name}/{each.name}": each for each in sorted(path.glob("[!.]*"))}
     found = {}
-    for path in filter(os.path.isfile, paths):
-        with path.open("rb") as stream:
-            found[path.name] = hashlib.file_digest(stream, "sha256").hexdigest()
+    for name, path in files.items():
+        if os.path.isfile(path) and path.name not in _ALWAYS_REWRITTEN:  # noqa: PTH113
+            with contextlib.suppress(OSError), path.open("rb") as stream:
+                found[name] = hashlib.file_digest(stream, "sha256").hexdigest()
     return found
 
 

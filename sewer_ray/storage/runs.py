@@ -45,9 +45,9 @@ def open_run(
     `settings` is plain JSON: all that decides the results, seeds included, and nothing that
     only decides where they are computed. Without `out`, the folder is scratch and is removed.
 
-    A folder is compared on what its user gave. A setting that its manifest lacks came with a later
-    release, and may be null or have the value in `defaults`, which has the shape of `settings`.
-    The `derived` keys hold what we made of the user's files, and bind only the release that wrote
+    A folder is compared on what its user gave. A setting that its manifest lacks is newer than it,
+    and may be null or have the value in `defaults`, which has the shape of `settings`. The
+    `derived` keys hold what we made of the user's files, and bind only the version that wrote
     them. Of the `inputs`, those that are paths are named if they change.
 
     A finished run whose outputs are missing or damaged is opened as unfinished, without them.
@@ -170,11 +170,7 @@ def _check_reusable(
             )
             assumed = overlay(defaults, stored.get("defaults", {}))
             changes = list(_differences(then, now, assumed, ""))
-            before, after = stored.get("inputs", {}), wanted["inputs"]
-            edited = [name for name in after if before.get(name, after[name]) != after[name]]
-            if changes and edited:
-                others = [change for change in changes if not change.endswith(_OTHER_CONTENT)]
-                changes = [f"the file {name} has changed" for name in edited] + others
+            changes = changes and _with_files(changes, stored.get("inputs", {}), wanted["inputs"])
         if changes:
             raise InputError(
                 f"{folder} holds a run with other settings: {'; '.join(changes[:5])}. "
@@ -182,6 +178,16 @@ def _check_reusable(
             )
     elif any(not name.startswith(".") and not name.endswith(PARTIAL_SUFFIX) for name in names):
         raise InputError(f"{folder} holds files that are not a run's. Choose a new or empty --out.")
+
+
+def _with_files(changes: list[str], then: Mapping[str, str], now: Mapping[str, str]) -> list[str]:
+    """Name the files that are behind the changes, in place of what was made of them."""
+    plain = [change for change in changes if not change.endswith(_OTHER_CONTENT)]
+    if edited := [name for name in now if then.get(name, now[name]) != now[name]]:
+        return [f"the file {name} has changed" for name in edited[:2]] + plain
+    if (unknown := [name for name in now if name not in then]) and plain != changes:
+        return [f"it was made from other content than {' or '.join(unknown[:5])} holds", *plain]
+    return changes
 
 
 def _differences(stored: Any, wanted: Any, defaults: Any, path: str) -> Iterator[str]:

@@ -22,6 +22,7 @@ TRAIN += ["--set", "training.environments=512", "--set", "training.steps_per_upd
 
 
 @pytest.mark.slow
+@pytest.mark.drill
 @pytest.mark.timeout(1500)
 @pytest.mark.usefixtures("local_ray")
 def test_training_resumes_after_ctrl_c_and_a_kill_and_leaves_no_process(cli, tmp_path):

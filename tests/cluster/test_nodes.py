@@ -36,7 +36,7 @@ from sewer_ray.training.search.ledger import Ledger
 from sewer_ray.training.settings import Resources, Training
 from sewer_ray.training.trainee import Trainee
 
-pytestmark = [pytest.mark.slow, pytest.mark.timeout(1500)]
+pytestmark = [pytest.mark.slow, pytest.mark.drill, pytest.mark.timeout(1500)]
 
 EPISODES = 9 * 2048  # More blocks than the pool runs ahead.
 RUN = f"""
@@ -181,7 +181,6 @@ def on_two_nodes(kind):
     return both
 
 
-@pytest.mark.drill
 def test_a_run_outlives_a_rollout_worker_and_an_evaluator(
     cli, files, undisturbed, strike, tmp_path
 ):
@@ -244,7 +243,6 @@ def test_agents_train_on_the_nodes_and_outlive_one(nodes, strike, tmp_path):
     assert moved == 1
 
 
-@pytest.mark.drill
 def test_a_run_on_s3_outlives_nodes_and_resumes(cli, files, undisturbed, nodes, bucket, strike):
     def lose_the_other_node():
         nodes.add()
@@ -268,7 +266,6 @@ def test_a_run_on_s3_outlives_nodes_and_resumes(cli, files, undisturbed, nodes, 
     assert outcome(f"{bucket}/run") == undisturbed
 
 
-@pytest.mark.drill
 def test_a_search_on_s3_outlives_its_driver_a_node_and_a_full_disk(
     cli, files, nodes, bucket, strike, monkeypatch, tmp_path
 ):
@@ -302,7 +299,6 @@ def test_a_search_on_s3_outlives_its_driver_a_node_and_a_full_disk(
     assert folder.exists("best.yaml")
 
 
-@pytest.mark.drill
 def test_a_disk_that_really_fills(nodes, cli, tmp_path):
     mounting = ["unshare", "--map-root-user", "--mount"]
     if not shutil.which("unshare") or subprocess.run([*mounting, "true"]).returncode:
@@ -377,7 +373,6 @@ def test_nothing_waits_for_ever_without_cpus(cli, files, nodes, monkeypatch, tmp
         assert f"no CPU for {wanted}" in stopped.stderr
 
 
-@pytest.mark.drill
 def test_workers_may_come_after_the_start(cli, files, undisturbed, nodes, strike, tmp_path):
     nodes.keep(0)
     managed = {"ray.io/node-group": "head"}  # As under Ray's launcher or KubeRay.
