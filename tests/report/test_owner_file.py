@@ -93,8 +93,9 @@ def test_what_could_mean_two_things_is_refused_with_the_fix(read, line, message)
 def test_the_example_shows_every_key_and_works_with_its_commented_lines_too(cli, read, tmp_path):
     cli("example", "--pipes", 250, "--as-of", 2030, "--out", tmp_path)
     text = (tmp_path / "owner.yaml").read_text()
-    owner = read(re.sub(r"(?m)^# (?=\w+:( \S+)?$|  -)", "", text))
-    assert owner.model_fields_set == set(Owner.model_fields)
+    owner = read(re.sub(r"(?m)^# (?=\w+:( \S+| {.*})?$|  -)", "", text))
+    assert owner.model_fields_set == set(Owner.model_fields) - {"roadworks"}
+    assert (tmp_path / owner.roadworks_file).exists()
     assert (owner.budget, owner.target.by) == ({2030: 150_000, 2035: 180_000}, 2050)
     assert (owner.committed[0].id, owner.excluded) == ("SYN-000001", ("SYN-000250",))
     assert owner.failures_per_year == pytest.approx(7 * 10.2 / 1000, rel=0.02)

@@ -97,7 +97,9 @@ def model_network(
     if owner is not None:
         tables |= {name: _named_table(owner, name) for name in owner.files}
         pipes = _under_rules(pipes, inventory, owner, tables, cautions)
-        pipes = with_commitments(pipes, inventory, owner, years)
+        pipes = with_commitments(
+            pipes, inventory, _still_to_do(owner, inventory, tables.get("--done")), years
+        )
         if owner.failure_cost is not None:
             parts, remarks = failure_parts(inventory, owner, scenario.costs.failure, tables)
             pipes = replace(pipes, failure_cost=np.sum(list(parts.values()), axis=0))
@@ -163,6 +165,15 @@ def _with_renewals(assigned: Assignment, reaches: Reaches) -> Assignment:
             for weight, segments in assigned.possible_segments
         ],
     )
+
+
+def _still_to_do(owner: Owner, inventory: Inventory, done: SideTable | None) -> Owner:
+    """Without the commitments of past years to pipes that are listed as finished."""
+    if done is None or not owner.committed:
+        return owner
+    ids = set(done.texts("id"))
+    left = [job for job in owner.committed if job.year >= int(inventory.as_of) or job.id not in ids]
+    return owner.model_copy(update={"committed": tuple(left)})
 
 
 def _named_table(owner: Owner, name: str) -> SideTable:

@@ -31,13 +31,14 @@ def failure_parts(
         cautions.append(f"{lacking}, so €{usual:,.0f} stands in. Add failure_cost.default.")
     parts = {"base": np.where(gaps, usual if given.default is None else given.default, base)}
     if given.per_upstream_km:
-        if inventory.topology is None:
-            raise InputError(
-                f"{named}.per_upstream_km needs to know how the pipes join, and {inventory.source} "
-                "has neither node ids nor lines. Name its nodes with --columns from_node=…,"
-                "to_node=…, or leave the key out."
+        topology = inventory.topology
+        drained_m = inventory.length_m if topology is None else topology.upstream_m
+        parts["upstream"] = given.per_upstream_km * drained_m / 1000
+        if topology is None:
+            cautions.append(
+                f"{named}.per_upstream_km counts each pipe's own length alone, since the inventory "
+                "has neither node ids nor lines to say what drains through it."
             )
-        parts["upstream"] = given.per_upstream_km * inventory.topology.upstream_m / 1000
     for nearby in given.near:
         is_near = _is_near(inventory, nearby, layers[nearby.layer], f"{named}.near")
         name = f"near {nearby.name}"

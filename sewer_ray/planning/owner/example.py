@@ -7,6 +7,7 @@ from sewer_ray.planning.owner.file import USUAL_FAILURES_PER_1000_KM
 from sewer_ray.records.inventory import Inventory
 
 _BUDGET_PER_M = 15
+_MOST_PER_UPSTREAM_KM, _AT_THE_OUTFALL = 5000, 500_000
 
 
 def example_owner(network: Inventory) -> bytes:
@@ -20,6 +21,7 @@ def example_owner(network: Inventory) -> bytes:
         budget=_two_figures(_BUDGET_PER_M * metres),
         later_budget=_two_figures(1.2 * _BUDGET_PER_M * metres),
         failures=_two_figures(USUAL_FAILURES_PER_1000_KM * metres / 1e6),
+        per_upstream_km=_two_figures(min(_MOST_PER_UPSTREAM_KM, 1000 * _AT_THE_OUTFALL / metres)),
         widest=f"{network.diameter_mm.max():g}",
         first_id=network.ids[0].as_py(),
         last_id=network.ids[-1].as_py(),
