@@ -146,6 +146,16 @@ def test_duties_go_before_bids_and_the_most_harmful_first(start, owner):
     assert simulation.duties.was_late[:, 0].tolist() == [True, False, False, False]
 
 
+def test_a_duty_with_years_to_spare_makes_no_other_late(start):
+    pipes = street(4, grade=[4, 4, 4, 5], inspected=2027, cost=[9000, 9000, 9000, 1])
+    rules = [MEND, {"when": {"cost": "9000"}, "then": "renew", "within": 9}]
+    keys = {"failures_per_year": 0.001, "failure_cost": "cost", "budget": 8500}
+    actions, late = years_of(start(pipes, rules=rules, **keys), 5)
+    assert actions[0].tolist() == [0, 0, 0, REPAIR]
+    assert (actions == LINE).sum() == 3
+    assert not late.any()
+
+
 @pytest.mark.parametrize(("budget", "expected"), [(12_000, [LINE, REPAIR]), (11_000, [1, 1])])
 def test_a_bid_chooses_the_work_of_a_duty_but_starves_no_other(start, owner, budget, expected):
     prices = owner()["prices"] | {"repair": {"fixed": 3000, "per_m": 0}}

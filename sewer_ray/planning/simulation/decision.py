@@ -148,11 +148,13 @@ class Decision:
         )
 
     def _duties(self, committed: Requests) -> Requests:
-        """The cheapest work that meets each."""
-        if (owed := self.view.owed) is None:
+        """The cheapest work that meets each. Those with years to spare make no other late."""
+        owed, urgent = self.view.owed, self.view.urgent
+        if owed is None or urgent is None:
             return _no_requests()
         rows = np.unique(np.flatnonzero(owed) // owed.shape[1])
         rows = self._by_harm(rows[~np.isin(rows, committed.rows)])
+        rows = rows[allocation.descending(urgent[rows])]
         quotes, (job, option) = np.full(owed[rows].shape, np.inf), np.nonzero(owed[rows])
         quotes[job, option] = self.quotes(rows[job], OPTION_ACTIONS[option])
         return self._allowed(rows, OPTION_ACTIONS[quotes.argmin(axis=1)], np.zeros(len(rows)))

@@ -124,14 +124,17 @@ class Duties:
         dearest: np.ndarray,
         open_from: np.ndarray,
         clocks: np.ndarray,
-    ) -> np.ndarray:
+    ) -> tuple[np.ndarray, np.ndarray]:
         """By reach and option, the work that would meet as many of its open duties as can be met.
 
         That is work which is not `banned`, and whose least price is within its run's `dearest`. A
-        reach that is closed until `open_from` waits for that, if the deadline allows.
+        reach that is closed until `open_from` waits for that, if the deadline allows. The second
+        array says which reaches have a deadline no later than the end of next year.
         """
         barred = (banned, self._pipes.lined, prices, dearest)
-        return _owed(self.book.table, self.is_open, self.deadline, barred, open_from, clocks)
+        per_year = self._problem.steps_per_year
+        time = (clocks, (clocks // per_year + 2) * per_year)
+        return _owed(self.book.table, self.is_open, self.deadline, barred, open_from, time)
 
 
 @njit(cache=True, nogil=True)
@@ -215,10 +218,12 @@ def _owed(
     deadline: np.ndarray,
     barred: tuple[np.ndarray, ...],
     open_from: np.ndarray,
-    clocks: np.ndarray,
-) -> np.ndarray:
+    time: tuple[np.ndarray, np.ndarray],
+) -> tuple[np.ndarray, np.ndarray]:
+    clocks, soon = time
     options, is_ban, (banned, lined, prices, dearest) = table.options, table.is_ban, barred
     owed, size = np.zeros_like(banned), len(banned) // len(clocks)
+    urgent = np.zeros_like(lined)
     for reach in range(len(banned)):
         is_bound = False
         for rule in range(len(is_ban)):
@@ -233,4 +238,5 @@ def _owed(
                 possible = payable & ~banned[reach] & ~(_OPTION_LINES & lined[reach])
             if (options[rule] & possible).any():
                 owed[reach], is_bound = options[rule] & possible, True
-    return owed
+                urgent[reach] |= deadline[reach, rule] <= soon[run]
+    return owed, urgent

@@ -180,8 +180,10 @@ class NetworkSimulation:
             view = replace(view, road_saving=roadworks.saving_in(years))
         if duties is not None:
             dearest = np.maximum(self.money, self.assets.budget)
-            owed = duties.owed(banned, self._least_prices, dearest, self.open_from, self.clocks)
-            view = replace(view, owed=owed, facts=duties.facts)
+            owed, urgent = duties.owed(
+                banned, self._least_prices, dearest, self.open_from, self.clocks
+            )
+            view = replace(view, owed=owed, urgent=urgent, facts=duties.facts)
         return replace(view, banned=banned)
 
     @property

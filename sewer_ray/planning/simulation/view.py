@@ -148,6 +148,8 @@ class View(ByReach):
     owed: np.ndarray | None = None
     """By option, the work that would meet its open duties. It gets the cheapest of these, unless a
     bid for another wins the money that it costs more."""
+    urgent: np.ndarray | None = None
+    """Whether it has a duty that must be met by the end of next year."""
     facts: np.ndarray | None = None
     """By each of `owner.rules.FACTS`, if there are rules."""
     road_saving: np.ndarray | None = None
