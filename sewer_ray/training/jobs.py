@@ -15,18 +15,18 @@ import numpy as np
 
 from sewer_ray.errors import RunError
 from sewer_ray.policies.perceptron import Perceptron
+from sewer_ray.ran_on import Role, this_process
 from sewer_ray.training.ppo.architecture import ACTOR, Architecture
 from sewer_ray.training.ppo.loop import PPO
-from sewer_ray.training.ppo.rollouts import is_compiled, shard_count
+from sewer_ray.training.ppo.rollouts import shard_count
 from sewer_ray.training.records import Checkpoint
 from sewer_ray.training.settings import Resources, Training
-from sewer_ray.training.task import Task
+from sewer_ray.training.task import Task, sampling_of
 
 _CURVE_POINTS = 80
-# A call to a runner costs about 2 ms and its start several seconds. These are the least steps, in
-# a runner's share of an update and in all of training, that repay them.
-_SHARE_THAT_PAYS = {"compiled": 65_536, "interpreted": 1000}
-_STEPS_THAT_PAY = {"compiled": 20_000_000, "interpreted": 5_000_000}
+# A call to a runner costs about 2 ms and its start several seconds. These are the least times of
+# sampling, in a runner's share of an update and in all of training, that repay them.
+_SHARE_THAT_PAYS, _SAMPLING_THAT_PAYS = 0.015, 7.0
 _BATCH_WORTH_A_THREAD = 2048
 _HUSH = threading.RLock()  # Of two threads at once, the later would put back a hushed stream.
 
@@ -42,6 +42,10 @@ class TrainingJob(Protocol):
 
     @property
     def steps(self) -> int: ...
+
+    @property
+    def wanted_runners(self) -> int:
+        """The rollout workers that it is to have wherever there is room, even if none pays."""
 
     @property
     def most_threads(self) -> int:
@@ -69,6 +73,7 @@ class PPOJob:
     seed: int
     steer: Steer | None = None
     start: Perceptron | None = None
+    wanted_runners: int = 0
 
     @property
     def steps(self) -> int:
@@ -76,22 +81,22 @@ class PPOJob:
 
     @property
     def most_threads(self) -> int:
-        small = self.training.batch < _BATCH_WORTH_A_THREAD
-        return (
-            1 if small or (self.training.clips_together and shard_count(self.training) < 2) else 2
-        )
+        undivided = self.training.clips_together and shard_count(self.task, self.training) < 2
+        return 1 if undivided or self.training.batch < _BATCH_WORTH_A_THREAD else 2
 
     @property
     def most_runners(self) -> int:
-        kind = "compiled" if is_compiled(self.task) else "interpreted"
-        shares = min(shard_count(self.training), self.training.batch // _SHARE_THAT_PAYS[kind])
-        return max(0, shares - 1) if self.steps >= _STEPS_THAT_PAY[kind] else 0
+        seconds = sampling_of(self.task).step_seconds
+        worthwhile = int(self.training.batch * seconds / _SHARE_THAT_PAYS)
+        shares = min(shard_count(self.task, self.training), worthwhile)
+        return max(0, shares - 1) if self.steps * seconds >= _SAMPLING_THAT_PAYS else 0
 
     def run(self, saved: Checkpoint, resources: Resources) -> Iterator[Checkpoint]:
         import ray
 
         training, curve = self.training, saved.curve
         stride = math.ceil(training.updates / _CURVE_POINTS)
+        role: Role = "trainer" if resources.lean else "rllib"
         with running(self.task, training, self.seed, resources, self.start) as algorithm:
             if saved.arrays:
                 algorithm.resume(saved.arrays)
@@ -117,14 +122,23 @@ class PPOJob:
                     algorithm.position = replace(at, mixture=mixture)
                 row = {"steps": steps, "seconds": time.monotonic() - started}
                 curve = [*curve, row | algorithm.latest]
-                yield Checkpoint(algorithm.snapshot(), curve)
+                worked = {(role, this_process())}
+                worked |= {("rollout_worker", each) for each in algorithm.workers}
+                yield Checkpoint(
+                    algorithm.snapshot(),
+                    curve,
+                    algorithm.recent,
+                    frozenset(worked),
+                    not resources.lean,
+                )
 
     def actor(self, final: Checkpoint) -> Perceptron:
         return Architecture.of(self.task, self.training).network(final.arrays["parameters"], ACTOR)
 
     def _load_compiled_code(self) -> None:
         """One tiny update that is thrown away, so that compiling does not count as training."""
-        tiny = {"environments": 1, "steps_per_update": 2, "epochs": 1}
+        rows = sampling_of(self.task).together
+        tiny = {"environments": rows, "steps_per_update": 2 * rows, "epochs": 1}
         PPO(self.task, self.training.model_copy(update=tiny), self.seed).advance(1)
 
 
@@ -132,8 +146,8 @@ class PPOJob:
 def running(
     task: Task, training: Training, seed: int, resources: Resources, start: Perceptron | None = None
 ) -> Iterator[Any]:
-    """PPO, stopped when the block ends: RLlib's `ArrayPPO` if there are workers or a GPU."""
-    if not (resources.runners or resources.learners or resources.gpus):
+    """PPO, stopped when the block ends: RLlib's `ArrayPPO`, unless the lean way was asked for."""
+    if resources.lean:
         yield PPO(task, training, seed, resources.threads or 1, start)
         return
 

@@ -18,7 +18,7 @@ from sewer_ray.training import pipe_rollout
 from sewer_ray.training.ppo.networks import Actor
 from sewer_ray.training.ppo.threads import TABLES
 from sewer_ray.training.settings import Training
-from sewer_ray.training.task import Trajectories
+from sewer_ray.training.task import Sampling, Trajectories
 
 _WAITING_LOGITS = (0.0, -2.0, -4.0)
 _SURVEY_LOGIT = -1.0
@@ -66,6 +66,10 @@ class PipeTask:
     @property
     def compiled(self) -> bool:
         return self.scenario.inspection is None
+
+    @property
+    def sampling(self) -> Sampling:
+        return Sampling(step_seconds=0.3e-6 if self.compiled else 0.9e-6)
 
     @property
     def start_ages(self) -> int:

@@ -35,6 +35,10 @@ PAPER = {
     "oldest_start": 0.0,
 }
 
+ONE_PIPE_ONLY = (
+    *("preset", "inputs", "failure_cost", "start_waiting", "episode_stretch", "oldest_start"),
+)
+
 Decay = Literal["none", "linear", "exponential"]
 
 
@@ -106,7 +110,7 @@ class Training(Settings):
 
     @property
     def clips_together(self) -> bool:
-        """The paper's PPO clips both networks' gradient as one. Apart, they can use a core each."""
+        """The paper's PPO clips the actor's and the critic's gradient as one."""
         return self.preset == "paper"
 
     def rates_at(self, update: int) -> tuple[float, float]:
@@ -123,11 +127,20 @@ class Resources(Settings):
     """Where the work runs. Unset counts are sized from the cluster."""
 
     runners: int | None = Field(default=None, ge=0)
-    """Remote rollout workers for each agent; 0 keeps each agent on one core."""
+    """Rollout workers for each agent. With 0, each trains on one core and without RLlib."""
     threads: int | None = Field(default=None, ge=1, le=256)
     """Cores for each agent's own process, which samples on all of them and learns on two."""
     learners: int = Field(default=0, ge=0)
     """Remote learners; 0 learns in the driver."""
     gpus: int = Field(default=0, ge=0, le=1)
-    """For each learner. The networks are so small that a CPU is usually faster."""
+    """For each learner. At these sizes a CPU is usually faster."""
     evaluators: int | None = Field(default=None, ge=1)
+
+    @property
+    def needs_ray(self) -> bool:
+        return bool(self.runners or self.learners or self.gpus)
+
+    @property
+    def lean(self) -> bool:
+        """Whether our PPO runs as a plain loop, and not as an RLlib algorithm."""
+        return self.runners == 0 and not self.needs_ray

@@ -43,12 +43,28 @@ def remote_at_once(given: Resources, jobs: int, cores: Cores) -> int:
     return 0 if fit < 2 else fit if given.runners else jobs
 
 
+def take_turns(given: Resources, jobs: Sequence[TrainingJob], cores: Cores) -> bool:
+    """Whether jobs must train one at a time in the driver, to leave room for wanted runners."""
+    if given.runners is not None or not cores.here or cores.total < 2:
+        return False
+    return any(
+        (share_of(given, job, len(jobs), cores).runners or 0) < job.wanted_runners
+        for job in jobs
+        if job.wanted_runners
+    )
+
+
 def share_of(given: Resources, job: TrainingJob, jobs: int, cores: Cores) -> Resources:
-    """Fill in the threads and runners of one of `jobs`. It gets spare cores only where they pay."""
+    """Fill in the threads and runners of one of `jobs`. It gets spare cores only where they pay.
+
+    `runners` stays unset if it gets none, since 0 asks for the lean way.
+    """
     remote = remote_at_once(given, jobs, cores) > 0
     rivals, threads, runners = jobs if remote else 1, given.threads, given.runners
     if threads is None:
-        nodes, helpers = (cores.nodes, runners or 0) if remote else ([cores.here], 0)
+        nodes, helpers = (
+            (cores.nodes, runners or job.wanted_runners) if remote else ([cores.here], 0)
+        )
 
         def fits(count: int) -> bool:
             placed = sum(cpus // count for cpus in nodes)
@@ -61,7 +77,8 @@ def share_of(given: Resources, job: TrainingJob, jobs: int, cores: Cores) -> Res
         # The driver holds no CPU, and its second thread learns while the runners are idle.
         held = threads if remote else max(1, 0 if given.gpus else given.learners)
         spare = max(0, cores.total // rivals - held)
-        runners = job.most_runners if cores.can_grow else min(job.most_runners, spare)
+        most = max(job.most_runners, job.wanted_runners)
+        runners = (most if cores.can_grow else min(most, spare)) or None
     return given.model_copy(update={"threads": threads, "runners": runners})
 
 

@@ -19,11 +19,33 @@ class Trajectories(NamedTuple):
     """Where each episode that ended had got to, in the order of their ends."""
 
 
+class Endings(NamedTuple):
+    """The episodes that ended in a rollout, in the order of their ends."""
+
+    inputs: np.ndarray
+    weights: np.ndarray | float
+    """Of the critic's value for `inputs`: the discount, or 0 where nothing comes after."""
+
+
+class Sampling(NamedTuple):
+    """How a task is sampled. A task may give its own as `sampling`."""
+
+    shard: int = 256
+    """The episodes that one process steps together."""
+    together: int = 1
+    """Episodes start and end in groups of this many, as the reaches of a cohort do."""
+    step_seconds: float = 1.5e-6
+    """About what one decision takes to sample. It sizes the work, and changes no result."""
+
+
 class Episodes(Protocol):
-    """A batch of running episodes."""
+    """A batch of running episodes.
+
+    It may also have a `roll_out`, which then stands in for `ppo.rollouts.step_by_step`.
+    """
 
     def observe(self) -> tuple[np.ndarray, np.ndarray]:
-        """The networks' inputs (float32) and which actions are allowed (bool), a row each."""
+        """The critic's inputs (float32) and which actions are allowed (bool), a row each."""
 
     def step(self, actions: np.ndarray) -> np.ndarray:
         """Take one decision in each episode and return the cost to learn from."""
@@ -65,3 +87,7 @@ class Task(Protocol):
 
     def open(self, streams: np.ndarray) -> Episodes:
         """One episode per stream, to be started by `restart` or `set_state`."""
+
+
+def sampling_of(task: Task) -> Sampling:
+    return getattr(task, "sampling", Sampling())

@@ -11,26 +11,27 @@ import logging
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import ray
 
+from sewer_ray import ran_on
 from sewer_ray.cluster.capacity import Patience
-from sewer_ray.errors import InputError, RunError
+from sewer_ray.cluster.underway import Answer, Failed, Losses, Lost, Underway
+from sewer_ray.errors import RunError
 from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.progress import Parts, progress_in_parts
 from sewer_ray.storage.folder import Folder
-from sewer_ray.training.jobs import PPOJob, Steer, TrainingJob
+from sewer_ray.training.jobs import PPOJob, TrainingJob
 from sewer_ray.training.ppo.architecture import ACTOR, CRITIC, Architecture
 from sewer_ray.training.records import Checkpoint, Curve
 from sewer_ray.training.settings import Resources, Training
-from sewer_ray.training.sizing import Cores, check_room, remote_at_once, share_of
+from sewer_ray.training.sizing import Cores, check_room, remote_at_once, share_of, take_turns
 from sewer_ray.training.task import Task
 from sewer_ray.training.trainee import Trainee
 
 CHECKPOINT_SECONDS = 10.0
-MAX_ATTEMPTS = 4
 _REPORT_SECONDS = 1.0  # Every report costs the driver time that no worker can take over.
 _WAITING_TASKS = 256  # Enough to call in nodes, and few enough to watch cheaply.
 
@@ -59,11 +60,16 @@ def train(
     seed: int,
     resources: Resources,
     label: str,
-    steer: Steer | None = None,
 ) -> Trained:
-    """Train one pair of networks with our PPO, as `train_all` does."""
-    trainee = Trainee(label, PPOJob(task, training, seed, steer), folder)
-    train_all([trainee], resources)
+    """A short training with our PPO. Unless it `needs_ray`, it uses neither Ray nor RLlib."""
+    trainee = Trainee(label, PPOJob(task, training, seed), folder)
+    if resources.needs_ray:
+        train_all([trainee], resources)
+    elif not trainee.finished:
+        usual = 1 if resources.runners == 0 else min(2, ran_on.this_machine().cores)
+        here = Resources(runners=0, threads=resources.threads or usual)
+        with progress_in_parts(label, {label: training.steps}) as bars:
+            _train_here(trainee, here, bars)
     final, architecture = trainee.latest, Architecture.of(task, training)
     actor, critic = (architecture.network(final.arrays["parameters"], n) for n in (ACTOR, CRITIC))
     return Trained(actor, critic, final.steps, final.seconds, final.curve)
@@ -87,20 +93,27 @@ def train_all(
     with progress_in_parts("Agents", totals) as bars, contextlib.ExitStack() as stack:
         for trainee in unfinished:
             stack.callback(trainee.put_aside)
-        if at_once := remote_at_once(resources, len(unfinished), cores):
+        in_turn = take_turns(resources, [each.job for each in unfinished], cores)
+        rivals = 1 if in_turn else len(unfinished)
+        if at_once := remote_at_once(resources, rivals, cores):
             at_once = min(at_once, cores.total + _WAITING_TASKS)
             tasks = stack.enter_context(contextlib.closing(_Tasks(unfinished, resources, bars)))
             tasks.finish(at_once, catch_up)
             return
         for trainee in unfinished:
-            share = share_of(resources, trainee.job, len(unfinished), cores)
+            share = share_of(resources, trainee.job, rivals, cores)
             catch_up(not share.runners and not share.learners)
-            trainee.open_events()  # Its imports take seconds, which are no part of training.
-            with contextlib.closing(
-                _named(trainee.label, trainee.job, trainee.latest, share)
-            ) as run:
-                for checkpoint in run:
-                    _record(trainee, checkpoint, bars)
+            _train_here(trainee, share, bars)
+
+
+def _train_here(trainee: Trainee, share: Resources, bars: Parts) -> None:
+    trainee.open_events()  # Its imports take seconds, which are no part of training.
+    try:
+        with contextlib.closing(_named(trainee.label, trainee.job, trainee.latest, share)) as run:
+            for checkpoint in run:
+                _record(trainee, checkpoint, bars)
+    finally:
+        trainee.put_aside()
 
 
 class _Tasks:
@@ -109,72 +122,52 @@ class _Tasks:
     def __init__(self, trainees: Sequence[Trainee], resources: Resources, bars: Parts) -> None:
         self._resources, self._bars, self._count = resources, bars, len(trainees)
         self._waiting = collections.deque(trainees)
-        self._streams: dict[Any, Trainee] = {}
-        self._queued: set[Any] = set()
-        self._deaths: collections.Counter[Trainee] = collections.Counter()
+        self._underway, self._losses = Underway[Trainee](), Losses()
+        self._queued: set[Trainee] = set()
 
     def finish(self, at_once: int, catch_up: CatchUp) -> None:
-        patience, told = Patience("CPU for an agent"), None
-        while self._waiting or self._streams:
-            if self._waiting and len(self._streams) < at_once:
+        patience, told, underway = Patience("CPU for an agent"), None, self._underway
+        while self._waiting or underway:
+            if self._waiting and len(underway) < at_once:
                 cores = Cores.of_cluster()
-                while self._waiting and len(self._streams) < at_once:
+                while self._waiting and len(underway) < at_once:
                     self._submit(self._waiting.popleft(), cores)
-            if len(self._queued) < len(self._streams):
+            if len(self._queued) < len(underway):
                 patience.reset()
             else:
                 patience.check()
             spare = not self._waiting and not self._queued
-            if (state := (len(self._waiting) + len(self._streams), spare)) != told:
+            if (state := (len(self._waiting) + len(underway), spare)) != told:
                 told = state
                 catch_up(spare)
-            for stream in ray.wait(list(self._streams), timeout=1.0)[0]:
-                self._receive(stream)
+            for trainee, news in underway.news():
+                self._queued.discard(trainee)
+                match news:
+                    case Failed(error):
+                        raise error
+                    case Lost() if not trainee.finished:
+                        self._try_again(trainee, news)
+                    case Answer(Checkpoint() as checkpoint):
+                        if checkpoint.arrays and trainee in self._losses:
+                            self._losses[trainee] = 0
+                        _record(trainee, checkpoint, self._bars)
 
     def close(self) -> None:
-        for stream in self._streams:
-            ray.cancel(stream, force=True)
+        self._underway.cancel()
 
     def _submit(self, trainee: Trainee, cores: Cores) -> None:
         share = share_of(self._resources, trainee.job, self._count, cores)
-        if trainee in self._deaths and self._resources.threads is None:
+        if trainee in self._losses and self._resources.threads is None:
             share = share.model_copy(update={"threads": 1})  # Its larger node may be gone.
         every = min(_REPORT_SECONDS, CHECKPOINT_SECONDS)
         task = train_agent.options(num_cpus=share.threads)
-        stream = task.remote(trainee.label, trainee.job, trainee.resumable, share, every)
-        self._streams[stream] = trainee
-        self._queued.add(stream)
+        self._underway.add(
+            trainee, task.remote(trainee.label, trainee.job, trainee.resumable, share, every)
+        )
+        self._queued.add(trainee)
 
-    def _receive(self, stream: Any) -> None:
-        trainee = self._streams[stream]
-        self._queued.discard(stream)
-        try:
-            checkpoint = ray.get(next(stream))
-        except StopIteration:
-            del self._streams[stream]
-        except ray.exceptions.RayTaskError as error:
-            is_ours = isinstance(error.cause, InputError | RunError)
-            raise (error.cause if is_ours else error) from None
-        except ray.exceptions.RayError as error:
-            ray.cancel(stream, force=True)
-            del self._streams[stream]
-            self._try_again(trainee, error)
-        else:
-            if checkpoint is not None:
-                if checkpoint.arrays and trainee in self._deaths:
-                    self._deaths[trainee] = 0
-                _record(trainee, checkpoint, self._bars)
-
-    def _try_again(self, trainee: Trainee, error: Exception) -> None:
-        if trainee.finished:
-            return
-        self._deaths[trainee] += 1
-        if self._deaths[trainee] >= MAX_ATTEMPTS:
-            raise RunError(
-                f"{trainee.label} lost its process {MAX_ATTEMPTS} times in a row. Check the nodes' "
-                "memory and that sewer-ray is on each, then run the same command to resume. "
-                f"Ray said: {error}"
-            )
+    def _try_again(self, trainee: Trainee, lost: Lost) -> None:
+        self._losses.tolerate(trainee, f"{trainee.label} lost its process", lost)
         trainee.put_aside()
         steps = f"{trainee.latest.steps:,}"
         log.warning(
@@ -188,11 +181,12 @@ def train_agent(
     label: str, job: TrainingJob, saved: Checkpoint, resources: Resources, every: float
 ) -> Iterator[Checkpoint | None]:
     yield None  # Says that it has a CPU.
-    reported = -math.inf
+    reported, unreported = -math.inf, []
     for checkpoint in _named(label, job, saved, resources):
+        unreported += checkpoint.recent
         if checkpoint.steps >= job.steps or time.monotonic() - reported >= every:
-            reported = time.monotonic()
-            yield checkpoint
+            yield replace(checkpoint, recent=unreported)
+            reported, unreported = time.monotonic(), []
 
 
 def _named(label: str, job: TrainingJob, saved: Checkpoint, resources: Resources) -> Any:
@@ -207,7 +201,7 @@ def _record(trainee: Trainee, checkpoint: Checkpoint, bars: Parts) -> None:
     trainee.record(checkpoint, CHECKPOINT_SECONDS)
     if trainee.finished:
         trainee.put_aside()
-    cost = checkpoint.curve[-1]["cost_per_decision"]
-    # A task with shaped rewards has no cost in euros to show.
-    remark = f", €{cost:,.0f} per decision" if cost >= 1 else ""
-    bars.advance(trainee.label, checkpoint.steps, f"{checkpoint.steps:,} steps{remark}")
+    for role, process in checkpoint.worked:
+        ran_on.note(role, process)
+    updates = [{"agent": trainee.label, **row} for row in checkpoint.recent]
+    bars.advance(trainee.label, checkpoint.steps, f"{checkpoint.steps:,} steps", updates)

@@ -4,12 +4,13 @@ import pytest
 
 from sewer_ray.errors import InputError
 from sewer_ray.training.settings import Resources
-from sewer_ray.training.sizing import Cores, check_room, remote_at_once, share_of
+from sewer_ray.training.sizing import Cores, check_room, remote_at_once, share_of, take_turns
 
 LAPTOP, HEADLESS = Cores([2], here=2), Cores([0, 8, 8], here=0)
 GROWING = Cores([0], here=0, can_grow=True)
-USUAL = SimpleNamespace(most_threads=2, most_runners=0)
-WIDE = SimpleNamespace(most_threads=2, most_runners=15)
+USUAL = SimpleNamespace(most_threads=2, most_runners=0, wanted_runners=0)
+WIDE = SimpleNamespace(most_threads=2, most_runners=15, wanted_runners=0)
+SHOWN = SimpleNamespace(most_threads=2, most_runners=0, wanted_runners=1)
 
 
 @pytest.mark.parametrize(
@@ -36,7 +37,16 @@ def test_agents_come_first_and_spare_cores_go_where_they_pay(
 ):
     share = share_of(Resources(**given), job, jobs, cores)
     assert remote_at_once(Resources(**given), jobs, cores) == at_once
-    assert (share.threads, share.runners) == (threads, runners)
+    assert (share.threads, share.runners or 0) == (threads, runners)
+    assert share.lean == (given.get("runners") == 0)
+
+
+@pytest.mark.parametrize("cpus", range(1, 12))
+def test_a_wanted_runner_is_given_wherever_there_are_two_cores(cpus):
+    cores, jobs = Cores([cpus], here=cpus), [USUAL, USUAL, SHOWN]
+    rivals = 1 if take_turns(Resources(), jobs, cores) else len(jobs)
+    assert share_of(Resources(), SHOWN, rivals, cores).runners == (1 if cpus > 1 else None)
+    assert not take_turns(Resources(runners=0), jobs, cores)
 
 
 @pytest.mark.parametrize(

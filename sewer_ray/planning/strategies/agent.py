@@ -1,4 +1,4 @@
-"""The shared network as a strategy."""
+"""A trained agent as a strategy."""
 
 from dataclasses import dataclass, replace
 
@@ -7,9 +7,11 @@ from numpy.typing import ArrayLike
 
 from sewer_ray.planning.simulation.allocation import Bids
 from sewer_ray.planning.simulation.view import Assets, View
-from sewer_ray.planning.strategies.rules import Bidder, LookaheadStrategy, priced_bids
+from sewer_ray.planning.strategies.agent_sight import Sight, stakes
+from sewer_ray.planning.strategies.base import Bidder
+from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy, priced_bids
 from sewer_ray.policies import shared
-from sewer_ray.policies.shared import CohortAgent
+from sewer_ray.policies.shared import CohortAgent, WholeCohortAgent
 
 USUAL_TRUST = 0.002
 """About what one unit of preference is worth after our training, as a share of `stakes`."""
@@ -17,31 +19,52 @@ USUAL_TRUST = 0.002
 
 @dataclass(frozen=True)
 class AgentStrategy:
-    """The network chooses each reach's job, and ranks it by how strongly it prefers it to waiting.
+    """The agent chooses each reach's job, and ranks it by how strongly it prefers it to waiting.
 
     Trained with a constant entropy bonus, that preference grows in proportion to what the job
     saves. `trust` turns it into money. The lookahead's own gain adds to it where the two agree.
     """
 
-    network: CohortAgent
+    agent: CohortAgent
     lookahead: LookaheadStrategy
     trust: float = USUAL_TRUST
 
     def prepare(self, assets: Assets) -> Bidder:
-        price, floor, options = self.lookahead.price, self.lookahead.floor, self.network.options
-        fixed, unit = assets.prices.fixed.copy(), assets.money_unit
-        fixed[:, options - 1 :] = np.inf  # It never asks for work that it was trained without.
+        fixed = assets.prices.fixed.copy()
+        fixed[:, self.agent.options - 1 :] = np.inf  # It asks for no work that it never met.
         assets = replace(assets, prices=assets.prices._replace(fixed=fixed))
-        appraise, worth = self.lookahead.appraiser(assets), self.trust * stakes(assets, price)
+        if isinstance(self.agent, WholeCohortAgent):
+            return self._on_the_whole(assets, self.agent)
+        return self._reach_by_reach(assets)
+
+    def _on_the_whole(self, assets: Assets, agent: WholeCohortAgent) -> Bidder:
+        sight = Sight(assets, self.lookahead, agent.options, agent.guided)
+
+        def bid(view: View, step: int = 0, *_: object) -> Bids:
+            seen = sight.look(view, step)
+            logits = np.where(seen.allowed, agent.network(seen.inputs), -np.inf)
+            jobs = logits[:, 1:].argmax(axis=1) + 1
+            preference = logits[np.arange(len(jobs)), jobs] - logits[:, 0]
+            rows = np.flatnonzero(preference > -np.inf)
+            return sight.bids(
+                seen, rows, jobs[rows], preference[rows], self.trust, self.lookahead.floor
+            )
+
+        return bid
+
+    def _reach_by_reach(self, assets: Assets) -> Bidder:
+        price, floor, options = self.lookahead.price, self.lookahead.floor, self.agent.options
+        appraise, choose = self.lookahead.appraiser(assets), self.lookahead.chooser(assets)
+        worth, unit = self.trust * stakes(assets, price), assets.money_unit
 
         def bid(view: View, step: int = 0, *_: object) -> Bids:
             appraisal = appraise(view, step)
             if step < self.lookahead.priced_from(assets):  # In training, that price always holds.
-                return self.lookahead.bids(appraisal)
+                return choose(view, appraisal)
             considered = shared.plausible(appraisal.gains[1:].T, price).any(axis=1)
             rows = np.flatnonzero(considered & ~view.failed)
             seen = observe(view, assets, appraisal.gains, price, options)[rows]
-            jobs, preference = self.network.best_jobs(seen)
+            jobs, preference = self.agent.best_jobs(seen)
             gains, outlays = appraisal.gains[jobs, rows], appraisal.outlays[jobs, rows]
             agreed = gains * ((gains > 0) == (preference > 0))
             wanted, per_euro = np.zeros(len(worth), np.int64), np.zeros(len(worth))
@@ -52,18 +75,10 @@ class AgentStrategy:
         return bid
 
 
-def stakes(assets: Assets, price: ArrayLike) -> np.ndarray:
-    """The unit in which the network counts each reach's costs, so that small ones matter too."""
-    rebuilding = assets.replacement_costs
-    return (
-        np.minimum(price * rebuilding, assets.prices.failure + 2 * rebuilding) + assets.money_unit
-    )
-
-
 def observe(
     view: View, assets: Assets, gains: np.ndarray, price: ArrayLike, options: int
 ) -> np.ndarray:
-    """What a shared network with this many options reads; `gains` is an appraisal's."""
+    """What a `CohortAgent` with this many options reads; `gains` is an appraisal's."""
     seen = np.empty((shared.size_for(options), len(view.ages)), np.float32)
     seen[: shared.SEGMENTS] = view.observations(assets).T
     seen[shared.SEGMENTS] = assets.segments

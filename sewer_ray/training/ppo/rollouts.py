@@ -13,14 +13,14 @@ from typing import Self
 import numpy as np
 
 from sewer_ray.pipe.streams import open_streams
+from sewer_ray.ran_on import Process
 from sewer_ray.training.ppo.architecture import ACTOR, CRITIC, Architecture
 from sewer_ray.training.ppo.gradients import Experience
 from sewer_ray.training.ppo.networks import Actor, compiled, draw_actions, state_values, workspace
 from sewer_ray.training.ppo.threads import TABLES, side_by_side
 from sewer_ray.training.settings import Training
-from sewer_ray.training.task import Episodes, Task, Trajectories
+from sewer_ray.training.task import Endings, Episodes, Task, Trajectories, sampling_of
 
-SHARD_ENVIRONMENTS = 256
 COLUMNS = Experience._fields
 
 State = Mapping[str, np.ndarray]
@@ -34,14 +34,16 @@ class Rollout:
     columns: dict[str, np.ndarray]
     state: State
     cost: float
+    worker: Process | None = None
+    """The rollout worker that sampled it, if one did."""
 
 
-def shard_count(training: Training) -> int:
-    return math.ceil(training.environments / SHARD_ENVIRONMENTS)
+def shard_count(task: Task, training: Training) -> int:
+    return math.ceil(training.environments / sampling_of(task).shard)
 
 
 def is_compiled(task: Task) -> bool:
-    """Whether its episodes have a `roll_out`, which does what `step_by_step` does but compiled."""
+    """Whether its episodes' `roll_out` lets other threads run."""
     return getattr(task, "compiled", False)
 
 
@@ -58,7 +60,7 @@ class Position:
     @classmethod
     def start(cls, task: Task, training: Training) -> Self:
         evenly = np.full(task.variants, 1 / task.variants)
-        return cls(0, evenly, dict.fromkeys(range(shard_count(training))))
+        return cls(0, evenly, dict.fromkeys(range(shard_count(task, training))))
 
     def after(self, rollouts: list[Rollout]) -> Self:
         return type(self)(self.updates + 1, self.mixture, {r.shard: r.state for r in rollouts})
@@ -108,8 +110,8 @@ class Sampler:
         """The shard's rollout for an update, going on from `state` or else starting afresh."""
         task, length = self.task, self.training.rollout_length
         activation = self.architecture.activation_code
-        first = shard * SHARD_ENVIRONMENTS
-        members = np.arange(first, min(first + SHARD_ENVIRONMENTS, self.training.environments))
+        size, together, _ = sampling_of(task)
+        members = np.arange(shard * size, min((shard + 1) * size, self.training.environments))
         with TABLES:
             episodes = self._resume(shard, members, state, mixture)
         actor = Actor(parameters, self.architecture.table[ACTOR], activation)
@@ -117,7 +119,7 @@ class Sampler:
         shape = (length, len(members))
         drawn = np.random.default_rng([self.seed, _ACTIONS, update, shard]).random(shape)
         # Episodes end in turn, so that every batch holds young and old pipes alike.
-        offsets = members * task.decisions // self.training.environments
+        offsets = (members - members % together) * task.decisions // self.training.environments
         ended = _endings(update * length + offsets, length, task.decisions)
         met = Trajectories(
             inputs=np.empty((length + 1, len(members), task.inputs[CRITIC]), np.float32),
@@ -127,8 +129,10 @@ class Sampler:
             costs=np.empty(shape),
             last_inputs=np.empty((np.count_nonzero(ended), task.inputs[CRITIC]), np.float32),
         )
-        roll_out = type(episodes).roll_out if is_compiled(task) else step_by_step  # type: ignore[attr-defined]
-        roll_out(episodes, actor, drawn, ended, mixture, met)
+        roll_out = getattr(type(episodes), "roll_out", step_by_step)
+        endings = roll_out(episodes, actor, drawn, ended, mixture, met)
+        # A pipe goes on after its episode is truncated.
+        last_inputs, weights = endings or Endings(met.last_inputs, task.discount)
 
         inputs, critic = (
             met.inputs.reshape(-1, task.inputs[CRITIC]),
@@ -136,10 +140,7 @@ class Sampler:
         )
         values = state_values(parameters, critic, activation, inputs).reshape(length + 1, -1)
         rewards = met.costs * (-1 / task.cost_unit)
-        # A pipe goes on after its episode is truncated.
-        rewards[ended] += task.discount * state_values(
-            parameters, critic, activation, met.last_inputs
-        )
+        rewards[ended] += weights * state_values(parameters, critic, activation, last_inputs)
         advantages = estimate_advantages(
             rewards, values, ended, task.discount, self.training.gae_lambda
         )

@@ -18,30 +18,30 @@ from ray.rllib.core import (
 from ray.rllib.env.env_runner_group import EnvRunnerGroup
 from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from ray.rllib.utils import metrics as names
-from threadpoolctl import ThreadpoolController
 
 from sewer_ray.cluster.capacity import cluster_total
 from sewer_ray.errors import InputError
-from sewer_ray.policies.agent import Agent
+from sewer_ray.policies.base import Policy
 from sewer_ray.training.pipe_task import PipeTask
-from sewer_ray.training.ppo.architecture import ACTOR, Architecture
+from sewer_ray.training.ppo.architecture import ACTOR
 from sewer_ray.training.ppo.gradients import STATISTICS
-from sewer_ray.training.ppo.rollouts import Position, Rollout, join
+from sewer_ray.training.ppo.loop import Metrics, UpdateLoop
+from sewer_ray.training.ppo.rollouts import Position, Rollout
 from sewer_ray.training.ppo.threads import side_by_side
-from sewer_ray.training.rllib.config import SAMPLE_SECONDS, ArrayPPOConfig
+from sewer_ray.training.rllib.config import ON_A_COHORT, SAMPLE_SECONDS, ArrayPPOConfig
 from sewer_ray.training.rllib.learner import UPDATE
-from sewer_ray.training.settings import Training
+from sewer_ray.training.task import sampling_of
 
 # Patience costs only time: this process samples what no runner delivers, with the same result.
 START_SECONDS = 60.0
-_SLOWEST_STEPS_PER_SECOND = 20_000
+_SLOWEST = 50  # Times the usual time of sampling.
 _SAMPLING = "sampling"
 _RLLIB_NAMES = {"value_loss": "vf_loss", "approximate_kl": "mean_kl_loss"}
 
 log = logging.getLogger(__name__)
 
 
-class ArrayPPO(PPO):
+class ArrayPPO(UpdateLoop, PPO):
     """Each `train()` takes one update, or goes on to update number `stop_at` if that is later.
 
     The learning rate decays over the config's `steps`, so a result says `done` from then on.
@@ -54,15 +54,8 @@ class ArrayPPO(PPO):
         return ArrayPPOConfig()
 
     def setup(self, config: ArrayPPOConfig) -> None:
-        self.task = config.get_task()
-        self.training: Training = config.training_settings
-        self.architecture = Architecture.of(self.task, self.training)
-        self.position = Position.start(self.task, self.training)
+        self.begin(config.get_task(), config.training_settings)
         self.stop_at = 0
-        self.latest: dict[str, float] = {}
-        """The last iteration's statistics."""
-        self._blas = ThreadpoolController()
-        self._remote_shards = 0
         super().setup(config)
         if config.late_env_runners:
             self.env_runner_group.add_workers(config.late_env_runners)
@@ -71,26 +64,13 @@ class ArrayPPO(PPO):
             )
 
     @property
-    def updates(self) -> int:
-        return self.position.updates
-
-    @property
-    def steps(self) -> int:
-        return self.updates * self.training.batch
-
-    @property
     def parameters(self) -> np.ndarray:
-        """Both networks, as `architecture` lays them out."""
         return self._optimiser_state()["parameters"]
 
     @property
-    def diverged(self) -> bool:
-        return not np.isfinite(self.parameters).all()
-
-    @property
-    def policy(self) -> Agent:
-        """The greedy policy as it is now, which `sewer_ray.evaluate` takes."""
-        if not isinstance(self.task, PipeTask):
+    def policy(self) -> Policy:
+        """The greedy policy as it is now, for `sewer_ray.evaluate` or `sewer_ray.benchmark`."""
+        if not hasattr(self.task, "agent"):
             raise InputError("This algorithm trains on a task of its own. Use get_module().")
         return self.task.agent(self.architecture.network(self.parameters, ACTOR))
 
@@ -103,34 +83,15 @@ class ArrayPPO(PPO):
         return super().step() | {"done": self.updates >= self.training.updates}
 
     def training_step(self) -> None:
-        first_step, cost, sample_seconds = self.steps, 0.0, 0.0
-        self._remote_shards, parameters = 0, self.parameters
-        # A task's own matrices are too small for threads, and one thread keeps sums in one order.
-        with self._blas.limit(limits=1):
-            while self.steps == first_step or (
-                self.updates < self.stop_at and np.isfinite(parameters).all()
-            ):
-                started = time.perf_counter()
-                rollouts = self._sample(parameters)
-                sample_seconds += time.perf_counter() - started
-                batch = SampleBatch(join(rollouts))
-                learned = self.learner_group.update(
-                    batch=MultiAgentBatch({DEFAULT_MODULE_ID: batch}, self.training.batch),
-                    timesteps={UPDATE: self.updates},
-                )[0]
-                parameters = learned["parameters"].copy()
-                self.position = self.position.after(rollouts)
-                cost += sum(rollout.cost for rollout in rollouts)
-        self.env_runner.module.load(parameters)
-        sampled = self.steps - first_step
-        shards = sampled / self.training.batch * len(self.position.states)
-        self.latest = {
-            "cost_per_decision": cost / sampled,
-            "sample_seconds": sample_seconds,
-            "remote_share": self._remote_shards / shards,
-            **learned["statistics"],
-        }
-        self._log_metrics(sampled)
+        self.take_updates(max(self.stop_at, self.updates + 1))
+        self.env_runner.module.load(self.parameters)
+        if self.recent:
+            self._log_metrics(len(self.recent) * self.training.batch)
+
+    def learn_batch(self, columns: dict[str, np.ndarray]) -> tuple[np.ndarray, Metrics]:
+        batch = MultiAgentBatch({DEFAULT_MODULE_ID: SampleBatch(columns)}, self.training.batch)
+        learned = self.learner_group.update(batch=batch, timesteps={UPDATE: self.updates})[0]
+        return learned["parameters"].copy(), learned["statistics"]
 
     def set_weights(self, weights: Mapping[str, Any]) -> None:
         """RLlib's own goes on to call a method that only the old API stack's runners have."""
@@ -180,11 +141,13 @@ class ArrayPPO(PPO):
         self._scratch = tempfile.TemporaryDirectory(prefix="sewer-ray-")
         if self._storage:
             super()._setup_logdir()
-        else:  # CohortSpaces Tune, RLlib would leave an empty folder in the user's home.
+        else:  # Outside Tune, RLlib would leave an empty folder in the user's home.
             self._logdir = self._scratch.name
 
     def _before_evaluate(self) -> None:
         """Without `evaluation_interval` RLlib would ask a training runner for episodes."""
+        if self.config.on_a_cohort:
+            raise InputError(ON_A_COHORT)
         if self.config.env is None:
             raise InputError("Evaluation needs an environment. Call config.environment(…).")
         if self.eval_env_runner_group is None:
@@ -194,13 +157,13 @@ class ArrayPPO(PPO):
 
     def _log_metrics(self, sampled: int) -> None:
         """The return is that of an episode of the environment, at this iteration's mean cost."""
-        task = self.task
+        task, latest = self.task, self.latest
         decisions, unit = task.decisions, task.cost_unit
         if isinstance(task, PipeTask):
             decisions, unit = task.scenario.decisions, task.scenario.reward_divisor
-        learned = {_RLLIB_NAMES.get(k, k): self.latest[k] for k in (*STATISTICS, "learning_rate")}
+        learned = {_RLLIB_NAMES.get(k, k): latest[k] for k in (*STATISTICS, "learning_rate")}
         self.metrics.log_dict(learned, key=(names.LEARNER_RESULTS, DEFAULT_MODULE_ID), window=1)
-        cost = self.latest["cost_per_decision"]
+        cost = latest["cost_per_decision"]
         episodes = {
             names.EPISODE_RETURN_MEAN: -cost * decisions / unit,
             names.EPISODE_LEN_MEAN: decisions,
@@ -223,11 +186,11 @@ class ArrayPPO(PPO):
         for runner in runners:
             self.env_runner_group._worker_manager.set_actor_state(runner, healthy=False)
 
-    def _sample(self, parameters: np.ndarray) -> list[Rollout]:
-        """One rollout per shard. This process takes a share, and what a runner fails to deliver."""
+    def sample_batch(self, parameters: np.ndarray) -> list[Rollout]:
+        """This process takes a share, and what a runner fails to deliver."""
         at, shards = self.position, list(self.position.states)
         runners = self.env_runner_group.healthy_env_runner_ids()[: len(shards)]
-        turns = len(runners) + 1
+        turns, step_seconds = len(runners) + 1, max(sampling_of(self.task).step_seconds, 1e-6)
         shares = [at.of_shards(shards[turn::turns]) for turn in range(turns)]
 
         def sample_here(share: Position) -> list[Rollout]:
@@ -241,7 +204,7 @@ class ArrayPPO(PPO):
                 kwargs=[{"parameters": parameters, "at": share} for share in shares[:-1]],
                 remote_worker_ids=runners,
                 local_env_runner=False,
-                timeout_seconds=SAMPLE_SECONDS + self.training.batch / _SLOWEST_STEPS_PER_SECOND,
+                timeout_seconds=SAMPLE_SECONDS + self.training.batch * step_seconds * _SLOWEST,
             )
             return [rollout for each in delivered for rollout in each]
 
@@ -249,7 +212,6 @@ class ArrayPPO(PPO):
             return sample_here(at)
         both: list[Callable[[], list[Rollout]]] = [sample_there, lambda: sample_here(shares[-1])]
         there, here = side_by_side(lambda sample: sample(), both, threads=2)
-        self._remote_shards += len(there)
         rollouts = {rollout.shard: rollout for rollout in (*there, *here)}
         if missing := [shard for shard in shards if shard not in rollouts]:
             log.warning("A rollout worker was lost. Its share is sampled again.")

@@ -13,10 +13,13 @@ from ray.rllib.env.single_agent_env_runner import SingleAgentEnvRunner
 from ray.rllib.utils import force_list
 
 from sewer_ray.degradation.files import load_model
+from sewer_ray.envs.cohort_arguments import problem_of
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.settings import validate
+from sewer_ray.training import cohort_task
+from sewer_ray.training.cohort_task import CohortTask
 from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.ppo.architecture import Architecture
 from sewer_ray.training.ppo.gradients import MAX_GRADIENT_NORM, VALUE_WEIGHT
@@ -27,10 +30,15 @@ from sewer_ray.training.settings import Resources, Training, is_no_prognosis
 from sewer_ray.training.task import Task
 
 SAMPLE_SECONDS = 30.0
+ON_A_COHORT = (
+    "RLlib's evaluation cannot rank a cohort's jobs as our agent does. Leave out "
+    "evaluation_interval, and give `algorithm.policy` to sewer_ray.benchmark."
+)
 _RUNNER_RESTARTS = 10
 _PROBE_SECONDS = 0.05  # A runner whose node is gone must not hold up every iteration.
 
 _SEEN, _HIDDEN = "SewerPipe-v0", "SewerInspectedPipe-v0"
+_COHORTS = ("SewerCohort-v0", "SewerCohortAgents-v0")
 _ATTRIBUTES = {key: key for key in Training.model_fields if key != "preset"} | {
     "learning_rate": "lr",
     "gae_lambda": "lambda_",
@@ -65,6 +73,8 @@ class ArrayPPOConfig(PPOConfig):
     >>> algorithm = config.training(lr=3e-3, steps=1_000_000).build_algo()
 
     `training` takes RLlib's names for PPO's settings, and every key of an experiment's `training`.
+    On `SewerCohort-v0` the defaults are a cohort's, and `env_config` also takes `lookahead` and
+    `price`, as an experiment's agent does.
     """
 
     def __init__(self, algo_class: type | None = None) -> None:
@@ -79,6 +89,9 @@ class ArrayPPOConfig(PPOConfig):
         self.late_env_runners = 0
         """Runners that join when they can. RLlib waits without limit for `num_env_runners`."""
         self._frozen_task: Task | None = None
+        self._cohort_task: tuple[str, CohortTask] | None = None
+        self._chosen: set[str] = set()
+        """The attributes that `training` was given, which a cohort's defaults leave alone."""
         self._preset = "fast"
         for key, attribute in _ATTRIBUTES.items():
             setattr(self, attribute, Training.model_fields[key].default)
@@ -108,6 +121,7 @@ class ArrayPPOConfig(PPOConfig):
 
     def training(self, **settings: Any) -> Self:
         self.preset = settings.pop("preset", self.preset)
+        self._chosen = self._chosen | {_ATTRIBUTES.get(key, key) for key in settings}
         for key in settings.keys() & _ATTRIBUTES.keys():
             setattr(self, _ATTRIBUTES[key], settings.pop(key))
         return super().training(**settings)
@@ -134,8 +148,20 @@ class ArrayPPOConfig(PPOConfig):
                 setattr(self, attribute, getattr(new, key))
 
     @property
+    def on_a_cohort(self) -> bool:
+        return self.task is None and self.env in _COHORTS
+
+    @property
     def training_settings(self) -> Training:
+        """As they are used. A cohort rounds the sizes to whole runs."""
+        return self.get_task().training if self.on_a_cohort else self._given_training()  # type: ignore[attr-defined]
+
+    def _given_training(self) -> Training:
         values = {key: getattr(self, attribute) for key, attribute in _ATTRIBUTES.items()}
+        for key, usual in cohort_task.TRAINING.items() if self.on_a_cohort else ():
+            untouched = values[key] == Training.model_fields[key].default
+            if untouched and _ATTRIBUTES[key] not in self._chosen:
+                values[key] = usual
         if self._train_batch_size_per_learner is not None:
             values["steps_per_update"] = self.total_train_batch_size
         model = self._given_model_config()
@@ -147,10 +173,12 @@ class ArrayPPOConfig(PPOConfig):
             return self._frozen_task
         if self.task is not None:
             return self.task
+        if self.on_a_cohort:
+            return self._cohort()
         if self.env not in (_SEEN, _HIDDEN):
             raise InputError(
                 f"ArrayPPO steps the simulator itself, and cannot train on {self.env!r}. "
-                f'Call .environment("{_SEEN}") or .environment("{_HIDDEN}").'
+                f"Give {_SEEN}, {_HIDDEN} or {_COHORTS[0]}, or call sewer_ray.train(env=…)."
             )
         given = dict(self.env_config)
         model, prognosis = load_model(given.pop("model", "weibull")), given.pop("prognosis", None)
@@ -159,6 +187,16 @@ class ArrayPPOConfig(PPOConfig):
         seen = None if is_no_prognosis(prognosis) else load_model(prognosis or model)
         scenario = validate(Scenario, given, "ArrayPPO's env_config")
         return PipeTask(scenario, (model,), seen, self.training_settings)
+
+    def _cohort(self) -> CohortTask:
+        """RLlib asks often, and reading the cohort and finding its price take seconds."""
+        given, training = dict(self.env_config), self._given_training()
+        key = repr(given)
+        if self._cohort_task is None or self._cohort_task[0] != key:
+            price, guided = given.pop("price", None), given.pop("lookahead", True)
+            given.pop("ranked", None)  # Our agent always ranks its jobs.
+            self._cohort_task = (key, CohortTask.of(problem_of(given), training, price, guided))
+        return dataclasses.replace(self._cohort_task[1], training=training)
 
     def freeze(self) -> None:
         if not self._is_frozen:
@@ -171,6 +209,8 @@ class ArrayPPOConfig(PPOConfig):
                 f"ArrayPPO would ignore {', '.join(ignored)}. Leave that out, or use RLlib's own "
                 "PPOConfig. Episodes' callbacks run only in evaluation: set evaluation_interval."
             )
+        if self.on_a_cohort and self.evaluation_interval:
+            raise InputError(ON_A_COHORT)
         self.training_settings  # noqa: B018  Reading it checks it.
         AlgorithmConfig.validate(self)  # PPOConfig's checks are of RLlib's own sampling.
 

@@ -1,6 +1,7 @@
 """An EnvRunner that steps the kernel and returns whole arrays, with no episode objects."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
@@ -10,6 +11,7 @@ from ray.rllib.env import INPUT_ENV_SPACES
 from ray.rllib.env.env_runner import EnvRunner
 from ray.rllib.utils.checkpoints import Checkpointable
 
+from sewer_ray.ran_on import this_process
 from sewer_ray.training.ppo.architecture import ACTOR
 from sewer_ray.training.ppo.rollouts import Position, Rollout, Sampler
 
@@ -20,12 +22,14 @@ class ArrayRunner(EnvRunner, Checkpointable):
     def __init__(self, *, config: Any, **kwargs: Any) -> None:
         super().__init__(config=config, **kwargs)
         self.sampler = Sampler(config.get_task(), config.training_settings, config.seed or 0)
+        self._process = this_process() if kwargs.get("worker_index") else None
         self.module = config.get_rl_module_spec(spaces=self.get_spaces()).build()
         """For `Algorithm.get_module`. Sampling uses the weights that come with each request."""
 
     def sample(self, *, parameters: np.ndarray, at: Position, threads: int = 1) -> list[Rollout]:
         # Ray's copy of the parameters is read-only, which Numba would compile anew for.
-        return self.sampler.sample_all(parameters.copy(), at, threads)
+        rollouts = self.sampler.sample_all(parameters.copy(), at, threads)
+        return [replace(each, worker=self._process) for each in rollouts]
 
     def get_spaces(self) -> dict[str, Any]:
         widths = self.sampler.architecture.widths[ACTOR]
