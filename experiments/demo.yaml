@@ -6,5 +6,5 @@ training: {preset: fast, steps: 5000000}
 agents:
   agent-e: {model: exponential}
   agent-g: {model: gompertz}
-  agent-w: {model: weibull}
+  agent-w: {model: weibull, runners: 1}  # One pipe is too quick to need a worker. This shows one.
 evaluation: {model: weibull}

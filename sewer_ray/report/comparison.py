@@ -2,23 +2,30 @@
 
 from collections.abc import Iterator
 
-from sewer_ray.evaluation.scores import Scores
-from sewer_ray.report import pipe_charts, scores, seeds, survey_prices
+from sewer_ray.evaluation.scores import EnvScores, Scores
+from sewer_ray.report import agent, cohort, environment, pipe_charts, scores, seeds, survey_prices
 from sewer_ray.report.figures import age_heading, thousands
-from sewer_ray.report.page import Block, Gallery, Page, Section, Table
+from sewer_ray.report.page import Block, Gallery, Page, Section
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.runs import read_results
+from sewer_ray.training.cohort_results import CohortScores
 from sewer_ray.training.results import ExperimentScores, open_scores
 
 
 def page(folder: Folder) -> Page:
-    results = open_scores(read_results(folder))
+    stored = read_results(folder)
+    if "environment" in stored:
+        return environment.page(EnvScores.model_validate(stored))
+    results = open_scores(stored)
+    if isinstance(results, CohortScores):
+        return cohort.page(results)
     if isinstance(results, ExperimentScores):
         shown = seeds.pooled(results)
         sections = [Section("Cost", [*_costs(shown), _setting(shown)]), *_details(shown)]
         if results.over_seeds:
             sections.insert(0, Section("Agents over seeds", list(_over_seeds(results))))
             sections.append(Section("Every seed", [seeds.seed_table(results)], folded=True))
+        sections += agent.where_it_ran(results.ran_on, results.training)
         return Page(results.title, scores.answer(results), sections)
     cases = results.by_case
     shown_cases = {name: seeds.pooled(case) for name, case in cases.items()}
@@ -35,6 +42,8 @@ def page(folder: Folder) -> Page:
         )
         for name, shown in shown_cases.items()
     ]
+    training = {f"{n}/{k}": each for n, case in cases.items() for k, each in case.training.items()}
+    sections += agent.where_it_ran(results.ran_on, training)
     if survey_prices.applies(shown_cases):
         sections.insert(0, survey_prices.section(shown_cases))
         return Page(results.title, survey_prices.answer(shown_cases), sections)
@@ -88,6 +97,11 @@ def _setting(results: Scores) -> str:
         f"{scenario.decisions} decisions. Lifecycle cost is discounted by "
         f"{scenario.discount:g} per decision and has no end."
     )
+    if (surveys := scenario.inspection) and surveys.errs:
+        text += (
+            f" Surveys miss {surveys.missed:.0%} of defects, and misgrade "
+            f"{surveys.misgraded:.0%} of those that they find."
+        )
     if results.gaps:
         text += (
             " The gap is a policy's exact lifecycle cost over the optimum's, less one, averaged "
@@ -121,14 +135,9 @@ def _details(results: ExperimentScores) -> Iterator[Section]:
                 scores.share_table(results, "severities", "Share of the pipe by severity"),
             ],
         )
-    if (training := results.training) and not results.over_seeds:
-        rows = [
-            [name, ", ".join(each.models), f"{each.steps:,}", f"{each.train_seconds:.0f}"]
-            for name, each in training.items()
-        ]
-        table = Table("Training", ["Agent", "Model", "Steps", "Seconds"], rows, labels=2)
+    if results.training and not results.over_seeds:
         learning = pipe_charts.learning_curves(seeds.records_by_agent(results))
-        yield Section("Learning", [Gallery([learning]), table])
+        yield Section("Learning", [Gallery([learning])])
     curves = [pipe_charts.state_curves(k, v, step_years) for k, v in results.curves.items()]
     yield Section("How an untouched pipe degrades", [Gallery(curves)])
     for age in scores.distinct(trace.age for trace in results.traces):

@@ -31,9 +31,31 @@ def state_curves(name: str, curve: Sequence[Sequence[float]], step_years: float)
 
 def learning_curves(training: Mapping[str, Sequence[TrainingRecord]]) -> Chart:
     """A line for each agent: the median over its seeds, in a band from the least to the most."""
-    lengths = [records[0].steps for records in training.values()]
     axes = charts.new_axes("Steps sampled", "Cost per decision (€)")
-    settled = []
+    # The first random actions can cost many times more than all that follows.
+    settled = [min(most.max(), 3 * np.median(median)) for median, most in _curves(axes, training)]
+    axes.set_ylim(0, 1.1 * max(settled) or 1)
+    caption = "Cost while exploring, each agent on its own training model"
+    return charts.finish(axes, caption + _over_seeds(training))
+
+
+def shaped_learning_curves(training: Mapping[str, Sequence[TrainingRecord]]) -> Chart:
+    """For a cohort or a user's environment, whose cost is not in euros and may be negative."""
+    axes = charts.new_axes("Steps sampled", "Training cost per decision")
+    if later := [
+        m[len(m) // 10 :] for m, _ in _curves(axes, training) if np.ptp(m[len(m) // 10 :])
+    ]:
+        low, high = min(map(np.min, later)), max(map(np.max, later))
+        axes.set_ylim(low - (high - low) / 4, high + (high - low) / 4)
+    caption = "The cost that each agent learns from, while it explores"
+    return charts.finish(axes, caption + _over_seeds(training))
+
+
+def _curves(
+    axes: Axes, training: Mapping[str, Sequence[TrainingRecord]]
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Draw them, and return each agent's median and its greatest over the seeds."""
+    lengths, drawn = [records[0].steps for records in training.values()], []
     for index, (name, records) in enumerate(training.items()):
         curves = [
             np.array([(row["steps"], row["cost_per_decision"]) for row in record.curve]).T
@@ -43,16 +65,16 @@ def learning_curves(training: Mapping[str, Sequence[TrainingRecord]]) -> Chart:
         least, median, most = np.percentile([np.interp(steps, *c) for c in curves], [0, 50, 100], 0)
         axes.plot(steps, median, label=name, marker="." * (len(steps) < 5), **style)
         axes.fill_between(steps, least, most, color=style["color"], alpha=0.2, linewidth=0)
-        settled.append(min(most.max(), 3 * np.median(median)))
+        drawn.append((median, most))
     if max(lengths) > 5 * min(lengths):
         axes.set_xscale("log")
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    # The first random actions can cost many times more than all that follows.
-    axes.set_ylim(0, 1.1 * max(settled) or 1)
-    caption = "Cost while exploring, each agent on its own training model"
-    if any(len(records) > 1 for records in training.values()):
-        caption += ". Lines are medians over seeds, and bands span all seeds"
-    return charts.finish(axes, caption)
+    return drawn
+
+
+def _over_seeds(training: Mapping[str, Sequence[TrainingRecord]]) -> str:
+    several = any(len(records) > 1 for records in training.values())
+    return ". Lines are medians over seeds, and bands span all seeds" if several else ""
 
 
 def gaps_by_time(points: Mapping[str, Sequence[tuple[float, float]]]) -> Chart:

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sewer_ray.report import charts
+from sewer_ray.report.agent import where_it_ran
 from sewer_ray.report.figures import percent, thousands
 from sewer_ray.report.page import Chart, Gallery, Page, Section, Table
 from sewer_ray.storage.folder import Folder
@@ -46,6 +47,7 @@ def page(folder: Folder) -> Page:
         [
             Section("Finalists", [finalists_table(found), finals, _values_table(found)]),
             Section("Trials", [method, Gallery([_over_time(found), *against])]),
+            *where_it_ran(found.ran_on, {}),
         ],
     )
 

@@ -5,8 +5,10 @@ from typing import Any, Self
 
 from pydantic import Field
 
+from sewer_ray import ran_on
 from sewer_ray.evaluation.scores import ScoreRows, Scores, seed_label
 from sewer_ray.policies.base import Policy
+from sewer_ray.training.cohort_results import CohortScores
 from sewer_ray.training.records import TrainingRecord
 from sewer_ray.training.seeds import (
     DifferenceOverSeeds,
@@ -69,7 +71,9 @@ class CaseScores(ExperimentRows):
             if any(key in case for case in stored.values())
         }
         settings = {name: {key: case[key] for key in _OF_A_CASE} for name, case in stored.items()}
-        return cls.model_validate({"title": title, "cases": settings, **tables})
+        return cls.model_validate(
+            {"title": title, "cases": settings, **tables, "ran_on": ran_on.so_far()}
+        )
 
     @property
     def by_case(self) -> dict[str, ExperimentScores]:
@@ -82,6 +86,8 @@ class CaseScores(ExperimentRows):
         }
 
 
-def open_scores(stored: Mapping[str, Any]) -> ExperimentScores | CaseScores:
+def open_scores(stored: Mapping[str, Any]) -> ExperimentScores | CaseScores | CohortScores:
     """From the `results.json` of `run` or `evaluate`."""
+    if "age" not in stored["results"][0]:
+        return CohortScores.model_validate(stored)
     return (CaseScores if "cases" in stored else ExperimentScores).model_validate(stored)

@@ -1,32 +1,39 @@
 """The `tune` command: search, rank the finalists over several seeds, and name a winner."""
 
 import logging
+from pathlib import Path
 from typing import Any, Literal
 
+from sewer_ray import ran_on
 from sewer_ray.cluster.connection import check_address, connect
+from sewer_ray.cluster.workers import Workers
 from sewer_ray.degradation.files import BUNDLED, dump_model
 from sewer_ray.errors import InputError, RunError
 from sewer_ray.exact.optimum import solve
 from sewer_ray.exact.problem import check_solvable
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.planning.network.scenarios import load_scenario
+from sewer_ray.progress import Callback, calling_back
 from sewer_ray.report.build import write_report
-from sewer_ray.settings import dump_yaml, overlay, validate
+from sewer_ray.settings import dump_yaml, validate
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.formats import stamp
-from sewer_ray.storage.runs import RESULTS, open_run, read_results, stored_settings, write_results
+from sewer_ray.storage.runs import RESULTS, folder_defaults, open_run, read_results, write_results
 from sewer_ray.storage.tables import write_csv, write_parquet
 from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.reach_task import TRAINING
-from sewer_ray.training.search.cohort import ScenarioTask
+from sewer_ray.training.search.cohort import SearchedCohortTask, SearchedReachTask
 from sewer_ray.training.search.ledger import Ledger, Values
 from sewer_ray.training.search.results import SearchResult, read_search
 from sewer_ray.training.search.settings import Search
-from sewer_ray.training.settings import Training
+from sewer_ray.training.settings import ONE_PIPE_ONLY, Training
+from sewer_ray.workflows.experiment.cohort import CohortExperiment
 from sewer_ray.workflows.experiment.files import Setup, open_experiment
 from sewer_ray.workflows.public import Location, Overrides, public
 
 BEST = "best.yaml"
+_ON_A_COHORT = {"episodes": 20, "final_episodes": 100}
+"""A run of a cohort is as much work as hundreds of one pipe's episodes."""
 
 log = logging.getLogger(__name__)
 
@@ -41,26 +48,38 @@ def tune(
     seed: int | None = None,
     settings: Overrides = None,
     trust_code: bool = False,
+    callback: Callback | None = None,
     out: Location | None = None,
     address: str | None = None,
 ) -> SearchResult:
     """Search the hyper-parameters that the `tune` section of an experiment names.
 
-    `searcher` may also be any of Ray Tune's searchers, and `scheduler` any of its schedulers in
-    place of ASHA. Unless they name their own metric, they minimise `score`; a trial reports it at
-    each rung, with `steps`. Giving the same `out` again resumes the search.
+    Args:
+        experiment: A YAML file, or a bundled one such as `tune-fast`.
+        trials: How many to run, in place of the file's number.
+        searcher: `random`, `tpe` or any of Ray Tune's searchers.
+        scheduler: Any of Ray Tune's schedulers, in place of ASHA. Unless it or the searcher names
+            a metric, they minimise `score`, which a trial reports at each rung with `steps`.
+        seed: In place of the file's.
+        settings: Changes to the file, as `--set` gives them.
+        trust_code: Whether the file may name code to run.
+        callback: Called in this process with a dictionary of each update's metrics, in which
+            `trial` says whose they are. The last update of a rung also has its `score`.
+        out: The run folder. Giving the same one again resumes the search.
+        address: The Ray cluster to join. By default a private Ray starts on this machine.
     """
     named, searcher = (searcher, None) if isinstance(searcher, str) else (None, searcher)
+    named = named or folder_defaults(out, "tune").get("tune", {}).get("searcher")
     flags = {"seed": seed, "tune": {"trials": trials, "searcher": named}}
-    began = (stored_settings(out) or {}).get("tune")
-    if began and "searcher" not in began and named is None:
-        # Release 0.1 always drew at random, and the bundled files have since named a searcher.
-        flags = overlay(flags, {"tune": {"searcher": "random"}})
     setup = open_experiment(experiment, flags, settings, trust_code=trust_code)
     search = _checked_search(setup)
     check_address(address)
     fingerprint = setup.fingerprint("training", "tune") | _checked_classes(searcher, scheduler)
-    with open_run(out, "tune", fingerprint, defaults=setup.defaults) as folder:
+    inputs = [experiment, *setup.inputs]
+    with (
+        calling_back(callback),
+        open_run(out, "tune", fingerprint, defaults=setup.defaults, inputs=inputs) as folder,
+    ):
         if not folder.exists(RESULTS) or read_results(folder)["errors"]:
             with connect(address):
                 found = _search(setup, search, folder, searcher, scheduler)
@@ -78,7 +97,15 @@ def _checked_search(setup: Setup) -> Search:
     search = setup.experiment.tune
     if search is None:
         raise InputError("The experiment has no `tune` section. See experiments/tune-paper.yaml.")
-    if search.scenario is not None:
+    if setup.is_on_a_cohort and setup.cases:
+        raise InputError("A search is on one cohort. Leave out `cases`.")
+    unused = search.space.keys() & set(ONE_PIPE_ONLY)
+    if unused and (setup.is_on_a_cohort or search.scenario):
+        raise InputError(f"tune.space.{min(unused)} shapes the task of one pipe. Leave it out.")
+    if setup.is_on_a_cohort:
+        given = search.model_fields_set
+        search = search.model_copy(update={k: v for k, v in _ON_A_COHORT.items() if k not in given})
+    elif search.scenario is not None:
         load_scenario(search.scenario)
         if fixed := setup.written.keys() & Scenario.model_fields.keys():
             raise InputError(f"The scenario {search.scenario} is fixed. Leave out {min(fixed)}.")
@@ -114,17 +141,11 @@ def _checked_classes(searcher: Any, scheduler: Any) -> dict[str, str]:
 def _search(
     setup: Setup, search: Search, folder: Folder, searcher: Any, scheduler: Any
 ) -> SearchResult:
-    from sewer_ray.cluster.pool import EvaluatorPool
+    from sewer_ray.cluster.capacity import cluster_total
     from sewer_ray.training.search.finals import Finals
     from sewer_ray.training.search.tuner import run_trials
 
-    experiment, model, ledger = setup.experiment, setup.models[search.model], Ledger(folder)
-    base: PipeTask | ScenarioTask
-    if search.scenario is None:
-        base = PipeTask(experiment.scenario, (model,), model, experiment.training)
-    else:
-        training = Training.model_validate(TRAINING | setup.written.get("training", {}))
-        base = ScenarioTask.named(search.scenario, training, experiment.seed)
+    experiment, base, ledger = setup.experiment, _task(setup, search), Ledger(folder)
     errors = run_trials(base, search, experiment.seed, ledger, searcher, scheduler)
     trials = ledger.in_order()
     diverged = sum(trial.diverged for trial in trials)
@@ -134,8 +155,13 @@ def _search(
             "Lower the learning rates in tune.space, or mend the error and run the command again."
         )
     exact = isinstance(base, PipeTask) and experiment.evaluation.exact and _has_exact_costs(base)
-    with EvaluatorPool(experiment.resources.evaluators) as pool:
-        finalists = Finals(base, search, experiment.seed, exact).rank(ledger, pool)
+    evaluators = experiment.resources.evaluators
+    with Workers(None, evaluators, always_on_pool=True) as workers:
+        at_once = evaluators or max(1, cluster_total("CPU"))
+        finalists = Finals(base, search, experiment.seed, exact).rank(ledger, workers.map, at_once)
+    optimum = None
+    if exact:
+        optimum = solve(experiment.scenario, setup.models[search.model], ages=()).costs.overall
     return SearchResult(
         best=ledger.trials[finalists[0].trial].values,
         best_trial=finalists[0].trial,
@@ -144,10 +170,24 @@ def _search(
         diverged=diverged,
         seconds=max(trial.finished_at for trial in trials),
         finalists=finalists,
-        optimum=solve(experiment.scenario, model, ages=()).costs.overall if exact else None,
-        scenario=search.scenario,
+        optimum=optimum,
+        scenario=setup.cohort_name if setup.is_on_a_cohort else search.scenario,
+        ran_on=ran_on.so_far(),
         finished=trials,
     )
+
+
+def _task(setup: Setup, search: Search) -> PipeTask | SearchedReachTask | SearchedCohortTask:
+    experiment = setup.experiment
+    if setup.is_on_a_cohort:
+        return SearchedCohortTask.on(setup.cohort, experiment.training)
+    if search.scenario is not None:
+        training = Training.model_validate(TRAINING | setup.written.get("training", {}))
+        return SearchedReachTask.on(
+            load_scenario(search.scenario).problem, training, experiment.seed
+        )
+    model = setup.models[search.model]
+    return PipeTask(experiment.scenario, (model,), model, experiment.training)
 
 
 def _has_exact_costs(task: PipeTask) -> bool:
@@ -170,16 +210,18 @@ def _write_best(setup: Setup, search: Search, winner: Values, folder: Folder) ->
         folder.write(f"{role}-model.yaml", dump_model(setup.models[name]))
         return f"{role}-model.yaml" if folder.is_local else folder.locate(f"{role}-model.yaml")
 
-    kept = {*Scenario.model_fields, "seed", "baselines"}
-    best = {key: value for key, value in setup.written.items() if key in kept} | {
-        "title": f"The winner of {search.trials} trials",
-        "training": {**setup.written.get("training", {}), **winner},
-        "agents": {"best": {"model": portable(search.model, "training")}},
-        "evaluation": {
-            **setup.written.get("evaluation", {}),
-            "model": portable(setup.experiment.evaluation.model, "test"),
-        },
-    }
-    if search.scenario is not None:  # These are settings for `benchmark` and `plan`.
-        best = {"training": best["training"]}
+    experiment, written = setup.experiment, setup.written
+    best: dict[str, Any] = {"training": {**written.get("training", {}), **winner}}
+    title = {"title": f"The winner of {search.trials} trials"}
+    if isinstance(experiment, CohortExperiment):
+        files = experiment.files(setup.beside).items()
+        best = {key: value for key, value in written.items() if key != "tune"} | title | best
+        best |= {key: str(Path(f).resolve()) for key, f in files if Path(f).exists()}
+        best["agents"] = {"best": {}}
+    elif search.scenario is None:  # Otherwise these are settings for `benchmark` and `plan`.
+        kept = {*Scenario.model_fields, "seed", "baselines"}
+        best = {key: value for key, value in written.items() if key in kept} | title | best
+        best["agents"] = {"best": {"model": portable(search.model, "training")}}
+        test_model = portable(experiment.evaluation.model, "test")
+        best["evaluation"] = {**written.get("evaluation", {}), "model": test_model}
     folder.write(BEST, dump_yaml(stamp("experiment", best)))

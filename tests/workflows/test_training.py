@@ -60,7 +60,7 @@ def test_an_agent_goes_on_from_another_and_takes_its_shape(tmp_path):
         sewer_ray.train("weibull", steps=1, start_from=other, settings=SMALL, out=tmp_path)
     with pytest.raises(sewer_ray.InputError, match=r"training.hidden is \[8\]"):
         sewer_ray.train("weibull", start_from=first, settings={"training.hidden": [4]})
-    with pytest.raises(sewer_ray.InputError, match="not a trained network"):
+    with pytest.raises(sewer_ray.InputError, match="not a trained agent"):
         sewer_ray.train("weibull", start_from="cbm")
 
 

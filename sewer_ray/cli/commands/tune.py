@@ -46,9 +46,10 @@ def tune(
         address=address,
     )
     from sewer_ray.report import search
+    from sewer_ray.settings import read_yaml
 
     again = f"run {found.best_file} --out DIR"
-    if found.scenario:
+    if "agents" not in read_yaml(str(found.best_file)):  # The quick agent of a plan.
         again = f"benchmark {found.scenario} --set 'training={json.dumps(found.best)}'"
     emit(
         as_json,

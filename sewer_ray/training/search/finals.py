@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sewer_ray.cluster.pool import EvaluatorPool
 from sewer_ray.evaluation.episodes import Comparison, Purpose, blocks
+from sewer_ray.evaluation.spreading import Map
 from sewer_ray.evaluation.summary import Summary, interval
 from sewer_ray.exact.scoring import score
 from sewer_ray.training.ppo.architecture import ACTOR, Architecture
 from sewer_ray.training.ppo.loop import PPO
-from sewer_ray.training.search.cohort import ScenarioTask
+from sewer_ray.training.search.cohort import ScoredOnRuns
 from sewer_ray.training.search.ledger import FinishedTrial, Ledger, SeedCost, Values
 from sewer_ray.training.search.results import Finalist
 from sewer_ray.training.search.settings import Search
@@ -38,8 +38,8 @@ class Finals:
         random = np.random.default_rng([self.seed, _SEEDS])
         return [self.seed, *random.integers(10**6, 2**31, self.search.final_seeds).tolist()]
 
-    def rank(self, ledger: Ledger, pool: EvaluatorPool) -> list[Finalist]:
-        """The winner first. Costs that `ledger` holds are not worked out again."""
+    def rank(self, ledger: Ledger, spread: Map, at_once: int) -> list[Finalist]:
+        """The winner first, training `at_once` agents at a time. What `ledger` holds is kept."""
         sound = [trial for trial in ledger.trials.values() if not trial.diverged]
         entrants = sorted(sound, key=_standing)[: self.search.finalists]
 
@@ -49,8 +49,8 @@ class Finals:
             return _Job(trial.values, seed, ledger.parameters(number) if trained else None)
 
         def costs_of(wanted: list[tuple[int, int]]) -> Iterable[SeedCost]:
-            wanted = wanted[: pool.size]
-            costs = pool.map(Finals._cost, self, (job(*each) for each in wanted))
+            wanted = wanted[:at_once]
+            costs = spread(Finals._cost, self, (job(*each) for each in wanted))
             for (number, _), cost in zip(wanted, costs, strict=True):
                 ledger.add_final(number, self.exact, cost)
                 log.info("Finalist %d, seed %d: %s", number, cost.seed, _in_words(cost))
@@ -71,7 +71,7 @@ class Finals:
                 return SeedCost(seed=job.seed, mean=None)
             parameters = ppo.parameters
         actor = Architecture.of(task, task.training).network(parameters, ACTOR)
-        if isinstance(task, ScenarioTask):
+        if isinstance(task, ScoredOnRuns):
             costs = task.costs(actor, self.seed, self.search.final_episodes, final=True)
             return SeedCost(
                 seed=job.seed, **dict(interval(costs.mean(), costs.var(ddof=1), len(costs)))
@@ -132,4 +132,4 @@ def _standing(trial: FinishedTrial) -> tuple[float, ...]:
 
 
 def _in_words(cost: SeedCost) -> str:
-    return "it diverged." if cost.mean is None else f"it costs €{cost.mean:,.0f}."
+    return "it diverged." if cost.mean is None else f"it costs {cost.mean:,.0f}."

@@ -50,7 +50,7 @@ class FinishedTrial:
 
     @property
     def has_present_score(self) -> bool:
-        """Release 0.1 scored by `cost` alone, which later trials cannot be held against."""
+        """A stored trial may have been scored in a way that new ones cannot be held against."""
         return self.diverged or "sampling_cost" in self.rungs[-1]
 
 

@@ -6,8 +6,9 @@ from functools import cached_property
 from typing import Any
 
 import pyarrow as pa
-from pydantic import Field, model_validator
+from pydantic import Field
 
+from sewer_ray.ran_on import RanOn
 from sewer_ray.results import Result
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.runs import read_results
@@ -18,14 +19,6 @@ class Finalist(Result):
     trial: int
     seeds: list[SeedCost]
     """One for each seed that it was trained on. A finalist that cannot win may have fewer."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_one_seed(cls, stored: Any) -> Any:
-        """Release 0.1 kept a single simulated cost, under the trial's number as text."""
-        if isinstance(stored, dict) and "policy" in stored:
-            return {"trial": stored["policy"], "seeds": [stored]}
-        return stored
 
     @property
     def worst(self) -> float:
@@ -38,10 +31,13 @@ class SearchResult(Result):
     best: Values
     """The winner's value for each key of the space, as `training` takes them."""
     best_trial: int
+    """The winner's number in `table`."""
     trials: int
+    """How many were run."""
     errors: int
     """Trials that ended in an error. Running the search again retries them."""
     diverged: int
+    """Trials whose weights ceased to be numbers."""
     seconds: float
     """Time spent on trials, over all resumes."""
     finalists: list[Finalist]
@@ -49,10 +45,13 @@ class SearchResult(Result):
     optimum: float | None = None
     """The least possible lifecycle cost, if the finalists' costs are exact."""
     scenario: str | None = None
-    """The named cohort whose agent was searched. Costs are then those of its runs."""
+    """The cohort whose agent was searched. Costs are then those of its runs."""
     best_file: str | None = None
     """The experiment that trains the winner, if `out` was given."""
     report: str | None = None
+    """Where `report.html` is, if `out` was given."""
+    ran_on: RanOn | None = None
+    """Trials run our PPO without RLlib, since building an algorithm would outlast most."""
     finished: list[FinishedTrial] = Field(default=[], exclude=True, repr=False)
 
     @property

@@ -33,7 +33,7 @@ class Search(Settings):
     model: str = "gompertz"
     """Trials train and are scored on this model, and never meet the test model."""
     scenario: str | None = None
-    """In place of one pipe: a named cohort, whose agent is searched. An episode is then a run."""
+    """In an experiment that has no cohort: one on which to search the quick agent of `plan`."""
     trials: int = Field(default=500, ge=1, le=100_000)
     space: dict[str, Range] = Field(min_length=1)
     """Keys of `training`."""
@@ -44,6 +44,7 @@ class Search(Settings):
     reduction: int = Field(default=4, ge=2)
     """ASHA lets one in this many trials go on at each rung."""
     episodes: int = Field(default=100, ge=2, le=100_000)
+    """That score a trial at each rung. On a cohort, an episode is a run."""
     finalists: int = Field(default=8, ge=1, le=100)
     final_seeds: int = Field(default=4, ge=0, le=100)
     """A finalist is trained again on up to this many seeds, and judged by its worst."""

@@ -13,10 +13,11 @@ from threadpoolctl import threadpool_limits
 
 from sewer_ray.evaluation.episodes import Block, Comparison, Purpose
 from sewer_ray.policies.agent import Agent
+from sewer_ray.ran_on import this_process
 from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.ppo.architecture import ACTOR
 from sewer_ray.training.ppo.loop import PPO
-from sewer_ray.training.search.cohort import ScenarioTask
+from sewer_ray.training.search.cohort import ScoredOnRuns, SearchedCohortTask, SearchedReachTask
 from sewer_ray.training.search.ledger import Rung, Values
 from sewer_ray.training.search.settings import Search
 from sewer_ray.training.settings import Training
@@ -26,7 +27,7 @@ BAD_SCORE = 1e15
 _ACTION_DRAWS = 105
 _ARRAYS, _RUNGS = "arrays.npz", "rungs.json"
 
-Searched = PipeTask | ScenarioTask
+Searched = PipeTask | SearchedReachTask | SearchedCohortTask
 
 
 def trial_task(base: Searched, values: Values, steps: int) -> Searched:
@@ -69,6 +70,8 @@ class PPOTrial(tune.Trainable):
             "done": self.ppo.diverged or steps == self.search.max_steps,
             "parameters": self.ppo.parameters,
             "node": ray.get_runtime_context().get_node_id(),
+            "process": this_process(),
+            "updates": self.ppo.recent,
         }
 
     def save_checkpoint(self, folder: str) -> None:
@@ -93,7 +96,7 @@ class PPOTrial(tune.Trainable):
         are learning with those that have given up. `sampling_cost` tells them apart.
         """
         task, actor = self.task, self.ppo.architecture.network(self.ppo.parameters, ACTOR)
-        if isinstance(task, ScenarioTask):
+        if isinstance(task, ScoredOnRuns):
             cost = float(task.costs(actor, self.seed, self.search.episodes).mean())
             return {"cost": cost, "score": cost}
         agent = task.agent(actor)

@@ -13,6 +13,7 @@ from ray import tune
 from ray.tune.schedulers import ASHAScheduler, TrialScheduler
 from ray.tune.search import SearchAlgorithm, Searcher
 
+from sewer_ray import ran_on
 from sewer_ray.cluster.capacity import Patience
 from sewer_ray.errors import RunError
 from sewer_ray.progress import Advance, progress
@@ -74,6 +75,8 @@ def run_trials(
         try:
             tuner.fit()
         except tune.TuneError as error:
+            if recorder.fault and not isinstance(recorder.fault, RunError):
+                raise recorder.fault from None
             raise RunError(f"The search stopped: {error} Run the same command to resume.") from None
     return sum(number not in ledger.trials for number in recorder.numbers.values())
 
@@ -104,7 +107,8 @@ class _Recorder(tune.Callback):
         self.ledger, self.wanted, self.advance = ledger, wanted, advance
         self.numbers: dict[str, int] = {}
         """By Tune's id. Trials take the wanted numbers in the order in which they are proposed."""
-        self.fault: RunError | None = None
+        self._reported: set[tuple[str, int]] = set()
+        self.fault: Exception | None = None
         self.patience = Patience("CPU for a trial")
         before = max((trial.finished_at for trial in ledger.trials.values()), default=0.0)
         self.started = time.monotonic() - before
@@ -127,10 +131,33 @@ class _Recorder(tune.Callback):
     def on_trial_recover(self, iteration: int, trials: list[Any], trial: Any, **_: Any) -> None:
         log.warning("Trial %d was cut short. It starts again.", self.numbers[trial.trial_id])
 
+    def on_trial_result(
+        self, iteration: int, trials: list[Any], trial: Any, result: dict[str, Any], **_: Any
+    ) -> None:
+        self._report(trial, result)
+
+    def _report(self, trial: Any, result: dict[str, Any]) -> None:
+        """Tune hands a trial's last result to either hook, or to both."""
+        key = (trial.trial_id, result["steps"])
+        if key in self._reported:
+            return
+        self._reported.add(key)
+        ran_on.note("trainer", result["process"])
+        updates = [{"trial": self.numbers[trial.trial_id], **row} for row in result["updates"]]
+        if updates:
+            updates[-1] |= {
+                key: each for key, each in result["rungs"][-1].items() if key != "steps"
+            }
+        try:
+            self.advance(len(self.ledger.trials), f"{len(self.ledger.trials)} finished", updates)
+        except Exception as error:  # A user's callback. Raised here, it would fail the trial.
+            self.fault = error
+
     def on_trial_complete(self, iteration: int, trials: list[Any], trial: Any, **_: Any) -> None:
         result = trial.last_result
         if "rungs" not in result:  # A scheduler ended it before it began.
             return
+        self._report(trial, result)
         finished = FinishedTrial(
             number=self.numbers[trial.trial_id],
             values=to_jsonable_python(trial.config, fallback=lambda numpy: numpy.tolist()),

@@ -16,11 +16,13 @@ from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
 
 from sewer_ray.errors import InputError
 from sewer_ray.settings import overlay, suggestion
+from sewer_ray.training.cohort_task import CohortTask
 from sewer_ray.training.jobs import hushed
 from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.stock.environment import TaskEnv
 from sewer_ray.training.stock.modules import export
 from sewer_ray.training.stock.settings import AlgorithmName, unpacked
+from sewer_ray.training.task import sampling_of
 
 _ENVIRONMENTS = 16
 _CURVE_POINTS = 50
@@ -48,16 +50,16 @@ _NOT_IN_CONFIG = {
 
 
 def configure(
-    task: PipeTask, name: AlgorithmName, given: Mapping[str, Any], seed: int
+    task: PipeTask | CohortTask, name: AlgorithmName, given: Mapping[str, Any], seed: int
 ) -> AlgorithmConfig:
-    """RLlib's defaults, with the task's discount and network, and then the `given` settings."""
+    """RLlib's defaults, with the task's discount and layers, and then the `given` settings."""
     logging.getLogger("ray.rllib").setLevel(logging.ERROR)  # It warns of its own defaults.
-    training = task.training
+    training, together = task.training, sampling_of(task).together
     config = _default_config(name)
     config.environment(TaskEnv, env_config={"task": task, "seed": seed}, disable_env_checking=True)
     config.env_runners(
         num_env_runners=0,
-        num_envs_per_env_runner=_ENVIRONMENTS,
+        num_envs_per_env_runner=math.ceil(_ENVIRONMENTS / together) * together,
         gym_env_vectorize_mode="vector_entry_point",
     )
     config.learners(num_learners=0)
@@ -67,16 +69,16 @@ def configure(
         min_time_s_per_iteration=0,
         min_sample_timesteps_per_iteration=math.ceil(training.steps / _CURVE_POINTS),
     )
-    network = {
+    layers = {
         "fcnet_hiddens": list(training.hidden),
         "fcnet_activation": training.activation,
     }
     settings = {config._translate_special_keys(k, False): v for k, v in unpacked(given).items()}
     _check_keys(config, name, settings)
     with _rllib_objections(name):
-        network = overlay(network, settings.pop("model_config", {}))
+        layers = overlay(layers, settings.pop("model_config", {}))
         config.rl_module(
-            model_config={"head_fcnet_activation": network["fcnet_activation"], **network}
+            model_config={"head_fcnet_activation": layers["fcnet_activation"], **layers}
         )
         config.update_from_dict(settings)
     return config
@@ -86,7 +88,7 @@ def check(config: AlgorithmConfig, name: AlgorithmName) -> None:
     """Raise `InputError` now for what would fail after training. It does not start Ray."""
     with _rllib_objections(name), hushed():
         config.validate()
-        env = TaskEnv(config.env_config | {"num_envs": 1})
+        env = TaskEnv(config.env_config | {"num_envs": config.num_envs_per_env_runner})
         spaces = {"default_policy": (env.single_observation_space, env.single_action_space)}
         module = config.get_rl_module_spec(spaces=spaces, inference_only=True).build()
     export(module)
@@ -111,7 +113,7 @@ def built(config: AlgorithmConfig, name: AlgorithmName) -> Iterator[Algorithm]:
 
 @contextlib.contextmanager
 def _on_one_thread() -> Iterator[None]:
-    """More would not speed up so small a network, and would reorder its sums."""
+    """More would not speed up such small layers, and would reorder its sums."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
@@ -136,11 +138,11 @@ def _check_keys(config: AlgorithmConfig, name: AlgorithmName, given: Mapping[str
             )
         if key in _NOT_IN_CONFIG and value != getattr(config, key):
             raise InputError(f"config.{key} cannot be set. {_NOT_IN_CONFIG[key]}.")
-    network = given.get("model_config")
-    for key in network if isinstance(network, Mapping) else ():
+    model = given.get("model_config")
+    for key in model if isinstance(model, Mapping) else ():
         if key not in (layers := vars(DefaultModelConfig()) | config.model_config):
             raise InputError(
-                f"config.model_config.{key} is not a setting of RLlib's default network."
+                f"config.model_config.{key} is not a setting of RLlib's default model."
                 f"{suggestion(key, layers)} Its layers are `fcnet_hiddens`."
             )
 

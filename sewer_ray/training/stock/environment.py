@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from sewer_ray.pipe.streams import open_streams
-from sewer_ray.training.task import Task
+from sewer_ray.training.task import Task, sampling_of
 
 
 class TaskEnv(VectorEnv):
@@ -17,6 +17,8 @@ class TaskEnv(VectorEnv):
 
     Stock algorithms take no mask. An action that is not allowed becomes the first that is, so a
     failed pipe is replaced whatever the answer, as it is when the agent is scored.
+
+    In a cohort each reach is one environment, so an algorithm learns one policy for them all.
     """
 
     metadata: ClassVar[dict[str, Any]] = {"autoreset_mode": AutoresetMode.NEXT_STEP}  # type: ignore[misc]
@@ -24,6 +26,10 @@ class TaskEnv(VectorEnv):
     def __init__(self, context: Mapping[str, Any]) -> None:
         """RLlib passes its `env_config`, which holds `task` and `seed`, and adds `num_envs`."""
         task, seed, num_envs = context["task"], context["seed"], context["num_envs"]
+        if num_envs % (together := sampling_of(task).together):
+            raise ValueError(
+                f"num_envs_per_env_runner must be a multiple of the {together} reaches"
+            )
         self.task: Task = task
         self.num_envs = num_envs
         self.single_observation_space = gym.spaces.Box(-np.inf, np.inf, task.inputs[:1])

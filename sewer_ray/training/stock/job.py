@@ -4,13 +4,15 @@ import contextlib
 import logging
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from sewer_ray.errors import RunError
 from sewer_ray.policies.perceptron import Perceptron
+from sewer_ray.ran_on import this_process
+from sewer_ray.training.cohort_task import CohortTask
 from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.records import Checkpoint, Curve
 from sewer_ray.training.settings import Resources, Training
@@ -27,8 +29,9 @@ class StockJob:
 
     most_threads: ClassVar[int] = 1
     most_runners: ClassVar[int] = 0
+    wanted_runners: ClassVar[int] = 0
 
-    task: PipeTask
+    task: PipeTask | CohortTask
     algorithm: AlgorithmName
     config: Mapping[str, Any]
     seed: int
@@ -37,13 +40,14 @@ class StockJob:
     def steps(self) -> int:
         return self.task.training.steps
 
-    def check(self) -> None:
+    def check(self, usual_training: Mapping[str, Any]) -> None:
         """Raise `InputError` for a `config` that cannot work. It does not start Ray."""
         from sewer_ray.training.stock.algorithm import check, configure  # Seconds of imports.
 
         check(configure(self.task, self.algorithm, self.config, self.seed), self.algorithm)
         training = self.task.training
-        usual = Training.model_validate({"preset": training.preset})
+        usual = Training.model_validate({**usual_training, "preset": training.preset})
+        usual = replace(self.task, training=usual).training  # A cohort rounds its sizes.
         changed = [key for key, value in training if value != getattr(usual, key)]
         if ours := [f"training.{key}" for key in changed if key not in SHARED_TRAINING]:
             log.warning(
@@ -53,7 +57,7 @@ class StockJob:
             )
 
     def run(self, saved: Checkpoint, resources: Resources) -> Iterator[Checkpoint]:
-        """The curve after each iteration. Only the last checkpoint holds the network."""
+        """The curve after each iteration. Only the last checkpoint holds the actor."""
         from sewer_ray.training.stock.algorithm import built, configure
         from sewer_ray.training.stock.modules import export
 
@@ -63,7 +67,7 @@ class StockJob:
             env, started = algorithm.env_runner.env.unwrapped, time.monotonic()
             while (steps := env.total_decisions) < self.steps:
                 if curve:
-                    yield Checkpoint({}, curve)
+                    yield Checkpoint({}, curve, curve[-1:])
                 cost = env.total_cost
                 with self._blamed():
                     algorithm.train()
@@ -71,9 +75,10 @@ class StockJob:
                 mean = (env.total_cost - cost) / (env.total_decisions - steps)
                 curve = [*curve, row | {"cost_per_decision": mean}]
             with self._blamed():
-                network = export(algorithm.get_module())
-        name = np.frombuffer(network.activation.encode(), np.uint8)
-        yield Checkpoint({_ACTIVATION: name, **network.to_arrays("actor")}, curve)
+                actor = export(algorithm.get_module())
+        name = np.frombuffer(actor.activation.encode(), np.uint8)
+        arrays = {_ACTIVATION: name, **actor.to_arrays("actor")}
+        yield Checkpoint(arrays, curve, curve[-1:], frozenset({("rllib", this_process())}), True)
 
     def actor(self, final: Checkpoint) -> Perceptron:
         activation = final.arrays[_ACTIVATION].tobytes().decode()

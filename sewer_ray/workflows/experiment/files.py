@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,13 +12,15 @@ from sewer_ray.degradation.files import BUNDLED, ModelSource, load_model
 from sewer_ray.degradation.model import Model
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.scenario import Scenario
+from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.policies.base import Policy
 from sewer_ray.policies.code import RLLIB, load_code, load_named, names_code
 from sewer_ray.settings import defaults_of, given_settings, overlay, read_yaml, validate
 from sewer_ray.storage.folder import is_uri
 from sewer_ray.storage.formats import unstamp
-from sewer_ray.training.settings import is_no_prognosis
+from sewer_ray.training import cohort_task
 from sewer_ray.training.stock.settings import Packed, code_in
+from sewer_ray.workflows.experiment.cohort import CohortExperiment, is_on_a_cohort
 from sewer_ray.workflows.experiment.settings import Experiment
 from sewer_ray.workflows.public import Location, Overrides
 
@@ -38,6 +40,32 @@ class Setup:
     """The settings as given, before defaults."""
     beside: Path | None = None
     """The experiment file's folder."""
+    opened: Mapping[str, Any] = field(default_factory=dict)
+    """What a caller gave as objects and not by name."""
+    usual_training: Mapping[str, Any] = field(default_factory=dict)
+    """The defaults for its kind of problem, where they are not those of one pipe."""
+
+    @property
+    def is_on_a_cohort(self) -> bool:
+        return isinstance(self.experiment, CohortExperiment)
+
+    @cached_property
+    def cohort(self) -> NetworkProblem:
+        assert isinstance(self.experiment, CohortExperiment)
+        return self.experiment.problem(self.beside, self.opened)
+
+    @property
+    def cohort_name(self) -> str:
+        assert isinstance(self.experiment, CohortExperiment)
+        return self.experiment.named or Path(str(self.experiment.inventory)).name
+
+    @property
+    def inputs(self) -> list[str]:
+        """The files that it reads, so that one which has changed can be named."""
+        own = [locate_model(name, self.beside) for name in self.models]
+        if isinstance(self.experiment, CohortExperiment):
+            own += self.experiment.files(self.beside).values()
+        return own + [file for case in self.cases.values() for file in case.inputs]
 
     @cached_property
     def code(self) -> dict[str, Policy]:
@@ -74,7 +102,18 @@ class Setup:
             for setup in (self, *self.cases.values())
             for name, model in setup.models.items()
         }
-        return self.experiment.model_dump(mode="json", include=wanted) | {"models": models}
+        decisive = self.experiment.model_dump(mode="json", include=wanted) | {"models": models}
+        if self.is_on_a_cohort:
+            decisive["cohorts"] = [each._cohort_digest for each in self.cases.values() or [self]]
+        return decisive
+
+    @property
+    def _cohort_digest(self) -> str:
+        """A scenario goes by its name, and an inventory by what was read."""
+        assert isinstance(self.experiment, CohortExperiment)
+        return self.experiment.named or self.experiment.digest(
+            self.cohort, self.beside, self.opened
+        )
 
 
 def bundled_experiments() -> dict[str, Path]:
@@ -119,17 +158,18 @@ def from_flags(
     flags: Mapping[str, Any],
     settings: Overrides,
     sections: Iterable[str],
-    models: Mapping[str, Model] | None = None,
+    opened: Mapping[str, Any] | None = None,
+    usual_training: Mapping[str, Any] | None = None,
 ) -> Setup:
     """For a command with no file. `settings` may touch the scenario and the named `sections`.
 
-    `models` are those that `flags` name, from `name_models`.
+    `opened` holds what `flags` name, such as the models from `name_models`.
     """
     given = given_settings(settings)
     unused = Experiment.model_fields.keys() - {*Scenario.model_fields, "seed", *sections}
     if ignored := unused & given.keys():
         raise InputError(f"--set {min(ignored)}: this command does not use it. Leave it out.")
-    return set_up(overlay(_given(flags), given), "The settings", None, models or {})
+    return set_up(overlay(_given(flags), given), "The settings", None, opened or {}, usual_training)
 
 
 def name_models(sources: ModelSource | Sequence[ModelSource]) -> dict[str, Model]:
@@ -145,35 +185,38 @@ def name_models(sources: ModelSource | Sequence[ModelSource]) -> dict[str, Model
 
 
 def set_up(
-    values: Mapping[str, Any], source: str, beside: Path | None, opened: Mapping[str, Model]
+    written: Mapping[str, Any],
+    source: str,
+    beside: Path | None,
+    opened: Mapping[str, Any],
+    usual_training: Mapping[str, Any] | None = None,
 ) -> Setup:
+    kind: type[Experiment] = Experiment
+    values = written
+    if is_on_a_cohort(written):
+        kind, usual_training = CohortExperiment, cohort_task.TRAINING
+    if usual_training:
+        values = overlay({"training": usual_training}, written)
     # Alone first, so that a mistake in `training` is named once and not for every agent.
     validate(Experiment, {key: values[key] for key in values.keys() & {"training"}}, source)
-    experiment = validate(Experiment, values, source)
-    names = [experiment.evaluation.model, *experiment.evaluation.gap_models]
-    names += [experiment.tune.model] if experiment.tune else []
-    for agent in experiment.agents.values():
-        sees_another = agent.prognosis and not is_no_prognosis(agent.prognosis)
-        names += [*agent.model, *([str(agent.prognosis)] if sees_another else [])]
+    experiment = validate(kind, values, source)
     cases = {}
     for name, changes in experiment.cases.items():
         if "cases" in changes:
             raise InputError(f"{source}: the case {name} has cases of its own. List them all once.")
-        case = overlay({**values, "cases": {}}, changes)
+        case = overlay({**written, "cases": {}}, changes)
         cases[name] = set_up(case, f"{source}, case {name}", beside, opened)
+        if cases[name].is_on_a_cohort != (kind is CohortExperiment):
+            raise InputError(f"{source}: the case {name} has no `scenario`, and others have one.")
     models = {
         name: opened.get(name) or load_model(locate_model(name, beside))
-        for name in dict.fromkeys(names)
+        for name in experiment.model_names
     }
-    for notice in () if cases else experiment.notices(models.values()):
-        log.warning("%s", notice)
-    return Setup(
-        experiment if cases else experiment.for_models(models.values()),
-        models,
-        cases,
-        values,
-        beside,
-    )
+    if models and not cases:
+        for notice in experiment.notices(models.values()):
+            log.warning("%s", notice)
+        experiment = experiment.for_models(models.values())
+    return Setup(experiment, models, cases, written, beside, opened, usual_training or {})
 
 
 def locate_model(name: str, beside: Path | None) -> str:

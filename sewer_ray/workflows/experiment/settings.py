@@ -12,7 +12,7 @@ from sewer_ray.pipe.scenario import Objective, Scenario
 from sewer_ray.policies.code import names_code
 from sewer_ray.settings import Settings, overlay
 from sewer_ray.training.search.settings import Search
-from sewer_ray.training.settings import Resources, Training
+from sewer_ray.training.settings import Resources, Training, is_no_prognosis
 from sewer_ray.training.stock.settings import AlgorithmName, Config
 
 MAX_POLICIES = 100
@@ -71,12 +71,15 @@ class AgentSettings(Settings):
     prognosis: str | None = None
     """The model whose S(age) the agent sees: by default the first of `model`. Or `none`."""
     start_from: str | None = None
-    """A policy file or run folder whose network the agent goes on from."""
+    """A policy file or run folder whose agent this one goes on from."""
     seed: Seed | None = None
     training: Training = Training()
     algorithm: Annotated[AlgorithmName, BeforeValidator(lambda name: str(name).lower())] = "ppo"
     config: Config = Field(default_factory=dict)
     """RLlib's settings, for a stock algorithm."""
+    runners: int = Field(default=0, ge=0, exclude=True)
+    """Rollout workers that it gets wherever there is room, even if they cost time. They change no
+    result, and `resources.runners` overrules them."""
 
     @model_validator(mode="after")
     def _has_config_only_for_rllib(self) -> Self:
@@ -175,6 +178,15 @@ class Experiment(Scenario):
         if isinstance(seeds, int):
             seeds = tuple((self.seed + step) % 2**32 for step in range(seeds))
         return [AgentRun(name, seed, among_seeds=True) for name in self.agents for seed in seeds]
+
+    @property
+    def model_names(self) -> list[str]:
+        names = [self.evaluation.model, *self.evaluation.gap_models]
+        names += [self.tune.model] if self.tune else []
+        for agent in self.agents.values():
+            sees_another = agent.prognosis and not is_no_prognosis(agent.prognosis)
+            names += [*agent.model, *([str(agent.prognosis)] if sees_another else [])]
+        return list(dict.fromkeys(names))
 
     @property
     def scenario(self) -> Scenario:

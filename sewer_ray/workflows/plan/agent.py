@@ -19,7 +19,8 @@ def with_agent(
     from sewer_ray.training.trainer import train
 
     task = ReachTask.of(planner.problem, planner.goal.shadow_price(planner))
-    workers.connect()
+    if settings.resources.needs_ray:
+        workers.connect()
     trained = train(
         task,
         settings.training,
