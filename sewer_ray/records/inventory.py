@@ -14,6 +14,7 @@ from sewer_ray.records.columns import remarks
 from sewer_ray.records.columns.attributes import Attributes
 from sewer_ray.records.columns.linings import lined_ages
 from sewer_ray.records.columns.names import is_last_resort, squeezed
+from sewer_ray.records.columns.non_pipes import set_aside_non_pipes
 from sewer_ray.records.columns.pieces import one_row_per_pipe, shared_lengths
 from sewer_ray.records.columns.reader import Reader
 from sewer_ray.records.files.delivery import Delivery
@@ -41,11 +42,15 @@ class Inventory:
     """The usable pipes, in the file's order, and an account of how they were read."""
 
     source: str
+    """The file, as messages name it."""
     digest: str
+    """Of all that was read, so that a run folder can tell when an input has changed."""
     as_of: float
+    """The moment at which ages are counted, as a decimal year."""
     ids: pa.Array
     """The owner's own, which may repeat. A pipe without one goes by its row."""
     rows: np.ndarray
+    """The number by which a user finds each pipe in the file."""
     length_m: np.ndarray
     diameter_mm: np.ndarray
     age: np.ndarray
@@ -53,6 +58,7 @@ class Inventory:
     materials: tuple[str, ...]
     """Each once; "" is unknown."""
     material_index: np.ndarray
+    """Each pipe's place in `materials`."""
     inspected_age: np.ndarray
     """The age at the last inspection, or NaN."""
     inspected_grade: np.ndarray
@@ -62,13 +68,19 @@ class Inventory:
     lined_age: np.ndarray | None = None
     """The age at which each pipe was lined, or NaN. None if the file does not say."""
     lines: Lines | None = None
+    """Each pipe's drawn course, if the file has any."""
     attributes: Attributes = field(default_factory=Attributes)
+    """The file's other columns. See `column`."""
     filled: dict[str, np.ndarray] = field(default_factory=dict)
     """For each role with gaps that `--fill` filled, which pipes had one."""
     set_aside: pa.Table = field(default_factory=_no_rows)
+    """The rows that could not be used: `row`, `reason`, and their cells."""
     inspections_set_aside: pa.Table = field(default_factory=_no_rows)
+    """The same for the inspection records."""
     columns: dict[str, str] = field(default_factory=dict)
+    """The column that was read for each role."""
     notes: tuple[str, ...] = ()
+    """What was assumed or looks doubtful."""
     alerts: tuple[str, ...] = ()
     """The first of the notes, which a reader must not miss."""
     topology: Topology | None = None
@@ -236,8 +248,7 @@ def _measurements(reader: Reader, unnamed: np.ndarray) -> tuple[np.ndarray, np.n
             advice = "If another file lists the pipes, give that, and this one as --inspections."
             raise reader.lacking(role, what or f"the {role}", advice * bool(reader.sheet.tally))
     absent = {role: ~v.known | reader.filled.get(role, False) for role, v in found.items()}
-    reader.disown(remarks.fictitious(reader), "fictitious: it exists only in a hydraulic model")
-    reader.reject_totals(absent["diameter"] | absent[dating])
+    set_aside_non_pipes(reader, absent["diameter"] | absent[dating])
     if reader.filled:
         bare = unnamed & absent["diameter"] & absent[dating] & reader.usable
         reader.reject(np.flatnonzero(bare), "no id, diameter or age: too little to fill")

@@ -42,19 +42,31 @@ class Reading(TypedDict, total=False):
     """The keywords that say how to read a file. A function takes `**reading: Unpack[Reading]`."""
 
     as_of: float | None
+    """The year at whose start ages are counted. By default the present one."""
     column: ByRole | None
+    """The column of a role, where it is not recognised or another is meant."""
     unit: ByRole | None
+    """The unit of a role's bare numbers."""
     fill: ByRole | None
+    """What fills a role's gaps: `median`, a value, another column, or for a length `geometry`."""
     missing: Cell | Iterable[Cell] | None
+    """Further values that stand for unknown. Write a date with its year first."""
     grades: str | Iterable[Cell | Iterable[Cell]] | None
     """Best first. A list within the list merges grades, as `+` does in the flag."""
     failed: Cell | None
+    """The grade of a failed pipe."""
     codes: str | os.PathLike[str] | None
+    """A table of the severity of each defect code, in place of the bundled one."""
     sheet: str | None
+    """The sheet, the layer, or the one file of a folder."""
     encoding: str | None
+    """A code page other than UTF-8, UTF-16 and Windows-1252."""
     decimal: str | None
+    """`point` or `comma`, where the numbers do not show it."""
     date_order: str | None
+    """`dmy` or `mdy`, where the dates do not show it."""
     century_from: int | None
+    """Two-digit years lie in the hundred years from this one."""
 
 
 @dataclass(frozen=True)

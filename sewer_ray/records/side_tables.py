@@ -8,7 +8,7 @@ from sewer_ray.errors import InputError
 from sewer_ray.records.cells.column import Column, tidy
 from sewer_ray.records.cells.dates import read_dates
 from sewer_ray.records.columns.choice import choose_column, column_named, its_columns
-from sewer_ray.records.columns.names import ROLES_WITH_NAMES
+from sewer_ray.records.columns.vocabulary import NAMES
 from sewer_ray.records.files.formats import Source, read_sheets
 from sewer_ray.records.files.geometry import Shapes
 from sewer_ray.records.files.sheet import Sheet
@@ -66,7 +66,7 @@ class SideTable:
 
     def _find(self, names: tuple[str, ...]) -> Column | None:
         column = next(filter(None, (column_named(self.sheet, name) for name in names)), None)
-        if column is None and names[0] in ROLES_WITH_NAMES:
+        if column is None and names[0] in NAMES:
             return choose_column(self.sheet, names[0], self.options)[0]
         return column
 

@@ -26,13 +26,24 @@ class InventoryResult(Result):
 
     @property
     def table(self) -> pa.Table:
-        """A row for each usable pipe, in the file's order."""
+        """A row for each usable pipe, in the file's order.
+
+        Always `id`, `length_m`, `diameter_mm`, `age` and `material`. Where any pipe has them:
+        `inspected_age`, `inspected_grade` (1 to 5, or 6 if failed), `counts` (the metres at each
+        severity), `lined_age`, `filled` (the roles that `fill` supplied), `from_node`, `to_node`,
+        `street`, `district`, and `upstream_m` (the length that drains through the pipe).
+        """
         return pipe_table(self.inventory)
 
     @property
     def set_aside(self) -> pa.Table:
         """The rows that could not be used, each with the reason and its cells."""
         return self.inventory.set_aside
+
+    @property
+    def network(self) -> dict[str, Any]:
+        """`joined_by` (nodes, lines or None), the `pairs` of pipes that touch, and the `parts`."""
+        return network_facts(self.inventory.topology)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -55,7 +66,7 @@ class InventoryResult(Result):
             "set_aside": len(pipes.set_aside),
             "as_of": pipes.as_of,
             "columns": dict(pipes.columns),
-            "network": network_facts(pipes.topology),
+            "network": self.network,
             "notes": list(pipes.notes),
             "set_aside_rows": pipes.set_aside.select(["row", "reason"]).to_pylist(),
             "rows": self.table.to_pylist(),
@@ -74,11 +85,20 @@ def read_inventory(
     out: Location | None = None,
     **reading: Unpack[Reading],
 ) -> InventoryResult:
-    """Read a list of pipes from a file, a `pyarrow.Table` or a pandas or GeoPandas frame.
+    """Read a list of pipes, check it, and work out how the pipes join.
 
-    `inspections` are joined by the pipes' ids. With `out`, the pipes as read and the rows set
-    aside are written there as CSV files. The other keywords say what the file does not, as in
-    `as_of=2027, column={"length": "LEN"}, unit={"length": "ft"}, grades=[1, 2, 3, 4, 5]`.
+    Args:
+        inventory: A file, folder, zip or URI, a `pyarrow.Table`, or a pandas or GeoPandas frame.
+        inspections: Surveys in any of those forms, joined by the pipes' ids.
+        out: A folder for `pipes.csv` and `set-aside.csv`. No other content is overwritten.
+        **reading: What the file does not say itself, as in `as_of=2027, column={"length": "LEN"},
+            unit={"length": "ft"}, grades=[1, 2, 3, 4, 5]`. `Reading` describes each keyword.
+
+    Returns:
+        The usable pipes, the rows set aside, and notes on what was assumed.
+
+    Raises:
+        InputError: If the file cannot be read, or can be read in two ways. It names the fix.
     """
     pipes = open_inventory(inventory, inspections, reading)
     return InventoryResult(inventory=pipes, files=_write(pipes, str(out)) if out else [])

@@ -24,6 +24,7 @@ from sewer_ray.records.columns.names import (
     split_name,
     squeezed,
 )
+from sewer_ray.records.columns.vocabulary import NOUNS
 from sewer_ray.records.files.sheet import Sheet
 from sewer_ray.records.options import PLACE_ROLES, ReadOptions
 from sewer_ray.wording import counted, listed
@@ -77,16 +78,17 @@ def choose_column(
     top = min(ranks[column] for column in full)
     best = sorted((c for c in full if ranks[c] == top), key=lambda column: -counts[column])
     chosen, notes = _settle(sheet, best, role, options, flag), []
+    noun = NOUNS.get(role, role)
     if role == "diameter" and end_of_pipe(chosen.name):
         notes.append(f"Of the sizes at both ends, {chosen.name} was taken; {flag}=NAME names one.")
     elif top >= _HINTED:
         why = "for its values" if top == _UNNAMED else "for its name and values"
-        notes.append(f"{chosen.name} was taken as the {role} {why}; {flag}=NAME names another.")
+        notes.append(f"{chosen.name} was taken as the {noun} {why}; {flag}=NAME names another.")
     what = "distinct value" if role == "id" else "value"
     for other in ranks:
         if ranks[other] < top and (unique_ids or role != "id"):
             notes.append(
-                f"{other.name} has {counted(counts[other], f'usable {what}')}, so the {role} "
+                f"{other.name} has {counted(counts[other], f'usable {what}')}, so the {noun} "
                 f"is read from {chosen.name}."
             )
         elif counts[other] > counts[chosen] and _may_fill(other, role):
@@ -119,6 +121,7 @@ def _without_repeats(
 
 
 def _counts_rows(column: Column) -> bool:
+    """Whether an id is only the number of its row."""
     numbers = leading_numbers(column)
     return is_vague_id(column.name) or (
         numbers.max() - numbers.min() == len(numbers) - 1 and (numbers.min() <= 1)

@@ -7,26 +7,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sewer_ray.errors import InputError
-from sewer_ray.records.cells.column import Column, Values, flags
+from sewer_ray.records.cells.column import Column, Values
 from sewer_ray.records.cells.dates import read_dates
 from sewer_ray.records.columns.attributes import read_labels
 from sewer_ray.records.columns.choice import choose_column, column_named, for_shell, its_columns
 from sewer_ray.records.columns.evidence import lookalikes, usable
 from sewer_ray.records.columns.names import hints_at, rank
 from sewer_ray.records.columns.sizes import LIMITS, Sizes
+from sewer_ray.records.columns.vocabulary import NOUNS
 from sewer_ray.records.files.sheet import Sheet, column_of
 from sewer_ray.records.options import DATE_ROLES, FILLABLE, OBSERVATION_ROLES, ReadOptions
 from sewer_ray.wording import counted, listed, quoted
 
-TOTAL = r"(?i)^\s*((grand |sub|eind)?(totals?|totaal|totale|summe|gesamt\pL*)\b|sum\W*$)"
-_STATISTIC = (
-    r"(?i)^(min(imum|\.)?|max(imum|\.)?|mean|average|avg\.?|median|mode|count|range|variance"
-    r"|st(andard|d)?\.? ?dev(iation|\.)?|gemiddelde?|mediaan|aantal|mittel(wert)?|durchschnitt"
-    r"|anzahl|standardabweichung|moyenne|médiane|nombre)( (value|length|of \pL+))?\W*$"
-)
-_LABELS_WITHIN = 3
-"""A row of statistics has its label in one of this many first columns."""
-_NOUNS = {"installed": "laying date", "inspected": "inspection date", "inspected_age": "age"}
 _ONE_FOR_ALL = {"installed": "YEAR", "inspected": "YEAR", "diameter": "MM", "length": "METRES"}
 _MUCH = 10
 """Setting aside one row in this many is the first thing that a user is told."""
@@ -153,39 +145,14 @@ class Reader:
         stand_ins = pc.binary_join_element_wise("row ", numbers, "")
         return pc.if_else(absent, stand_ins, column.distinct.take(column.index)), absent
 
-    def reject_totals(self, incomplete: np.ndarray) -> None:
-        """A total has a label and lacks values, so a whole pipe called Sum is not one."""
-        rows = np.flatnonzero(incomplete)
-        is_total = np.zeros(len(rows), bool)
-        for column in self.sheet.columns:
-            cells = column.cells.take(rows)
-            is_total |= flags(pc.match_substring_regex(cells, TOTAL))
-        self.disown(rows[is_total], "a total, not a pipe")
-        self.disown(self._statistics(), "a row of statistics, not a pipe")
-
     def disown(self, rows: np.ndarray, reason: str) -> None:
         """Set aside rows that are no records at all, and find no further fault with them."""
         self.reject(rows, reason)
         self._no_record[rows] = True
 
-    def _statistics(self) -> np.ndarray:
-        """Rows that begin with a word such as Mean, in place of an id or of the cells of text."""
-        sheet, found = self.sheet, np.zeros(len(self.sheet), bool)
-        is_first = np.ones(len(sheet), bool)
-        for column in sheet.columns[:_LABELS_WITHIN] if not sheet.roles else ():
-            is_statistic = column.matching(_STATISTIC)[column.index]
-            if column.name == self.columns.get("id"):
-                found |= is_statistic
-            rows = np.flatnonzero(is_first & (is_statistic | column.matching(TOTAL)[column.index]))
-            if len(rows):
-                gaps = sum(c.matching("^$")[c.index] for c in sheet.columns if c is not column)
-                found[rows] |= np.asarray(gaps)[rows] > np.median(gaps)
-            is_first &= column.matching("^$")[column.index]
-        return np.flatnonzero(found)
-
     def require(self, values: Values, role: str) -> None:
         """Set aside the rows that lack this value."""
-        noun, column = _NOUNS.get(role, role), values.column
+        noun, column = NOUNS.get(role, role), values.column
         rows = np.flatnonzero(~values.known)
         advice = self._advice(values, role) if len(rows) * _MUCH >= len(self.sheet) / 4 else ""
         if column is None:
@@ -235,7 +202,7 @@ class Reader:
 
     def fill_notes(self) -> list[str]:
         return [
-            f"The {_NOUNS.get(role, role)} of {counted(count, 'row')} is not from the file's "
+            f"The {NOUNS.get(role, role)} of {counted(count, 'row')} is not from the file's "
             f"column but from --fill {role}={self.options.fill[role]}."
             for role, rows in self.filled.items()
             if (count := (rows & self.usable).sum())
@@ -296,7 +263,7 @@ class Reader:
             stand_ins = np.full(len(self.sheet), self.constant(source, role))
         if np.isnan(stand_ins).all():
             raise InputError(
-                f"--fill {self.prefix}{role}={source} gives no {_NOUNS.get(role, role)} for "
+                f"--fill {self.prefix}{role}={source} gives no {NOUNS.get(role, role)} for "
                 f"{self.sheet.source}. Give median, a value, or the name of another column."
             )
         rows = values.gaps & ~np.isnan(stand_ins)

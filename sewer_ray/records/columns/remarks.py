@@ -8,7 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sewer_ray.records.columns.names import squeezed
-from sewer_ray.records.columns.reader import TOTAL, Reader
+from sewer_ray.records.columns.non_pipes import TOTAL
+from sewer_ray.records.columns.reader import Reader
 from sewer_ray.wording import counted, quoted
 
 _USUAL_DIAMETERS_MM = (75, 5000)
@@ -32,15 +33,6 @@ _COLUMNS = (
     ),
 )
 """A column's name, the cells that matter in it, and what to say of them."""
-
-
-def fictitious(reader: Reader) -> np.ndarray:
-    """The rows of pipes that exist only to join a hydraulic model."""
-    found = np.zeros(len(reader.sheet), bool)
-    for column in reader.sheet.columns:
-        if re.search("status|lifecycle|type$", squeezed(column.name)):
-            found |= column.matching(r"(?i)^(fi[ck]ti|virtu[ae]l|dummy)")[column.index]
-    return np.flatnonzero(found)
 
 
 def on_sizes(reader: Reader, length_m: np.ndarray, diameter_mm: np.ndarray) -> Iterator[str]:

@@ -1,8 +1,6 @@
 """From a file's surveys to what was found: each one's grade, and its defects by position."""
 
-import re
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +11,7 @@ from sewer_ray.records.cells.units import METRES
 from sewer_ray.records.columns.names import words
 from sewer_ray.records.columns.reader import Reader
 from sewer_ray.records.columns.sizes import flagged_unit
-from sewer_ray.records.surveys import codes
+from sewer_ray.records.surveys import codes, stretches
 from sewer_ray.records.surveys.defects import SOUND, Defects
 from sewer_ray.records.surveys.severities import read_severities
 from sewer_ray.wording import counted, quoted
@@ -28,7 +26,6 @@ _AGAINST = {"u", "b", "up", "us", "upstream", "against", "reverse", "gegen", "te
 _AGAINST |= {"stroomopwaarts"}
 _WITH = {"d", "o", "a", "down", "ds", "downstream", "with", "forward", "in", "mit", "mee", "aval"}
 _WITH |= {"stroomafwaarts"}
-_MARK = re.compile(r"(?i)(start|finish|end|[ABCSFE])\W?0*(\d*)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,15 +39,6 @@ class SurveyFindings:
     defects: Defects | None = None
     seen_m: np.ndarray | None = None
     """How much of its pipe a survey saw, where that is not all of it. Otherwise NaN."""
-
-
-class _Stretches(NamedTuple):
-    """Parts of surveys, in metres as the camera counted."""
-
-    survey: np.ndarray
-    start: np.ndarray
-    end: np.ndarray
-    level: np.ndarray
 
 
 class Surveys:
@@ -92,8 +80,13 @@ class Surveys:
             return SurveyFindings(severity, np.ones(len(severity), bool))
         start, end, stated = self._distances(length_m, in_feet)
         run, is_whole = self._runs(np.fmax(start, end), stated, length_m)
-        found = self._stretches(start, end, np.fmax(run, np.where(is_whole, length_m, np.nan)))
-        passed = self._passed(found, np.where(is_whole, np.inf, run), run)
+        listed = stretches.Stretches(self._survey, start, end, self._found.meaning)
+        marks, far_m = (
+            self._seen.find("continuous"),
+            np.fmax(run, np.where(is_whole, length_m, np.nan)),
+        )
+        found = stretches.observed(listed, self._found.code, marks, far_m, reader.notes)
+        passed = stretches.passed(found, np.where(is_whole, np.inf, run), run, reader.notes)
         is_blind = np.bincount(passed.survey, minlength=len(run)) == 0
         is_blind = (is_blind | (~is_whole & ~(run >= 0.5))) & (severity == SOUND)
         reader.reject(np.flatnonzero(is_blind), "the camera saw none of the pipe")
@@ -109,7 +102,7 @@ class Surveys:
         if self._seen.find("distance") is None:
             return SurveyFindings(worst, stands)
 
-        survey, start, end, level = self._defects(found)
+        survey, start, end, level = stretches.damaged(found, self._found.of_survey, reader.notes)
         # A grade that no place is known for must not be lost, so such a visit has no positions.
         placed = np.full(len(visit), float(SOUND))
         np.maximum.at(placed, survey, level)
@@ -200,90 +193,6 @@ class Surveys:
                 "longer one is scaled to the pipe, and a shorter one leaves the rest unseen."
             )
         return run, is_whole
-
-    def _stretches(self, start: np.ndarray, end: np.ndarray, far_m: np.ndarray) -> _Stretches:
-        """Every observation, with continuous ones from start to end. Surveys go to `far_m`."""
-        level, survey = self._found.meaning.copy(), self._survey
-        start, end = np.fmin(start, end), np.fmax(start, end)
-        if unclosed := self._pair_marks(start, end, level):
-            end[unclosed] = far_m[survey[unclosed]]
-            if count := (level[unclosed] > SOUND).sum():
-                self._reader.notes.append(
-                    f"{counted(count, 'continuous defect')} with a start and no end ran to the "
-                    "end of the survey."
-                )
-        if marks := self._seen.find("continuous"):  # ISYBAU's G is over the whole length.
-            is_whole = marks.matching(r"(?i)^G\d*$")[marks.index]
-            start[is_whole], end[is_whole] = 0, far_m[survey[is_whole]]
-        return _Stretches(survey, start, end, level)
-
-    def _passed(self, found: _Stretches, reached: np.ndarray, run: np.ndarray) -> _Stretches:
-        """What each camera saw: from its start to where it `reached`, less where it was blind."""
-        blind = np.flatnonzero((found.level == codes.UNSEEN) & ~np.isnan(found.start))
-        if len(blind):
-            self._reader.notes.append(
-                f"In {counted(len(set(found.survey[blind])), 'survey')} the camera lost its vision "
-                "(a code such as BDG or MCU). The metres that it did not see stay unknown."
-            )
-        pieces, start = [], np.zeros(len(run))
-        for row in blind[np.argsort(found.start[blind])]:
-            own, first, last = found.survey[row], found.start[row], found.end[row]
-            if first == last:
-                first, last = first - 0.5, last + 0.5
-            if first > start[own]:
-                pieces.append((own, start[own], first))
-            start[own] = np.inf if last >= run[own] else max(start[own], last)
-        own = np.flatnonzero(np.isfinite(start))
-        rest = np.column_stack([own, start[own], reached[own]])
-        survey, start, end = np.vstack([rest, np.reshape(pieces, (-1, 3))]).T
-        return _Stretches(survey.astype(int), start, end, np.full(len(survey), SOUND))
-
-    def _defects(self, found: _Stretches) -> _Stretches:
-        survey, start, end, level = found
-        rows = np.flatnonzero(level > SOUND)
-        survey, level = survey[rows], level[rows]
-        # The class of a whole survey has the last word: its worst defect is made to match.
-        stated = self._found.of_survey[survey]
-        order = np.lexsort((end[rows] - start[rows], -level, survey))
-        worst = order[np.diff(survey[order], prepend=-1) != 0]
-        if count := (np.abs(stated - level)[worst] > 0).sum():
-            self._reader.notes.append(
-                f"In {counted(count, 'survey')} the class of the whole pipe is not that of its "
-                "worst defect, which was given the pipe's class."
-            )
-        level = np.fmin(level, stated)
-        level[worst] = np.fmax(level, stated)[worst]
-        return _Stretches(survey, start[rows], end[rows], level)
-
-    def _pair_marks(self, start: np.ndarray, end: np.ndarray, level: np.ndarray) -> list[int]:
-        """Let each continuous defect run from its start to its end. Returns those left open.
-
-        A1 or S01 starts one, C1 changes it, and B1 or F01 ends it.
-        """
-        if (column := self._seen.find("continuous")) is None:
-            return []
-        marks = [_MARK.fullmatch(text[:20]) for text in column.distinct.to_pylist()]
-        rows = np.flatnonzero(np.array([bool(mark) for mark in marks])[column.index])
-        opened: dict[tuple[int, str], dict[int, int]] = {}
-        is_start = np.array([bool(mark and mark[1][0] in "AaSs") for mark in marks])[column.index]
-        # By distance, and where one ends as the next with its number starts, the end first.
-        for row in rows[np.lexsort((is_start[rows], start[rows]))].tolist():
-            mark, code = marks[column.index[row]], self._found.code[row]
-            assert mark
-            rivals = opened.setdefault((self._survey[row], mark[2]), {})
-            if rivals and not is_start[row]:
-                own = code if code in rivals else next(iter(rivals))
-                began = rivals.pop(own)
-                end[began] = start[row]
-                if mark[1].upper() == "C":
-                    level[row] = level[row] if level[row] > 0 else level[began]
-                elif own == code:
-                    level[began], level[row] = max(level[began], level[row]), codes.NONE
-            if is_start[row] or mark[1].upper() == "C":
-                if code in rivals:
-                    end[rivals[code]] = start[row]
-                rivals[code] = row
-        return [row for rivals in opened.values() for row in rivals.values()]
 
     def _is_against(self) -> np.ndarray:
         """Which surveys ran against the flow."""

@@ -11,6 +11,7 @@ from sewer_ray.records.cells.grades import GradeScale
 from sewer_ray.records.columns.ages import own_ages
 from sewer_ray.records.columns.attributes import Attributes, read_labels
 from sewer_ray.records.columns.choice import require_column
+from sewer_ray.records.columns.non_pipes import set_aside_non_pipes
 from sewer_ray.records.columns.reader import Reader
 from sewer_ray.records.files.delivery import Delivery
 from sewer_ray.records.files.formats import Source, read_source
@@ -155,7 +156,7 @@ def _alone(delivery: Delivery, options: ReadOptions, by: str | None) -> _Rows:
     reader = Reader(delivery.records, options)
     ids, unnamed = reader.ids(unique=False)
     surveys = Surveys(reader)
-    reader.reject_totals(~surveys.grades.known)
+    set_aside_non_pipes(reader, ~surveys.grades.known)
     age, laid = own_ages(reader)
     reader.require(surveys.grades, "grade")
     roles = _roles(reader)  # First, since diameters in inches put a bare length in doubt.

@@ -13,7 +13,7 @@ SNAP_M = 0.5
 MAX_ENDS = 12
 """No manhole has more mains. An id or a place with more stands for something else."""
 
-_NO_NODE = r"^(0+|-(1|9+)|x{2,}|\W+|n/?[ad]|(unk|unknown|null|none|dummy)\W.{0,8}\D)$"
+_NO_NODE = r"^(0+|-(1|9+)|x{2,}|[^\pL\pN]+|n/?[ad]|(unknown|dummy)[ _-]?\pL*)$"
 _KIND_OF_NODE = (
     r"^(outfall|outlet|stub|cap(ped)?|plug|(dead ?)?end|blind|tee|wye|main|mh|private|other)$"
 )
