@@ -76,9 +76,8 @@ def touching(nodes: np.ndarray) -> np.ndarray:
     """Each pair of pipes that share a node, once: shape (k, 2), sorted, the lower place first."""
     from scipy import sparse
 
-    pipes = len(nodes)
-    ends = (np.repeat(np.arange(pipes), 2), nodes.ravel())
-    meets = sparse.csr_array((np.ones(2 * pipes, bool), ends))
+    ends = (np.repeat(np.arange(len(nodes)), nodes.shape[1]), nodes.ravel())
+    meets = sparse.csr_array((np.ones(nodes.size, bool), ends))
     pairs = sparse.triu(meets @ meets.T, k=1, format="csr")
     pairs.sort_indices()
     return np.column_stack(pairs.nonzero())
