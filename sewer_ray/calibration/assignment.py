@@ -11,6 +11,7 @@ import pyarrow as pa
 from sewer_ray.calibration import fellows
 from sewer_ray.calibration.check import ModelCheck, reversed_scale
 from sewer_ray.calibration.quadrature import Normals
+from sewer_ray.calibration.readings import slip_chance
 from sewer_ray.calibration.spelling import as_fitted, match
 from sewer_ray.degradation.files import (
     BREDA,
@@ -70,7 +71,7 @@ class Assignment:
     """The same as a mixture, with weights, over what is not known of the batches."""
     renewed: Renewed
     survey_error: SurveyError | None
-    """What the fit found."""
+    """What the fit found, unless whole grades slip: a simulation knows only misread segments."""
     check: ModelCheck | None
     """None without surveys."""
     materials: list[MaterialModel]
@@ -153,7 +154,7 @@ def assign_models(
         segments=best.segments,
         possible_segments=possible,
         renewed=Renewed(renewed_index, new.segments(models, new_factor)),
-        survey_error=file.survey_error,
+        survey_error=None if slip_chance(file.survey_error) else file.survey_error,
         check=check,
         materials=materials,
         remarks=remarks,

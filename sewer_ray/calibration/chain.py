@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sewer_ray.calibration.readings import Misreads
 from sewer_ray.degradation.hazards import FAMILIES, Exponential, Hazard, ShapeParameter
 from sewer_ray.degradation.model import EDGES, FAILED, STATES, Model, SurveyError
 
@@ -29,8 +30,8 @@ class Chain:
     """Lends its failure hazards. They stay fixed, and the pipes count as survivors."""
     given_first: bool = False
     sound_when_new: bool = False
-    errs: bool = False
-    """Whether the chances that a survey misses and misgrades a defect are fitted."""
+    misreads: Misreads | None = None
+    """What a survey may misread, if the chances of that are fitted."""
 
     @cached_property
     def states(self) -> list[int]:
@@ -65,7 +66,11 @@ class Chain:
     def error_rates(self) -> slice:
         """Their place in a point, after the edges and the odds."""
         first = self.width * len(self.edges) + self._odds
-        return slice(first, first + 2 * self.errs)
+        return slice(first, first + self._rates)
+
+    @property
+    def _rates(self) -> int:
+        return {None: 0, "pipe": 1, "segment": 2}[self.misreads]
 
     @property
     def _odds(self) -> int:
@@ -77,7 +82,7 @@ class Chain:
         """The least and the greatest point, as two rows."""
         edge = [_LEVEL, *((bend.lowest, bend.highest) for bend in self._bends)]
         return np.array(
-            edge * len(self.edges) + [_LOG_ODDS] * self._odds + [_ERROR_RATE] * 2 * self.errs
+            edge * len(self.edges) + [_LOG_ODDS] * self._odds + [_ERROR_RATE] * self._rates
         ).T
 
     def start(self, segments: float, random: np.random.Generator | None = None) -> np.ndarray:
@@ -90,7 +95,7 @@ class Chain:
         for edge in self.edges:
             point += [rare - 3 if edge.endswith("F") else rare / 3]
             point += [bend.start for bend in self._bends]
-        start = np.array(point + [rare - 3] * self._odds + [_ERROR_START] * 2 * self.errs)
+        start = np.array(point + [rare - 3] * self._odds + [_ERROR_START] * self._rates)
         if random is not None:
             start += random.normal(0, self.spread(_LEVEL_SPREAD, _LEVEL_SPREAD, 1.0, 1.0))
         return start.clip(*self.bounds)
@@ -101,7 +106,7 @@ class Chain:
         for edge in self.edges:
             values += [failure if edge.endswith("F") else step]
             values += [bends * bend.spread for bend in self._bends]
-        return np.array(values + [odds] * self._odds + [0.0] * 2 * self.errs)
+        return np.array(values + [odds] * self._odds + [0.0] * self._rates)
 
     def hazard(self, point: np.ndarray, edge: int) -> Hazard:
         """The hazard of the fitted edge with this index."""
@@ -124,8 +129,10 @@ class Chain:
         return chances
 
     def survey_error(self, point: np.ndarray) -> SurveyError | None:
-        if not self.errs:
+        if self.misreads is None:
             return None
+        if self.misreads == "pipe":
+            return SurveyError(missed=0, misgraded=point[self.error_rates][0], whole_pipe=True)
         missed, misgraded = point[self.error_rates].tolist()
         return SurveyError(missed=missed, misgraded=misgraded)
 

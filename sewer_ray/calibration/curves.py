@@ -8,7 +8,7 @@ import numpy as np
 from sewer_ray.calibration.estimate import CohortRecords
 from sewer_ray.calibration.histories import Histories
 from sewer_ray.calibration.quadrature import Normals
-from sewer_ray.calibration.readings import read_at_most, reading_matrix
+from sewer_ray.calibration.readings import read_at_most, reading_matrix, slip_matrix
 from sewer_ray.calibration.results import LengthBand, ObservedShares
 from sewer_ray.calibration.turnbull import grade_shares
 from sewer_ray.degradation.kolmogorov import state_probabilities
@@ -54,7 +54,7 @@ class GradeCurves:
     ) -> np.ndarray:
         """Of each grade, for pipes of these ages, segments and batches."""
         at_most = np.array([np.interp(age, self.ages, each) for each in self._at_most(model).T]).T
-        return np.diff(_worst_of(at_most, segments, batches), prepend=0)
+        return self._graded(model, _worst_of(at_most, segments, batches))
 
     def curve(self, family: str, point: Sequence[float]) -> np.ndarray:
         """The chance of each grade among the recorded pipes of about each age.
@@ -71,11 +71,9 @@ class GradeCurves:
         np.add.at(mix, (self._nearest, size), self._weights)
         mix = self._likeness @ mix
         any_batch = Normals(np.zeros(1), np.full(1, self._cohort.batch_sd(point)))
-        at_most = self._at_most(self._cohort.model(family, point))[:, None]
-        at_most = _worst_of(at_most, segments, any_batch)
-        return np.diff(
-            np.einsum("an,ank->ak", mix / mix.sum(axis=1, keepdims=True), at_most), prepend=0
-        )
+        model, mix = self._cohort.model(family, point), mix / mix.sum(axis=1, keepdims=True)
+        at_most = _worst_of(self._at_most(model)[:, None], segments, any_batch)
+        return self._graded(model, np.einsum("an,ank->ak", mix, at_most))
 
     def band(self, family: str, points: Sequence[Sequence[float]]) -> np.ndarray:
         tail = (1 - BAND) / 2
@@ -135,6 +133,10 @@ class GradeCurves:
                 )
             )
         return rows if len(rows) > 1 else []
+
+    def _graded(self, model: Model, at_most: np.ndarray) -> np.ndarray:
+        slipping = slip_matrix(model.survey_error, self._cohort.template.severities)
+        return np.diff(at_most, prepend=0) @ slipping
 
     def _at_most(self, model: Model) -> np.ndarray:
         chain = self._cohort.template

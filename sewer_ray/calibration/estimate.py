@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 import scipy.sparse
@@ -17,6 +18,7 @@ from sewer_ray.calibration.layout import PathLayout, lay_out
 from sewer_ray.calibration.likelihood import BatchLikelihood, Likelihood, Normal
 from sewer_ray.calibration.prior import Prior, weak_prior
 from sewer_ray.calibration.quadrature import Normals
+from sewer_ray.calibration.readings import Misreads
 from sewer_ray.calibration.settings import FitSettings
 from sewer_ray.calibration.study import Cohort
 from sewer_ray.degradation.batches import Batches
@@ -27,7 +29,7 @@ from sewer_ray.results import Result
 _PILOT_GAIN, _SEARCH_GAIN, _RESAMPLE_GAIN, _FOLD_GAIN, _FINAL_GAIN = 0.2, 1e-2, 2e-2, 2e-2, 1e-9
 _ROUGHER = 100
 """Steps with batches cost several times as much, so they end at so many times the gain."""
-_SAME_MAXIMUM = 0.5
+_SAME_MAXIMUM, _CLEARLY = 0.5, 5.0
 # This gives a direction with no information a wide interval instead of none.
 _RIDGE = 1e-4
 # In AIC, what it takes to leave the family of a prior that still decides everything.
@@ -132,6 +134,29 @@ class FamilyEstimate(Result):
     """What chooses the family. Without a prior, it is the AIC."""
 
 
+def how_misread(
+    histories: Histories, design: Design, chain: Chain, prior: Prior | None
+) -> Misreads:
+    """Whether surveys disagree as if they misread segments or, clearly better, whole pipes.
+
+    It matters, since missed defects make the true condition worse than it looks, and slips do not.
+    """
+    values = {}
+    for kind in get_args(Misreads):
+        own = dataclasses.replace(chain, misreads=kind)
+        layout = _layout(histories, own, _is_per_segment(design), rough=True)
+        normal = prior.normal(own) if prior else weak_prior(own, design)
+        likelihood = Likelihood(own, design, layout, histories.counts, normal)
+        start = np.r_[own.start(_usual_segments(histories, design)), design.start]
+        values[kind] = maximise(likelihood, start, _PILOT_GAIN).log_likelihood
+    return "pipe" if values["pipe"] > values["segment"] + _CLEARLY else "segment"
+
+
+def _usual_segments(histories: Histories, design: Design) -> float:
+    segments = design.segments[histories.records.history]
+    return float(np.average(segments, weights=histories.record_counts))
+
+
 def prepare(
     histories: Histories,
     design: Design,
@@ -141,9 +166,7 @@ def prepare(
 ) -> CohortRecords:
     per_segment = _is_per_segment(design)
     rough, pilot = _layout(histories, template, per_segment, rough=True), design.start
-    usual = float(
-        np.average(design.segments[histories.records.history], weights=histories.record_counts)
-    )
+    usual = _usual_segments(histories, design)
     chains = [dataclasses.replace(template, family=family) for family in settings.families]
     normals = {
         chain.family: prior.normal(chain) if prior else weak_prior(chain, design)
@@ -214,7 +237,7 @@ def _layout(
         survivors=chain.failure_source is not None,
         given_first=chain.given_first,
         per_segment=per_segment,
-        errs=chain.errs,
+        misreads=chain.misreads,
         severities=chain.severities,
         rough=rough,
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from sewer_ray.calibration.batches import AGE, Labels, joined, labels_of
 from sewer_ray.calibration.quadrature import NODES, Normals, grid_for, normalised, summing
-from sewer_ray.calibration.readings import read_at_most, reading_matrix
+from sewer_ray.calibration.readings import read_at_most, reading_matrix, slip_matrix
 from sewer_ray.degradation.batches import Batches, KnownBatch
 from sewer_ray.degradation.kolmogorov import state_probabilities
 from sewer_ray.degradation.model import FAILED_GRADE, STATES, Model, SurveyError
@@ -30,6 +30,7 @@ class Surveys(NamedTuple):
     segments: np.ndarray
     logs: np.ndarray
     """The log of the chance that a segment was then read as each severity from 0, or better."""
+    slipping: np.ndarray
 
     @classmethod
     def of(
@@ -41,18 +42,30 @@ class Surveys(NamedTuple):
         places = np.flatnonzero((grade > 0) & ~(age > lined))
         survivors = not (grade == FAILED_GRADE).any()
         logs = log_at_most(model, age[places], model.survey_error, survivors)
-        return cls(places, grade[places].astype(int), segments[places], logs)
+        return cls(
+            places,
+            grade[places].astype(int),
+            segments[places],
+            logs,
+            slip_matrix(model.survey_error),
+        )
 
     def poor_chances(self, batches: Normals) -> np.ndarray:
         """Of being read as poor, with `batches` for all the model's pipes."""
         factors, weights = batches.take(self.places).factors(POINTS)
-        return -weights @ np.expm1(self.logs[:, LAST_SOUND] * self.segments * factors)
+        at_most = np.exp(self.logs * (self.segments * factors)[:, :, None])
+        return weights @ np.diff(at_most) @ self.slipping[:, LAST_SOUND:].sum(axis=1)
 
     def at_nodes(self, rows: np.ndarray) -> np.ndarray:
         """The log-likelihood of these surveys at `NODES`."""
-        own, below = (self.logs[rows, self.grade[rows] - step, None] for step in (0, 1))
-        segments = self.segments[rows, None] * np.exp(NODES)
-        return segments * own + np.log(_LEAST_CHANCE - np.expm1(segments * (below - own)))
+        total = np.full((len(rows), len(NODES)), -np.inf)
+        for true, chances in enumerate(self.slipping[:, self.grade[rows] - 1]):
+            own = rows[possible := chances > 0]
+            below, at = self.logs[own, true, None], self.logs[own, true + 1, None]
+            segments = self.segments[own, None] * np.exp(NODES)
+            exactly = (_LEAST_CHANCE - np.expm1(segments * (below - at))) * chances[possible, None]
+            total[possible] = np.logaddexp(total[possible], segments * at + np.log(exactly))
+        return total
 
 
 def log_at_most(

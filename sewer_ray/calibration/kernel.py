@@ -69,6 +69,7 @@ def path_chances(
 def pattern_values(
     log_chances: np.ndarray,
     terms: np.ndarray,
+    signs: np.ndarray,
     patterns: np.ndarray,
     segments: np.ndarray,
     nodes: int,
@@ -78,13 +79,13 @@ def pattern_values(
     for row in range(len(patterns)):
         for side in range(2):  # What was seen counts for, and what is given counts against.
             first, end, sign = patterns[row, 2 * side], patterns[row, 2 * side + 1], 1 - 2 * side
-            largest = segments[row] * log_chances[terms[first, 0]]
+            largest = segments[row] * log_chances[terms[first]]
             _raise(shares, log_chances, terms, first, end, segments[row])
             for node in range(nodes):
                 values[row, node] += sign * largest
                 largest *= 2
                 if end - first > 1:
-                    values[row, node] += sign * math.log(_total(shares, terms, first, end))
+                    values[row, node] += sign * math.log(_total(shares, signs, first, end))
                     _square(shares, end - first)
     return values
 
@@ -94,6 +95,7 @@ def pattern_scores(
     log_chances: np.ndarray,
     slopes: np.ndarray,
     terms: np.ndarray,
+    signs: np.ndarray,
     patterns: np.ndarray,
     segments: np.ndarray,
     design: np.ndarray,
@@ -116,17 +118,17 @@ def pattern_scores(
             for term in range(end - first):
                 weights[term] = 0.0
             for node in range(mixes.shape[1]):
-                total, weight = _total(shares, terms, first, end), power * mixes[mix_of[row], node]
+                total, weight = _total(shares, signs, first, end), power * mixes[mix_of[row], node]
                 if total == _LOST:  # Nothing but rounding is left, and that has no slope.
                     weights[0] += weight
                 else:
                     weight /= total
                     for term in range(end - first):
-                        weights[term] += weight * terms[first + term, 1] * shares[term]
+                        weights[term] += weight * signs[first + term] * shares[term]
                 power *= 2
                 _square(shares, end - first)
             for term in range(end - first):
-                path = terms[first + term, 0]
+                path = terms[first + term]
                 by_log_power += weights[term] * log_chances[path]
                 for parameter in range(own):
                     scores[row, parameter] += weights[term] * slopes[path, parameter]
@@ -145,9 +147,9 @@ def _raise(
     power: float,
 ) -> None:
     """Each term of an event as a share of the largest, without its sign."""
-    shares[0] = 1.0 + (_ROUNDING if end - first > 1 else 0.0)
+    shares[0] = 1.0
     for term in range(first + 1, end):
-        gap = log_chances[terms[term, 0]] - log_chances[terms[first, 0]]
+        gap = log_chances[terms[term]] - log_chances[terms[first]]
         shares[term - first] = math.exp(power * gap)
 
 
@@ -158,10 +160,10 @@ def _square(shares: np.ndarray, count: int) -> None:
 
 
 @njit(cache=True, inline="always")
-def _total(shares: np.ndarray, terms: np.ndarray, first: int, end: int) -> float:
-    total = 0.0
+def _total(shares: np.ndarray, signs: np.ndarray, first: int, end: int) -> float:
+    total = _ROUNDING if end - first > 1 else 0.0
     for term in range(first, end):
-        total += terms[term, 1] * shares[term - first]
+        total += signs[term] * shares[term - first]
     return max(total, _LOST)
 
 

@@ -17,7 +17,7 @@ from sewer_ray.calibration.quadrature import (
     normalised,
     summing,
 )
-from sewer_ray.calibration.readings import reading_matrix
+from sewer_ray.calibration.readings import reading_matrix, slip_chance
 from sewer_ray.degradation.batches import MAX_BATCH_SD
 from sewer_ray.degradation.hazards import Hazard
 from sewer_ray.degradation.model import EDGES, Model
@@ -145,16 +145,24 @@ class Likelihood:
                 changed = integrals, chain.initial(nudged), reading_matrix(error, layout.severities)
             moved = path_chances(*changed, layout.products, layout.paths)
             slopes[:, parameter] = (moved - chances) / (chances * _NUDGE)
-        return pattern_scores(
+        scores = pattern_scores(
             np.log(chances),
             slopes,
             layout.terms,
+            layout.factors(slip_chance(model.survey_error)),
             self._patterns,
             factor * segments,
             design,
             mixes,
             mix_of,
         )
+        if chain.misreads == "pipe":  # A slip changes no path, only how they are summed.
+            nudged = point + _NUDGE * (np.arange(len(point)) == chain.error_rates.start)
+            after, before = (self._values(at, factor, mixes.shape[1] - 1) for at in (nudged, point))
+            scores[:, chain.error_rates.start] = ((after - before) * mixes[mix_of]).sum(
+                axis=1
+            ) / _NUDGE
+        return scores
 
 
 class BatchLikelihood(Likelihood):
@@ -225,7 +233,8 @@ def _values(
     chances = path_chances(
         _integrals(model, layout), model.new_segment, read, layout.products, layout.paths
     )
-    return pattern_values(np.log(chances), layout.terms, patterns, segments, doublings + 1)
+    signs = layout.factors(slip_chance(model.survey_error))
+    return pattern_values(np.log(chances), layout.terms, signs, patterns, segments, doublings + 1)
 
 
 def _integrals(model: Model, layout: PathLayout) -> np.ndarray:

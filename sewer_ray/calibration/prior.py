@@ -137,7 +137,7 @@ class Prior:
 
     def normal(self, chain: Chain) -> Normal:
         """On the chain's numbers and the design's coefficients."""
-        exact = dataclasses.replace(chain, errs=False)
+        exact = dataclasses.replace(chain, misreads=None)
         segments = self.design.segments_at(self.coefficients)
         start = exact.start(segments[0])
         loosely = Normal.apart(start, exact.spread(_LOOSELY, _LOOSELY, _LOOSELY, 1.0))

@@ -163,7 +163,7 @@ def set_up(
         failure_source=failure_source,
         given_first=settings.given_first,
         sound_when_new=settings.sound_when_new,
-        errs=repeats.errs,
+        misreads="segment" if repeats.errs else None,
     )
     if settings.given_first:
         cautions.append("S⁰ is not fitted with --given-first. New pipes are taken as pristine.")

@@ -34,12 +34,14 @@ def plain_segments(length_m: ArrayLike, segment_m: float) -> np.ndarray:
 
 
 class SurveyError(Settings):
-    """How a survey misreads each segment."""
+    """How a survey misreads each segment, or else the pipe as a whole."""
 
     missed: float = Field(default=0.0, ge=0, lt=1)
     """The chance that a defect is read as sound."""
     misgraded: float = Field(default=0.0, ge=0, le=1)
     """The chance that a defect that is seen is read one severity off."""
+    whole_pipe: bool = False
+    """Whether it is the pipe's worst grade that is read one off, and nothing is missed."""
 
 
 class Model(Settings):

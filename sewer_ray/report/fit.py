@@ -132,7 +132,13 @@ def _groupings(results: Findings) -> Iterator[Table]:
 
 def _survey_error(cohort: CohortFit) -> Iterator[str]:
     error = cohort.best.survey_error
-    if error is not None and (error.missed or error.misgraded):
+    if error is not None and error.whole_pipe:
+        yield (
+            f"Repeat surveys disagree as if {error.misgraded:.0%} of the pipes' grades were one "
+            "off, either way. The model is of the true condition. A plan takes surveys as exact "
+            "unless the owner's file gives a survey_error."
+        )
+    elif error is not None and (error.missed or error.misgraded):
         yield (
             f"Repeat surveys disagree as if each missed {error.missed:.0%} of the defects and read "
             f"{error.misgraded:.0%} of the rest one grade off. The model is of the true condition, "

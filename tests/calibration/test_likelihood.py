@@ -28,12 +28,14 @@ def chances(model, histories, survivors=False, given_first=False):
     given = list(histories)
     histories = Histories.of(given)
     per_segment = histories.segments.max() == 1
+    error = model.survey_error
+    misreads = error and ("pipe" if error.whole_pipe else "segment")
     layout = lay_out(
         histories,
         survivors=survivors,
         given_first=given_first,
         per_segment=per_segment,
-        errs=model.survey_error is not None,
+        misreads=misreads,
     )
     values = dict(
         zip(
@@ -113,11 +115,27 @@ def test_erring_surveys_match_a_sum_over_every_course_and_reading(segments, give
     assert found == pytest.approx(joint.ravel(), rel=2e-3, abs=1e-8)
 
 
-def batched(size, errs=False):
+@pytest.mark.parametrize("given_first", [False, True])
+def test_grades_that_slip_are_the_exact_ones_misread(given_first):
+    exact, ages = load_model("typical"), (30.0, 45.0, 58.0)
+    true = list(itertools.combinations_with_replacement(range(5), 3))
+    joint = np.zeros((5, 5, 5))
+    joint[*np.array(true).T] = chances(exact, [History(ages, each, 30) for each in true], True)
+    slip = 0.8 * np.eye(5) + 0.1 * (np.eye(5, k=1) + np.eye(5, k=-1) + np.diag([1, 0, 0, 0, 1]))
+    joint = np.einsum("abc,ai,bj,ck->ijk", joint, slip, slip, slip)
+    joint /= joint.sum(axis=(1, 2), keepdims=True) if given_first else 1
+    model = exact.model_copy(update={"survey_error": SurveyError(misgraded=0.2, whole_pipe=True)})
+    read = [History(ages, grades, 30) for grades in np.ndindex(joint.shape)]
+    assert chances(model, read, True, given_first) == pytest.approx(joint.ravel(), abs=1e-7)
+
+
+def batched(size, misreads=None):
     truth = load_model("typical")
     histories = Histories.of(pipe_histories(*survey(truth, 600, 1, worst=True, failures=False)))
-    chain = Chain("weibull", 5, 60.0, failure_source=truth, errs=errs)
-    layout = lay_out(histories, survivors=True, given_first=False, per_segment=False, errs=errs)
+    chain = Chain("weibull", 5, 60.0, failure_source=truth, misreads=misreads)
+    layout = lay_out(
+        histories, survivors=True, given_first=False, per_segment=False, misreads=misreads
+    )
     rows = len(histories.distinct)
     matrix = np.random.default_rng(0).normal(size=(rows, 1))
     design = Design(histories.segments * 1.0, matrix, (Term("depth", 600),))
@@ -139,9 +157,9 @@ def test_the_likelihood_of_batches_is_their_integral_on_a_fine_grid(size):
     assert found == pytest.approx(expected, abs=0.1)
 
 
-@pytest.mark.parametrize(("size", "errs"), [(2, True), (40, False)])
-def test_the_gradient_with_batches_matches_central_differences(size, errs):
-    likelihood, point, *_ = batched(size, errs)
+@pytest.mark.parametrize(("size", "misreads"), [(2, "segment"), (40, None), (9, "pipe")])
+def test_the_gradient_with_batches_matches_central_differences(size, misreads):
+    likelihood, point, *_ = batched(size, misreads)
     assert likelihood.derivatives(point)[0] == pytest.approx(
         central_differences(likelihood, point), rel=1e-3, abs=1e-2
     )

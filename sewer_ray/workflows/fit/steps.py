@@ -2,12 +2,12 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 from sewer_ray.calibration import estimate
 from sewer_ray.calibration.batches import Grouping, Trial, best_grouping, try_grouping
-from sewer_ray.calibration.design import design_for
+from sewer_ray.calibration.design import Design, design_for
 from sewer_ray.calibration.estimate import CohortRecords, FamilyEstimate, Search
 from sewer_ray.calibration.findings import Estimates, Fits, best_family
 from sewer_ray.calibration.likelihood import at_nodes
@@ -43,7 +43,7 @@ class Steps:
     def run(self, prior: ModelFile | None) -> tuple[list[Estimates], list[GroupingTrial]]:
         """What was fitted to each cohort, and how the groupings into batches did."""
         study, settings = self.study, self.settings
-        records = [self._prepare(cohort, prior) for cohort in study.cohorts]
+        records = self._prepare(prior)
         histories = [cohort.histories for cohort in study.cohorts]
         names: list[list[str]] = [[] for _ in records]
         fits = self._without_batches(records)
@@ -72,7 +72,21 @@ class Steps:
         tried = [self._described(by, trial, by == grouping) for by, trial in trials.items()]
         return list(itertools.starmap(Estimates, each)), tried
 
-    def _prepare(self, cohort: Cohort, file: ModelFile | None) -> CohortRecords:
+    def _prepare(self, prior: ModelFile | None) -> list[CohortRecords]:
+        cohorts, template = self.study.cohorts, self.study.template
+        parts = [self._design_and_prior(cohort, prior) for cohort in cohorts]
+        if template.misreads:
+            (design, pooled), chain = parts[0], replace(template, family=self.settings.families[-1])
+            misreads = estimate.how_misread(cohorts[0].histories, design, chain, pooled)
+            template = replace(template, misreads=misreads)
+        return [
+            estimate.prepare(cohort.histories, design, template, self.settings, own)
+            for cohort, (design, own) in zip(cohorts, parts, strict=True)
+        ]
+
+    def _design_and_prior(
+        self, cohort: Cohort, file: ModelFile | None
+    ) -> tuple[Design, Prior | None]:
         study, settings, histories = self.study, self.settings, cohort.histories
         model, prior = file and file.pooled, None
         if file is not None and file.by == study.by and cohort is not study.cohorts[0]:
@@ -82,7 +96,7 @@ class Steps:
             segments = segments_under(model, histories, study.traits, study.record_kind, settings)
             severities = study.severities or guessed(study.template.severities)
             prior = Prior.of(model, segments, histories, design, study.template, severities)
-        return estimate.prepare(histories, design, study.template, settings, prior)
+        return design, prior
 
     def _without_batches(self, records: Sequence[CohortRecords]) -> list[Fits]:
         pairs = self._pairs
