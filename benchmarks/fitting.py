@@ -2,7 +2,8 @@
 
 Whole commands are timed in seconds of CPU, with their defaults: for a fit, three families, five
 folds, 20 bootstrap models and the report. The records are worst grades of pipes that all differ,
-with repeated inspections and failures. Run it twice if the kernels have not been compiled yet.
+with repeated inspections: one town has five covariates and failures, one has batches, and in one
+the surveys err as well. Run it twice if the kernels have not been compiled yet.
 """
 
 import argparse
@@ -10,18 +11,24 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pyarrow.csv
 
-from sewer_ray.calibration.synthetic import town_survey
+from sewer_ray.calibration.synthetic import laid_town, town_survey
 from sewer_ray.degradation.files import load_model
+from sewer_ray.degradation.model import SurveyError
 
 COVARIATES = ("--covariates", "material,diameter,depth,soil,kind")
 GRADES = ("--grades", "1,2,3,4,5", "--failed", "6")
 # A long fit would move to Ray, whose workers' time is not counted here.
-ON_ONE_CORE = "import os; os.cpu_count = lambda: 1; from sewer_ray.cli.app import main; main()"
+ON_ONE_CORE = (
+    "import os; os.cpu_count = lambda: 1; os.sched_getaffinity = lambda _: {0}; "
+    "from sewer_ray.cli.app import main; main()"
+)
+TOWNS = ("covariates", "batches", "errors")
 
 
 def timed(label: str, *arguments: object, code: str | None = None) -> float:
@@ -34,9 +41,13 @@ def timed(label: str, *arguments: object, code: str | None = None) -> float:
     return seconds
 
 
-def records_file(folder: Path, records: int) -> Path:
-    table = town_survey(load_model("gompertz"), records, 0)
-    pyarrow.csv.write_csv(table, file := folder / f"records-{records}.csv")
+def records_file(folder: Path, town: str, records: int) -> Path:
+    if town == "covariates":
+        table = town_survey(load_model("gompertz"), records, 0)
+    else:
+        error = SurveyError(missed=0.25, misgraded=0.2) if town == "errors" else None
+        table = laid_town(load_model("typical"), records, 0, batch_sd=0.7, twice=1 / 3, error=error)
+    pyarrow.csv.write_csv(table[:records], file := folder / f"{town}-{records}.csv")
     return file
 
 
@@ -56,26 +67,33 @@ def inventory_file(folder: Path, pipes: int) -> Path:
     return file
 
 
-def main(release: str | None = None) -> None:
+def main(
+    release: str | None = None, towns: Sequence[str] = TOWNS, small_only: bool = False
+) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        fit = ("fit", records_file(folder, 25_000), *GRADES)
-        small = timed("25,000 records, five covariates", *fit, *COVARIATES, "--out", folder / "fit")
-        if release:
-            label = "The same without covariates, by the release"
-            before = timed(label, *fit, "--out", folder / "release", code=release)
-            print(f"  {small / before:.2f} times the release's time; the limit is 2")
-
-        predict = ("predict", inventory_file(folder, 1_000_000), *GRADES, "--as-of", 2027)
-        where = ("--model", folder / "fit", "--year", 2037, "--out", folder / "predict")
-        timed("A million pipes predicted; the limit is 30 s", *predict, *where)
-
-        fit = ("fit", records_file(folder, 250_000), *GRADES, *COVARIATES)
-        large = timed("250,000 records, five covariates", *fit, "--out", folder / "large")
-        print(f"  Ten times the records take {large / small:.1f} times as long; the limit is 10")
+        for town in towns:
+            flags = (*GRADES, *COVARIATES * (town == "covariates"))
+            fit = ("fit", records_file(folder, town, 25_000), *flags)
+            small = timed(f"25,000 records, {town}", *fit, "--out", folder / town)
+            if release:
+                before = timed(
+                    "  By the release", *fit, "--out", folder / f"{town}-0", code=release
+                )
+                print(f"  {small / before:.2f} times the release's time; the limit is 2")
+            if not small_only:
+                fit = ("fit", records_file(folder, town, 250_000), *flags)
+                large = timed("  250,000 records", *fit, "--out", folder / f"{town}-large")
+                print(f"  Ten times the records take {large / small:.1f} times; the limit is 10")
+        if "covariates" in towns and not small_only:
+            predict = ("predict", inventory_file(folder, 1_000_000), *GRADES, "--as-of", 2027)
+            where = ("--model", folder / "covariates", "--year", 2037, "--out", folder / "predict")
+            timed("A million pipes predicted; the limit is 30 s", *predict, *where)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--release", help="A checkout of release 0.1, to time beside this one.")
+    parser.add_argument("--release", help="A checkout of a release, to time beside this one.")
+    parser.add_argument("--towns", nargs="+", choices=TOWNS, default=TOWNS)
+    parser.add_argument("--small-only", action="store_true", help="Only 25,000 records.")
     main(**vars(parser.parse_args()))

@@ -57,6 +57,8 @@ def typical_model(file: str) -> Model:
         found = sewer_ray.fit(
             file,
             grades=GRADES,
+            prior="none",
+            batches="none",
             family="weibull",
             failure_from=with_failures_scaled(load_model("weibull"), factor),
             bootstrap=0,

@@ -54,7 +54,7 @@ class Surveys(NamedTuple):
         """Of being read as poor, with `batches` for all the model's pipes."""
         factors, weights = batches.take(self.places).factors(POINTS)
         at_most = np.exp(self.logs * (self.segments * factors)[:, :, None])
-        return weights @ np.diff(at_most) @ self.slipping[:, LAST_SOUND:].sum(axis=1)
+        return weights @ (np.diff(at_most) @ self.slipping[:, LAST_SOUND:].sum(axis=1))
 
     def at_nodes(self, rows: np.ndarray) -> np.ndarray:
         """The log-likelihood of these surveys at `NODES`."""

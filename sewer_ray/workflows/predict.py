@@ -7,7 +7,7 @@ from typing import Unpack
 
 from sewer_ray.degradation.files import TYPICAL, ModelFile, ModelSource, load_model_file
 from sewer_ray.errors import InputError
-from sewer_ray.pipe.scenario import Pipe
+from sewer_ray.pipe.scenario import Inspection, Pipe
 from sewer_ray.planning.network.modelling import ModelledNetwork, model_network
 from sewer_ray.planning.network.settings import NetworkSettings
 from sewer_ray.planning.owner.file import Owner, OwnerSource, PriceList, load_owner
@@ -37,6 +37,7 @@ def predict(
     inspections: Source | None = None,
     year: float | None = None,
     owner: OwnerSource | None = None,
+    done: Source | None = None,
     out: Location | None = None,
     **reading: Unpack[Reading],
 ) -> Prediction:
@@ -52,6 +53,7 @@ def predict(
         year: The year to predict. By default that of `as_of`.
         owner: An owner's file or its keys, for the rate of collapses, the years of lining, the
             material of linings and the error of surveys.
+        done: Work that has been finished, as a table of `id`, `work` and `year`.
         out: A folder for the table, GIS layers and a report.
         **reading: How to read the files, as for `read_inventory`.
 
@@ -67,9 +69,11 @@ def predict(
             f"{pipes.as_of + MAX_YEARS_AHEAD:g}. To look at an earlier year, give it as --as-of."
         )
     # A fitted model's rates are for the segments that it was fitted to.
-    scenario = NetworkSettings(pipe=Pipe(segment_m=file.segment_m or 1.0))
+    scenario = NetworkSettings(pipe=Pipe(segment_m=file.segment_m or 1.0), inspection=Inspection())
     years = max(1, math.ceil(year - pipes.as_of))
-    network = model_network(pipes, file, scenario, years, terms, split=False, draws=False)
+    network = model_network(
+        pipes, file, scenario, years, terms, split=False, draws=False, done=done
+    )
     found = Prediction(
         source=pipes.source.partition("?")[0],
         as_of=pipes.as_of,
@@ -88,7 +92,7 @@ def predict(
         report=None,
         table=prediction_table(network, year),
     )
-    inputs = [inventory, inspections, model, owner]
+    inputs = [inventory, inspections, model, owner, done]
     return found if out is None else _store(found, network, out, inputs)
 
 
@@ -99,6 +103,9 @@ def _left_alone(owner: Owner) -> Owner:
         "target": None,
         "committed": (),
         "excluded": (),
+        "rules": (),
+        "roadworks": (),
+        "roadworks_file": None,
         "prices": PriceList(),
     }
     return owner.model_copy(update=unused)
@@ -125,11 +132,10 @@ def _store(
             for each in network.assignment.models
         ],
         "owner": network.owner and network.owner.model_dump(mode="json", exclude_defaults=True),
+        "done": network.side_files.get("--done"),
         "pipes_as_read": digest.hexdigest(),
     }
-    with open_run(
-        out, "predict", decisive, derived=["pipes_as_read", "models"], inputs=inputs
-    ) as folder:
+    with open_run(out, "predict", decisive, derived=["pipes_as_read"], inputs=inputs) as folder:
         names = write_layers(folder, STEM, found.table, inventory.lines, MAX_WORKBOOK_ROWS)
         for name, rows in set_aside_tables(inventory).items():
             if len(rows):

@@ -244,9 +244,12 @@ def test_a_lost_model_is_written_again_and_other_settings_are_refused(fit):
 @pytest.mark.slow
 @pytest.mark.drill
 def test_ray_gives_the_same_fit(local_ray):
+    import ray
+
     town = laid_town(load_model("typical"), 1500, 0, batch_sd=0.8)
     given = {"grades": GRADES[1], "bootstrap": 2, "settings": {"starts": 2}}
-    here, spread = (sewer_ray.fit(town, address=each, **given) for each in (None, "auto"))
+    here = sewer_ray.fit(town, **given)
+    spread = sewer_ray.fit(town, address=ray.get_runtime_context().gcs_address, **given)
     assert here.fits[0].batch_sd > 0
     assert (here.fits, here.contents) == (spread.fits, spread.contents)
 

@@ -35,6 +35,10 @@ def predict(
             help="An owner's file, for your own rate of collapses and for lined pipes.",
         ),
     ] = None,
+    done: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Finished work: a table of id, work and year."),
+    ] = None,
     out: Annotated[
         str | None,
         typer.Option(metavar="DIR", help="Write the table, GIS layers and a report here."),
@@ -47,6 +51,13 @@ def predict(
     from sewer_ray.workflows import predict as workflow
 
     result = workflow.predict(
-        inventory, model=model, inspections=inspections, year=year, owner=owner, out=out, **reading
+        inventory,
+        model=model,
+        inspections=inspections,
+        year=year,
+        owner=owner,
+        done=done,
+        out=out,
+        **reading,
     )
     emit(as_json, result.to_dict() if as_json else {}, *summary(result), indent=None)
