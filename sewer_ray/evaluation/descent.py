@@ -15,11 +15,13 @@ def descend(
     starts: Iterable[Sequence[Choice]],
     stride: int,
     costs_of: Callable[[list[Choice]], Iterable[float]],
+    worth: float = 0.0,
 ) -> Choice:
     """The cheapest choice found, trying `stride` values to either side until none gains.
 
     One change at a time cannot get from one kind of policy to another. So each group of `starts`
-    holds one kind, and gets a descent of its own from its cheapest member.
+    holds one kind, and gets a descent of its own from its cheapest member. A change is made only if
+    it saves more than the share `worth`.
     """
     costs: dict[tuple, float] = {}
 
@@ -37,7 +39,9 @@ def descend(
             for name, values in axes.items():
                 at = values.index(best[name])
                 near = values[max(0, at - stride) : at + stride + 1]
-                best = cheapest([best, *(best | {name: value} for value in near)])
+                found = cheapest([best, *(best | {name: value} for value in near)])
+                if costs[key(found)] < costs[key(best)] - worth * abs(costs[key(best)]):
+                    best = found
             if best == before:
                 break
         return best

@@ -15,18 +15,28 @@ def page(folder: Folder) -> Page:
         f"work. Costs are discounted over {found.years} years and include emergencies. All "
         "policies meet the same random numbers, on runs that had no part in tuning them."
     )
-    return Page(found.scenario, answer(found), [Section("Cost", [table(found), setting])])
+    if found.best_case:
+        setting += " The best case is the lookahead, if it saw every pipe for nothing."
+    ran = [str(found.ran_on)] if found.ran_on else []
+    return Page(found.scenario, answer(found), [Section("Cost", [table(found), setting, *ran])])
 
 
 def answer(found: Benchmark) -> str:
     best = found.results[0]
     text = f"On {found.scenario}, {best.policy} costs least, {with_interval(best)} k€."
-    if found.lower_bound is None:
-        return text
-    return (
-        f"{text} No policy can expect to cost less than {thousands(found.lower_bound)} k€, even "
-        "if it saw every pipe for nothing."
-    )
+    if found.lower_bound is not None:
+        text += (
+            f" No policy can expect to cost less than {thousands(found.lower_bound)} k€, even if "
+            "it saw every pipe for nothing."
+        )
+    elif found.no_bound:
+        text += f" There is no lower bound, since {found.no_bound}"
+    if found.successor:
+        text += (
+            f" This cost stops at year {found.years}, so it rewards running the pipes down. "
+            f"To count their whole life, use {found.successor}."
+        )
+    return text
 
 
 def table(found: Benchmark) -> Table:
@@ -54,6 +64,6 @@ def table(found: Benchmark) -> Table:
             ]
             + [f"{row.failures_per_year.mean:.2f}", f"{row.final_mean_age.mean:.0f}"]
             + ([percent(row.mean / bound - 1, 1)] if bound else [])
-            for row in found.results
+            for row in [*found.results, *filter(None, [found.best_case])]
         ],
     )

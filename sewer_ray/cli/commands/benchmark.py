@@ -8,16 +8,26 @@ from sewer_ray.cli.output import emit
 
 
 def benchmark(
-    scenario: Annotated[str, typer.Argument(help="street-v1, district-v1 or town-v1.")],
+    scenario: Annotated[
+        str, typer.Argument(help="street-v2, district-v2, town-v2, network-v2, noisy-v2, or a -v1.")
+    ],
     policies: Annotated[
         list[str] | None,
         typer.Argument(
             metavar="[POLICY]…",
-            help="Your own, as path/to/file.py:NAME, package.module:NAME or rllib:CHECKPOINT.",
+            help="Your own: a trained agent's folder, file.py:NAME, package.module:NAME or "
+            "rllib:CHECKPOINT.",
         ),
     ] = None,
     runs: Annotated[
         int | None, typer.Option(help="For each policy. Default: the scenario's.")
+    ] = None,
+    trace: Annotated[
+        int, typer.Option(help="Write every step of each policy's first N runs to trace.parquet.")
+    ] = 0,
+    bound_from: Annotated[
+        str | None,
+        typer.Option(metavar="DIR", help="An earlier benchmark, whose bound is used again."),
     ] = None,
     out: options.OptionalOut = None,
     seed: options.Seed = 0,
@@ -36,6 +46,8 @@ def benchmark(
         seed=seed,
         evaluators=evaluators,
         settings=options.parse_settings(overrides),
+        trace=trace,
+        bound_from=bound_from,
         out=out,
         address=address,
     )

@@ -1,24 +1,41 @@
 """The goal of keeping the poor share of a network within a target, at the least cost."""
 
+import functools
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
-from sewer_ray.evaluation.descent import Choice
-from sewer_ray.pipe.interventions import Action
+import numpy as np
+
 from sewer_ray.planning.goals.base import Goal
+from sewer_ray.planning.goals.budget_range import budget_range
 from sewer_ray.planning.goals.budget_search import (
     TargetSearch,
+    amount,
+    contends,
     excess_over_target,
     least_budgets,
+    replacement_cost,
     worst_poor,
 )
+from sewer_ray.planning.goals.roots import rounded_up
+from sewer_ray.planning.goals.within_budget import WithinBudget, at_price, solved_price
 from sewer_ray.planning.network.problem import ConditionTarget, NetworkProblem
 from sewer_ray.planning.search.outcomes import BudgetNeed, TargetOutcome
+from sewer_ray.planning.search.selection import best_first
 from sewer_ray.planning.search.trials import Candidate, Trials, Tuning
 from sewer_ray.planning.simulation.forecast import Forecast
-from sewer_ray.planning.strategies.table import NO_WORK, PRICES, Family, PolicyKind
+from sewer_ray.planning.strategies.base import Strategy
+from sewer_ray.planning.strategies.holding import Holding
+from sewer_ray.planning.strategies.table import LOOKAHEAD, NO_WORK, PRICES, Family, PolicyKind
 from sewer_ray.policies.shared import CohortAgent
+
+_AMPLE = 4
+"""Times the least budget."""
+_WORTH_MORE_MONEY = 1.03
+# What a small trial can tell apart.
+_HOPELESS, _CLOSE_IN_COST, _AS_NEAR = 1.5, 1.04, 1.05
 
 log = logging.getLogger(__name__)
 
@@ -33,66 +50,126 @@ class MeetTarget(Goal):
     def family(
         self, kind: PolicyKind, problem: NetworkProblem, agent: CohortAgent | None
     ) -> Family:
-        return (kind.for_condition or kind.for_cost)(problem, agent)
+        family = (kind.for_condition or kind.for_cost)(problem, agent)
+        return replace(family, build=functools.partial(_holding, family.build))
 
-    def loss(self, problem: NetworkProblem, forecast: Forecast) -> float:
-        return worst_poor(problem, forecast)
-
-    def worst_poor(self, problem: NetworkProblem, forecast: Forecast) -> float:
-        return worst_poor(problem, forecast)
+    def heir(self, trials: Trials) -> Tuning:
+        if LOOKAHEAD in trials.policies:
+            return self._plans(trials, LOOKAHEAD)[0]
+        return Tuning(at_price(self._poor_price(trials) or 0.0, self.target))
 
     def needs(self, trials: Trials) -> list[BudgetNeed]:
         """The budget that each policy needs, from the least up. No given budget changes it."""
         return trials.stages.keep("needs", list[BudgetNeed], lambda: self._needs(trials))
 
     def budget(self, trials: Trials) -> float:
-        """If none will do, the plan shows what replacing everything each year would."""
-        needed = self.needs(trials)[0].budget_needed
-        everything = trials.problem.prices.fixed[:, Action.REPLACE].sum()
-        return round(everything) if needed is None else needed
+        """The least that meets the target, unless a higher ceiling makes the plan clearly cheaper.
+
+        That is so where a level budget must pay for work long before it is needed. If no budget
+        will do, the plan shows what one that could replace everything would.
+        """
+        need = self.needs(trials)[0]
+        if need.budget_needed is None:
+            return round(replacement_cost(trials.problem))
+
+        def cheapest(budget: float) -> tuple[float, Tuning]:
+            tried = replace(trials, problem=trials.problem.with_budget(budget))
+            tunings = self._solver(tried, need, confirm=False).tunings()
+            plans = [tried.candidate(need.policy, each, self) for each in tunings]
+            small, few = tried.small()
+            return min(each.cost.mean() for each in tried.forecasts(small, plans, few)), tunings[0]
+
+        ample = _AMPLE * need.budget_needed or replacement_cost(trials.problem)
+        best, level = cheapest(ample)
+        ceiling = max(need.budget_needed, rounded_up(1.1 * level.budget_share * ample))
+        for budget in sorted({need.budget_needed, ceiling, ample / 2}):
+            if cheapest(budget)[0] <= best * _WORTH_MORE_MONEY:
+                return budget
+        return ample
 
     def tunings(self, trials: Trials) -> dict[str, list[Tuning]]:
-        jobs = [(self._search(trials, need.policy), need) for need in self.needs(trials)]
-        spread = trials.spread(_within_budget, trials.problem, jobs)
-        found = {need.policy: each for (_, need), each in zip(jobs, spread, strict=True)}
-        return {
-            name: found.get(name) or found.get(trials.kind(name).follows or name, [Tuning()])
-            for name in trials.policies
-        }
+        needs = {need.policy: need for need in self.needs(trials)}
+
+        def of(name: str) -> list[Tuning]:
+            if name in needs:
+                return self._plans(trials, name)
+            follows = trials.kind(name).follows
+            return self._plans(trials, follows)[:1] if follows in needs else [Tuning()]
+
+        return {name: of(name) for name in trials.policies}
 
     def ranked(self, trials: Trials, candidates: Sequence[Candidate]) -> list[Candidate]:
         """The cheapest that meets the target, or else the one that comes nearest."""
-        problem, effort = trials.problem, trials.effort
-        hopeful = [each for each in candidates if not each.tuning.falls_short]
-        forecasts = trials.forecasts(problem, hopeful, effort.trial_runs)
-        meeting = [
-            (forecast.cost.mean(), each)
-            for each, forecast in zip(hopeful, forecasts, strict=True)
-            if excess_over_target(problem, forecast, effort.runs) <= 0
-        ]
-        if not meeting:
-            small, few = trials.small()
-            poor = [worst_poor(small, each) for each in trials.forecasts(small, candidates, few)]
-            meeting = list(zip(poor, candidates, strict=True))
-        best = [each for _, each in sorted(meeting, key=lambda pair: pair[0])]
-        return best + [each for each in candidates if not any(each is one for one in best)]
+        small, few = trials.small()
+        rough = trials.forecasts(small, candidates, few)
+        poor = [worst_poor(small, each) for each in rough]
+        costs = {
+            at: rough[at].whole_life.mean()
+            for at, each in enumerate(candidates)
+            if each.tuning.confirmed
+            or (not each.tuning.falls_short and poor[at] < _HOPELESS * self.target.share)
+        }
+        to_beat = min(
+            (costs[at] for at in costs if candidates[at].tuning.confirmed), default=np.inf
+        )
+        finalists = [at for at in costs if costs[at] <= to_beat * _CLOSE_IN_COST]
+        if len(finalists) > 1 or math.isinf(to_beat):
+            finals = [candidates[at] for at in finalists]
+            forecasts = trials.forecasts(trials.problem, finals, trials.effort.trial_runs)
+            meeting = [
+                (at, each)
+                for at, each in zip(finalists, forecasts, strict=True)
+                if excess_over_target(trials.problem, each, trials.effort.runs) <= 0
+            ]
+            order = best_first([each for _, each in meeting]) if meeting else []
+            finalists = [meeting[place][0] for place in order]
+        simplest_near = next(at for at, each in enumerate(poor) if each <= _AS_NEAR * min(poor))
+        best = [*(finalists or [simplest_near]), *sorted(costs, key=costs.__getitem__)]
+        return [candidates[at] for at in dict.fromkeys([*best, *range(len(candidates))])]
 
-    def at_budget(self, trials: Trials, problem: NetworkProblem, like: Candidate) -> Choice:
-        """It spends all of that budget on condition."""
-        needs = {need.policy: need.parameters for need in self.needs(trials)}
-        return dict(needs.get(like.name, needs.get(trials.kind(like.name).follows or "", {})))
+    def at_budget(self, trials: Trials, factor: float, like: Candidate) -> Tuning:
+        """A plan that needs only a share of its budget stays as it is while that fits."""
+        share, choice = like.tuning.budget_share, like.tuning.choice
+        if share < min(factor, 1):
+            return Tuning(choice, share / factor)
+        needs = {need.policy: need for need in self.needs(trials)}
+        need = needs.get(like.name) or needs.get(trials.kind(like.name).follows or "")
+        if need is None:
+            return Tuning()
+        other = replace(trials, problem=trials.problem.scaled(factor))
+        solver = self._solver(other, need, confirm=False)
+        is_steady = "aim" not in choice and choice.get("thrift") == 1
+        return (is_steady and solver.steady()) or solver.tunings()[0]
 
     def shadow_price(self, trials: Trials) -> float:
         return PRICES[-1]
 
+    def worst_poor(self, problem: NetworkProblem, forecast: Forecast) -> float:
+        return worst_poor(problem, forecast)
+
+    def is_met(self, problem: NetworkProblem, forecast: Forecast) -> bool:
+        return worst_poor(problem, forecast) <= self.target.share
+
     def outcome(self, trials: Trials, forecast: Forecast, first_year: int) -> TargetOutcome:
-        needs = self.needs(trials)
+        problem, (least, *others) = trials.problem, self.needs(trials)
+        met, above = self.is_met(problem, forecast), forecast.poor > self.target.share
+        search = self._search(trials, least.policy)
+        (spread,) = trials.stages.keep(
+            "range of the need",
+            tuple[tuple[float, float | None] | None],
+            lambda: (budget_range(search, problem, least, trials.spread),),
+        )
+        if met and amount(least) > problem.budgets.max():  # It lay within the search's margin.
+            least = least.model_copy(update={"budget_needed": float(problem.budgets.max())})
         return TargetOutcome(
             poor_reaches=self.target.share,
             by=first_year + self.target.year,
-            met=worst_poor(trials.problem, forecast) <= self.target.share,
-            budget_needed=needs[0].budget_needed,
-            needs=needs,
+            met=met,
+            budget_needed=least.budget_needed,
+            needs=[least, *others],
+            missed=above[:, self.target.year :].mean(),
+            missed_runs=above[:, self.target.year].mean(),
+            budget_range=spread,
         )
 
     def _needs(self, trials: Trials) -> list[BudgetNeed]:
@@ -107,14 +184,50 @@ class MeetTarget(Goal):
             for name in reversed(trials.policies)
             if name != NO_WORK and trials.kind(name).follows not in trials.policies
         ]
+        for name in names:
+            if trials.kind(name).priced and name not in starts:
+                usual = self._search(trials, name).family.starts[0]
+                start = usual | {"poor_price": self._poor_price(trials) or usual["poor_price"]}
+                starts[name] = BudgetNeed(policy=name, budget_needed=None, parameters=start)
         searches = [self._search(trials, name, starts.get(name)) for name in names or [NO_WORK]]
         return least_budgets(searches, trials.problem, trials.spread)
 
-    def _search(self, trials: Trials, name: str, known: BudgetNeed | None = None) -> TargetSearch:
-        effort, family = trials.effort, self.family(trials.kind(name), trials.problem, trials.agent)
-        sizes = (effort.tuning_reaches, effort.trial_runs, effort.runs)
-        return TargetSearch(name, family, trials.seed, *sizes, known)
+    def _poor_price(self, trials: Trials) -> float | None:
+        """What a metre-year of poor condition is worth if money is not short."""
+        search, unlimited = self._search(trials, LOOKAHEAD), trials.problem.with_budget(math.inf)
+        stage, kind = "price of poor condition", tuple[float | None]
+        return trials.stages.keep(stage, kind, lambda: (solved_price(search, unlimited),))[0]
+
+    def _plans(self, trials: Trials, name: str) -> list[Tuning]:
+        """A policy's ways to meet the target in this budget.
+
+        Those of a policy that is far behind are only shown, so they are worked out roughly.
+        """
+        needs = self.needs(trials)
+        need = next(each for each in needs if each.policy == name)
+        budgets = trials.problem.budgets
+
+        def solve() -> list[Tuning]:
+            if contends(need, needs) or trials.kind(need.policy).priced:
+                return self._solver(trials, need, confirm=True).tunings()
+            if amount(need) > budgets.max():
+                return [Tuning(dict(need.parameters), falls_short=True)]
+            held = {**need.parameters, "aim": round(0.7 * self.target.share, 5)}
+            return [Tuning(held, float(np.minimum(1.0, 1.2 * amount(need) / budgets.mean())))]
+
+        return trials.stages.keep(f"{need.policy} on {budgets.sum():.0f}", list[Tuning], solve)
+
+    def _solver(self, trials: Trials, need: BudgetNeed, confirm: bool) -> WithinBudget:
+        price = self._poor_price(trials) if trials.kind(need.policy).priced else None
+        search, spread = self._search(trials, need.policy), trials.spread if confirm else None
+        return WithinBudget(search, trials.problem, self.target, need, price, spread)
+
+    def _search(self, trials: Trials, name: str, start: BudgetNeed | None = None) -> TargetSearch:
+        family = self.family(trials.kind(name), trials.problem, trials.agent)
+        return TargetSearch(name, family, trials.seed, trials.effort, start)
 
 
-def _within_budget(problem: NetworkProblem, job: tuple[TargetSearch, BudgetNeed]) -> list[Tuning]:
-    return job[0].within_budget(problem, job[1])
+def _holding(
+    build: Callable[..., Strategy], aim: float = 0.0, hold_from: float = 0.0, **choice: float
+) -> Strategy:
+    return Holding(build(**choice), aim, hold_from) if aim else build(**choice)

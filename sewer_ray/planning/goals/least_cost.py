@@ -1,20 +1,29 @@
-"""The goal of spending least, on planned work and emergencies together."""
+"""The goal of spending least over the whole life, on planned work and emergencies together."""
 
 import functools
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sewer_ray.evaluation.descent import Choice
-from sewer_ray.evaluation.summary import interval
 from sewer_ray.planning.goals.base import Goal
+from sewer_ray.planning.goals.roots import least
 from sewer_ray.planning.network.problem import NetworkProblem
+from sewer_ray.planning.search.selection import best_first, contenders
 from sewer_ray.planning.search.trials import Candidate, Trials, Tuning
-from sewer_ray.planning.search.tuning import mean_cost
-from sewer_ray.planning.simulation.forecast import Forecast
-from sewer_ray.planning.strategies.table import LOOKAHEAD, Family, PolicyKind
+from sewer_ray.planning.search.tuning import trial_size
+from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
+from sewer_ray.planning.simulation.step import TUNING
+from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
+from sewer_ray.planning.strategies.table import LOOKAHEAD, PRICES, Family, PolicyKind
 from sewer_ray.policies.shared import CohortAgent
+
+_AROUND_THE_PRICE = (0.5, 0.7, 1.0, 1.4, 2.0)
+_WORTH_A_CHANGE = 0.005
+"""A plan leaves its solved price only for this share of the cost, or chance would move its list."""
 
 
 class LeastCost(Goal):
@@ -25,8 +34,9 @@ class LeastCost(Goal):
     ) -> Family:
         return kind.for_cost(problem, agent)
 
-    def loss(self, problem: NetworkProblem, forecast: Forecast) -> float:
-        return mean_cost(problem, forecast)
+    def heir(self, trials: Trials) -> Tuning:
+        price = trials.stages.keep("shadow price", float, lambda: solved_price(trials))
+        return Tuning({"price": price, "thrift": 0.5})
 
     def tunings(self, trials: Trials) -> dict[str, list[Tuning]]:
         return {name: [Tuning(self.best_choice(trials, name))] for name in trials.policies}
@@ -34,47 +44,68 @@ class LeastCost(Goal):
     def best_choice(self, trials: Trials, name: str) -> Choice:
         """The parameters with which a policy costs least."""
         kind = trials.kind(name)
-        family = self.family(kind, trials.problem, trials.agent)
+        family, worth = self.family(kind, trials.problem, trials.agent), 0.0
         if not family.axes:
             return {}
+        if kind.priced and trials.end is not None:
+            family, worth = _around(family, self.heir(trials).choice["price"]), _WORTH_A_CHANGE
         earlier = trials.earlier.results if trials.earlier else ()
         start = next((row.parameters for row in earlier if row.policy == name), None)
         if kind.follows:  # Its best price is close to that policy's.
             start = {**family.starts[0], **(start or self.best_choice(trials, kind.follows))}
         family = family.near(start, keep_settled=trials.earlier is not None)
-        find = functools.partial(trials.tuned, name, family, trials.problem, self.loss)
-        return trials.stages.keep(f"tuning-{name}", dict[str, Any], find)
+        find = functools.partial(trials.tuned, name, family, trials.problem, worth=worth)
+        return trials.stages.keep(f"tuning of {name}", dict[str, Any], find)
 
     def ranked(self, trials: Trials, candidates: Sequence[Candidate]) -> list[Candidate]:
-        """A tie goes to the earlier. Only close contenders are run on the whole network."""
-        small, few = trials.small()
-        costs = np.array([each.cost for each in trials.forecasts(small, candidates, few)])
-        order = np.argsort(costs.mean(axis=1), kind="stable").tolist()
-        close = [
-            at
-            for at, excess in enumerate(costs - costs[order[0]])
-            if interval(excess.mean(), excess.var(ddof=1), few).ci_low <= 0
-        ]
-        runs = trials.effort.trial_runs
+        """A small trial settles what it can, and only contenders are run on the whole network."""
+        (small, few), runs = trials.small(), trials.effort.trial_runs
+        forecasts = trials.forecasts(small, candidates, few)
+        order, close = best_first(forecasts), contenders(forecasts)
         if len(close) > 1 and (few < runs or small is not trials.problem):
             finals = trials.forecasts(trials.problem, [candidates[at] for at in close], runs)
-            order.insert(0, close[int(np.argmin([each.cost.mean() for each in finals]))])
+            order.insert(0, close[best_first(finals)[0]])
         return [candidates[at] for at in dict.fromkeys(order)]
 
-    def at_budget(self, trials: Trials, problem: NetworkProblem, like: Candidate) -> Choice:
-        earlier = trials.earlier
+    def at_budget(self, trials: Trials, factor: float, like: Candidate) -> Tuning:
+        earlier, problem = trials.earlier, trials.problem.scaled(factor)
         rows = earlier.budgets if earlier and earlier.chosen == like.name else []
         if tuned := [row for row in rows if row.parameters]:
-            return dict(min(tuned, key=lambda row: abs(row.budget - problem.budget)).parameters)
+            nearest = min(tuned, key=lambda row: abs(row.budget - problem.budget))
+            return Tuning(dict(nearest.parameters))
         return self.yardstick(trials, problem, like.name, like.tuning.choice)
 
     def yardstick(
         self, trials: Trials, problem: NetworkProblem, name: str, start: Choice | None
-    ) -> Choice:
+    ) -> Tuning:
         """Parameters that are shown beside the plan and never followed, so get less effort."""
         family = self.family(trials.kind(name), problem, trials.agent)
-        family = family.near(start, keep_settled=True)
-        return trials.tuned(name, family, problem, self.loss, effort=1 / 3)
+        return Tuning(trials.tuned(name, family.near(start, keep_settled=True), problem, 1 / 3))
 
     def shadow_price(self, trials: Trials) -> float:
         return self.best_choice(trials, LOOKAHEAD)["price"]
+
+
+def solved_price(trials: Trials) -> float:
+    """The shadow price at which the work that falls due costs as much as the budgets hold."""
+    trial, runs = trial_size(trials.problem, max(1, trials.effort.tuning_reaches // 3))
+    weights = trial.scenario.discount ** (np.arange(trial.years) * trial.steps_per_year)
+    money, unlimited = weights @ trial.budgets, trial.with_budget(math.inf)
+    if not 0 < money < math.inf:
+        return PRICES[0] if money else PRICES[-1]
+
+    def excess(price: float) -> float:
+        batch = StrategyRuns(LookaheadStrategy(price, price), trials.seed, runs, TUNING)
+        spent = simulate(unlimited, batch).spending[..., :-1].sum(axis=-1).mean(axis=0) @ weights
+        return math.log(max(spent / money, 1e-3))
+
+    if excess(PRICES[0]) <= 0:
+        return PRICES[0]
+    price = least(lambda each: excess(max(each, PRICES[0])), 2.0, PRICES[-1], 0.05, slope=-0.7)
+    return PRICES[-1] if price is None else price
+
+
+def _around(family: Family, price: float) -> Family:
+    prices = sorted({max(1.0, round(price * factor, 2)) for factor in _AROUND_THE_PRICE})
+    start = family.starts[0] | {"price": max(1.0, round(price, 2))}
+    return replace(family, axes={**family.axes, "price": prices}, starts=[start], stride=1)

@@ -26,7 +26,7 @@ MAX_SIZES = 20
 MAX_STATES = 500_000_000
 """For one pass of the solver over all sizes."""
 
-_NEGLIGIBLE_WEIGHT = 1e-3
+_NEGLIGIBLE_WEIGHT = 5e-3
 _VARYING_YEARS = 60
 _PERIODS = 6
 _STEERING_AGES = 12
@@ -44,19 +44,8 @@ class Bound:
 
 def lower_bound(problem: NetworkProblem, periods: int = _PERIODS) -> Bound:
     """With no `periods`, one pair of multipliers serves every year."""
-    if problem.reaches.grade.any():
-        return Bound(None, "the exact solver starts from ages alone, not from inspections.")
-    reaches = problem.reaches
-    if (
-        problem.price_list != PriceList()
-        or problem.later_budgets
-        or problem.draws
-        or reaches.failure_cost is not None
-        or reaches.lined.any()
-    ):
-        return Bound(
-            None, "the exact solver takes one model, one budget, the usual prices and no lining."
-        )
+    if (reason := _why_none(problem)) is not None:
+        return Bound(None, reason)
     try:
         relaxed = _Relaxation(problem)
     except InputError as error:
@@ -69,6 +58,30 @@ def lower_bound(problem: NetworkProblem, periods: int = _PERIODS) -> Bound:
         if periods:
             knots = relaxed.ascend(knots.repeat(periods + 1, axis=0))
     return Bound(max(0.0, relaxed.bound(knots)))
+
+
+def _why_none(problem: NetworkProblem) -> str | None:
+    """Whatever could make work cheaper than the exact solver has it would break the bound."""
+    reaches, inspection = problem.reaches, problem.scenario.inspection
+    if reaches.grade.any() or reaches.finished is not None:
+        return "the exact solver starts from ages alone, not from inspections."
+    if problem.shared is not None or reaches.roadworks is not None:
+        return (
+            "work is shared with neighbours or road works, and the solver takes pipes one by one."
+        )
+    if inspection is not None and (inspection.missed or inspection.misgraded):
+        return "a repair mends only what its survey read, which the exact solver cannot follow."
+    if (
+        problem.price_list != PriceList()
+        or problem.later_budgets
+        or problem.carry_over
+        or problem.draws
+        or reaches.failure_cost is not None
+        or reaches.renewed_model is not None
+        or reaches.lined.any()
+    ):
+        return "the exact solver takes one model, one budget, the usual prices and no lining."
+    return None
 
 
 class _Relaxation:

@@ -33,6 +33,25 @@ class PolicyOutcome(Interval):
     """With a target, the highest mean of that share from the target's year on."""
     budget_share: float = 1.0
     """How much of each year's budget it allows itself. It is below 1 if less meets the target."""
+    end_value: Interval | None = None
+    """What the network that it leaves will cost from then on, discounted to today. A named scenario
+    has none of these three, since it runs until its end no longer matters."""
+    whole_life_cost: Interval | None = None
+    """`mean` and `end_value` together. Plans are tuned and chosen by it."""
+    whole_life_excess: Interval | None = None
+    """That less the chosen policy's, on the same runs."""
+    late_duties: Interval | None = None
+    """How many deadlines of the owner's rules pass in a run, if there are rules."""
+
+
+class RuleOutcome(Result):
+    """How one of the owner's rules fares under the plan."""
+
+    rule: str
+    met: bool
+    """Whether it holds in every reported run."""
+    late: float
+    """How many of its deadlines pass in a run, on average."""
 
 
 class BudgetOutcome(PolicyOutcome):
@@ -60,6 +79,13 @@ class TargetOutcome(Result):
     """The least of `needs`."""
     needs: list[BudgetNeed]
     """From the least up."""
+    missed: float | None = None
+    """The share of the years from `by` on, over all runs, that are above the target."""
+    missed_runs: float | None = None
+    """The share of the runs that are above it in the year `by` itself."""
+    budget_range: tuple[float, float | None] | None = None
+    """What a hopeful and a gloomy draw of a fitted model need, if they differ much. The second is
+    None if no budget will do."""
 
 
 class Benchmark(Result):
@@ -67,15 +93,25 @@ class Benchmark(Result):
 
     scenario: str
     about: str
+    """The scenario in a few words."""
     budget: float
+    """For a year's surveys and planned work."""
     years: int
+    """Over which costs are discounted and summed."""
     runs: int
+    """That are reported, for each policy."""
     baseline: str
     """The policy that each `excess` is counted from."""
     results: list[PolicyOutcome]
     """The cheapest first."""
     lower_bound: float | None
     """No policy can expect to cost less, even one that sees every pipe for nothing."""
+    no_bound: str | None = None
+    """Why there is none, if one was asked for."""
+    best_case: PolicyOutcome | None = None
+    """The lookahead, if it saw every hidden pipe for nothing. It comes with the bound."""
+    successor: str | None = None
+    """The scenario to use instead, if this one stops counting too early."""
     ran_on: RanOn | None = None
     report: str | None = None
 
@@ -91,6 +127,7 @@ class Benchmark(Result):
                     "ci_high": row.ci_high,
                 }
                 | {f"excess_{key}": value for key, value in row.excess}
+                | {"final_mean_age": row.final_mean_age.mean}
                 for row in self.results
             ]
         )
@@ -113,13 +150,19 @@ def estimate(samples: np.ndarray) -> Interval:
 
 def policy_outcome(forecast: Forecast, baseline: Forecast, **fields: Any) -> PolicyOutcome:
     """The `baseline` has at least the same runs. `fields` are those that no forecast gives."""
-    yearly = forecast.spending.mean(axis=1)
+    yearly, runs = forecast.spending.mean(axis=1), len(forecast.cost)
+    if baseline.end_value.any():
+        fields["end_value"] = estimate(forecast.end_value)
+        fields["whole_life_cost"] = estimate(forecast.whole_life)
+        fields["whole_life_excess"] = estimate(forecast.whole_life - baseline.whole_life[:runs])
+    if forecast.late.size:
+        fields["late_duties"] = estimate(forecast.late.sum(axis=1))
     return PolicyOutcome(
         **dict(estimate(forecast.cost)),
-        excess=estimate(forecast.cost - baseline.cost[: len(forecast.cost)]),
+        excess=estimate(forecast.cost - baseline.cost[:runs]),
         planned_per_year=estimate(yearly[:, :-1].sum(axis=1)),
         emergency_per_year=estimate(yearly[:, -1]),
-        failures_per_year=estimate(forecast.expected[..., 0].mean(axis=1)),
+        failures_per_year=estimate(forecast.collapses),
         final_poor_share=estimate(forecast.condition[:, -1, POOR:].sum(axis=1)),
         final_poor_reaches=estimate(forecast.poor[:, -1]),
         final_mean_age=estimate(forecast.mean_age),

@@ -1,20 +1,26 @@
 """Tuning, choosing among and simulating the policies. A finished stage is never redone."""
 
+import functools
 import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
+from sewer_ray.evaluation.scores import Interval
 from sewer_ray.planning.goals.base import Goal
+from sewer_ray.planning.goals.end_value import EndValue
 from sewer_ray.planning.goals.least_cost import LeastCost
 from sewer_ray.planning.goals.table import goal_of
 from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.search.bound import Bound, lower_bound
+from sewer_ray.planning.search.duty_budget import budget_for_duties
 from sewer_ray.planning.search.outcomes import (
     BudgetOutcome,
     PolicyOutcome,
+    RuleOutcome,
     TargetOutcome,
+    estimate,
     policy_outcome,
 )
 from sewer_ray.planning.search.trials import Candidate, Trials, Tuning
@@ -22,6 +28,8 @@ from sewer_ray.planning.simulation.forecast import Forecast, StrategyRuns, simul
 from sewer_ray.planning.strategies.base import Strategy
 from sewer_ray.planning.strategies.table import LOOKAHEAD, NO_WORK
 from sewer_ray.progress import progress
+
+_NOT_MUCH_MORE = 1.25
 
 log = logging.getLogger(__name__)
 
@@ -58,9 +66,12 @@ class Planner(Trials):
         return goal_of(self.problem)
 
     def budgeted(self) -> Self:
-        """With the budget that the goal needs, if the owner gave none."""
-        budget = self.goal.budget(self) if math.isinf(self.problem.budget) else None
-        return self if budget is None else replace(self, problem=self.problem.with_budget(budget))
+        """Ready to plan: with an end value, and with the budget that is needed if none is given."""
+        planner = self
+        if math.isinf(self.problem.budget) and (budget := self._needed_budget()) is not None:
+            planner = replace(self, problem=self.problem.with_budget(budget))
+        end = self.stages.keep("end value", EndValue, lambda: self.goal.end_value(planner))
+        return replace(planner, end=end)
 
     def tuned_policies(self) -> dict[str, Tuning]:
         """Each policy at its best, with no choice made among them."""
@@ -80,8 +91,11 @@ class Planner(Trials):
         }
 
     def left_alone(self) -> Outcome:
-        """The network with no planned work."""
-        return self._outcome(NO_WORK, NO_WORK, self.problem, Tuning())
+        """The network with no planned work at all, not even what the owner is bound to."""
+        problem = self.problem
+        is_bound = problem.committed_costs or problem.reaches.rules is not None
+        stage = "no planned work" if is_bound else NO_WORK
+        return self._outcome(stage, NO_WORK, problem.without_obligations(), Tuning())
 
     def best_case(self, like: Tuning | None) -> Outcome | None:
         """The lookahead with every pipe always in view for nothing, where that says something."""
@@ -93,7 +107,7 @@ class Planner(Trials):
             if self.earlier and self.earlier.best_case:
                 return Tuning(dict(self.earlier.best_case.parameters))
             start = like.choice if like else None
-            return Tuning(LeastCost().yardstick(self, problem, LOOKAHEAD, start))
+            return LeastCost().yardstick(self, problem, LOOKAHEAD, start)
 
         return replace(self._outcome("best-case", LOOKAHEAD, problem, tuning), name="best-case")
 
@@ -125,9 +139,64 @@ class Planner(Trials):
     def target(self, chosen: Outcome, first_year: int) -> TargetOutcome | None:
         return self.goal.outcome(self, chosen.forecast, first_year)
 
+    def rules(self, chosen: Outcome) -> list[RuleOutcome]:
+        book, late = self.problem.reaches.rules, chosen.forecast.late
+        return [
+            RuleOutcome(rule=words, met=not each.any(), late=each.mean())
+            for words, each in zip(book.words if book else (), late.T, strict=True)
+        ]
+
+    def duty_budget(self, chosen: Outcome) -> float | None:
+        """The yearly budget that would keep the deadlines that this plan misses, if any would."""
+        if not chosen.forecast.late.any():
+            return None
+        needed = self._duty_budget(chosen.strategy, chosen.problem)
+        return needed if needed > self.problem.budgets.min() else None
+
+    def coordination(self, chosen: Outcome) -> Interval | None:
+        """What the plan saves over its whole life by using the trenches of road works."""
+        if self.problem.reaches.roadworks is None:
+            return None
+        problem, runs = self.problem.without_coordination(), self.effort.trial_runs
+        apart = self._outcome("uncoordinated", chosen.name, problem, chosen.tuning, runs=runs)
+        return estimate(apart.forecast.whole_life - chosen.forecast.whole_life[:runs])
+
+    def safer(self, outcomes: Mapping[str, Outcome], chosen: Outcome) -> PolicyOutcome | None:
+        """The cheapest plan that was found with at most half the collapses, for not much more."""
+        others = [*outcomes.values()]
+        for at, tuning in enumerate(self.goal.tunings(self)[chosen.name]):
+            if tuning != chosen.tuning:
+                stage, runs = f"{chosen.name}, way {at + 1}", self.effort.few_runs
+                others.append(self._outcome(stage, chosen.name, self.problem, tuning, runs=runs))
+        collapses, cost = chosen.forecast.collapses.mean(), chosen.forecast.whole_life.mean()
+        safer = [
+            each
+            for each in others
+            if each.forecast.collapses.mean() < collapses / 2
+            and each.forecast.whole_life.mean() <= cost * _NOT_MUCH_MORE
+            and (each.tuning.confirmed or self.goal.is_met(each.problem, each.forecast))
+        ]
+        best = min(safer, key=lambda each: each.forecast.whole_life.mean(), default=None)
+        return None if best is None else self.row(best, chosen)
+
+    def _needed_budget(self) -> float | None:
+        budget = self.stages.keep("budget", tuple[float | None], lambda: (self.goal.budget(self),))[
+            0
+        ]
+        if budget is None or self.problem.reaches.rules is None:
+            return budget
+        funded = replace(self, problem=self.problem.with_budget(budget))
+        heir = funded.candidate(LOOKAHEAD, self.goal.heir(funded), self.goal)
+        return max(budget, self._duty_budget(heir.strategy, heir.tuning.allowed(funded.problem)))
+
+    def _duty_budget(self, strategy: Strategy, problem: NetworkProblem) -> float:
+        reaches = self.effort.tuning_reaches
+        find = functools.partial(budget_for_duties, problem, strategy, self.seed, reaches)
+        return self.stages.keep("budget for duties", float, find)
+
     def _decide(self) -> Decision:
         candidates = [
-            Candidate(name, tuning, self._strategy(name, self.problem, tuning))
+            self.candidate(name, tuning, self.goal)
             for name, tunings in self.goal.tunings(self).items()
             for tuning in tunings
         ]
@@ -141,7 +210,7 @@ class Planner(Trials):
         like = Candidate(chosen.name if factor else NO_WORK, chosen.tuning, chosen.strategy)
 
         def tuning() -> Tuning:
-            return Tuning(self.goal.at_budget(self, problem, like))
+            return self.goal.at_budget(self, factor, like) if factor else Tuning()
 
         stage = f"budget-x{factor:g}"
         return self._outcome(stage, like.name, problem, tuning, runs=self.effort.few_runs)
@@ -161,18 +230,21 @@ class Planner(Trials):
         def simulated() -> tuple[Tuning, Forecast]:
             tuning = given() if callable(given) else given
             allowed, strategy = (
-                problem.scaled(tuning.budget_share),
+                tuning.allowed(problem),
                 self._strategy(name, problem, tuning),
             )
             if by_reach and self.follow:
                 strategy = self.follow(allowed, strategy)
             parts = split_runs(allowed, runs or self.effort.runs)
-            batches = [StrategyRuns(strategy, self.seed, part, by_reach=by_reach) for part in parts]
+            batches = [
+                StrategyRuns(strategy, self.seed, part, by_reach=by_reach, end=self.end)
+                for part in parts
+            ]
             return tuning, Forecast.join(self._simulated(stage, allowed, batches))
 
         tuning, forecast = self.stages.keep(f"runs of {stage}", tuple[Tuning, Forecast], simulated)
         strategy = self._strategy(name, problem, tuning)
-        return Outcome(name, strategy, tuning, problem.scaled(tuning.budget_share), forecast)
+        return Outcome(name, strategy, tuning, tuning.allowed(problem), forecast)
 
     def _simulated(
         self, stage: str, problem: NetworkProblem, batches: list[StrategyRuns]

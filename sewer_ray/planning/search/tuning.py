@@ -5,13 +5,11 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-import numpy as np
-
 from sewer_ray.evaluation.descent import Choice, descend
 from sewer_ray.evaluation.spreading import Map, in_this_process
-from sewer_ray.pipe.interventions import Action
 from sewer_ray.planning.network.problem import NetworkProblem
-from sewer_ray.planning.simulation.forecast import Forecast, StrategyRuns, simulate
+from sewer_ray.planning.network.sampling import connected_sample
+from sewer_ray.planning.simulation.forecast import EndValuer, Forecast, StrategyRuns, simulate
 from sewer_ray.planning.simulation.step import TUNING
 from sewer_ray.planning.strategies.table import Family
 
@@ -20,8 +18,8 @@ _MAX_RUNS = 16
 Loss = Callable[[NetworkProblem, Forecast], float]
 
 
-def mean_cost(_: NetworkProblem, forecast: Forecast) -> float:
-    return float(forecast.cost.mean())
+def whole_life_cost(_: NetworkProblem, forecast: Forecast) -> float:
+    return float(forecast.whole_life.mean())
 
 
 def tune(
@@ -30,18 +28,23 @@ def tune(
     seed: int,
     effort: int,
     spread: Map = in_this_process,
-    loss: Loss = mean_cost,
+    loss: Loss = whole_life_cost,
+    *,
+    end: EndValuer | None = None,
+    worth: float = 0.0,
 ) -> Choice:
-    """Each candidate is simulated on about `effort` reaches in all."""
+    """Each candidate is simulated on about `effort` reaches in all. `worth` is `descend`'s."""
     if not family.axes:
         return {}
     problem, runs = trial_size(problem, effort)
 
     def losses(choices: list[Choice]) -> Iterable[float]:
-        batches = [StrategyRuns(family.build(**choice), seed, runs, TUNING) for choice in choices]
+        batches = [
+            StrategyRuns(family.build(**each), seed, runs, TUNING, end=end) for each in choices
+        ]
         return spread(functools.partial(_loss_of, loss), problem, batches)
 
-    return descend(family.axes, [family.starts], family.stride, losses)
+    return descend(family.axes, [family.starts], family.stride, losses, worth)
 
 
 def _loss_of(loss: Loss, problem: NetworkProblem, batch: StrategyRuns) -> float:
@@ -50,18 +53,5 @@ def _loss_of(loss: Loss, problem: NetworkProblem, batch: StrategyRuns) -> float:
 
 def trial_size(problem: NetworkProblem, effort: int) -> tuple[NetworkProblem, range]:
     """A problem and its runs, of about `effort` reaches in all, under the best-fitting model."""
-    problem = sample(replace(problem, draws=()), 3 * effort)
+    problem = connected_sample(replace(problem, draws=()), 3 * effort)
     return problem, range(min(_MAX_RUNS, math.ceil(effort / len(problem.reaches))))
-
-
-def sample(problem: NetworkProblem, most: int) -> NetworkProblem:
-    """Reaches spread evenly over the ages, with their share of the budget."""
-    reaches = problem.reaches
-    if len(reaches) <= most:
-        return problem
-    by_age = np.argsort(reaches.age, kind="stable")
-    rows = by_age[(np.arange(most) * 2 + 1) * len(reaches) // (2 * most)]
-    worth = problem.prices.fixed[:, Action.REPLACE] + problem.money_unit
-    share = worth[rows].sum() / worth.sum()
-    committed = tuple((year, share * cost) for year, cost in problem.committed_costs)
-    return replace(problem.take(rows).scaled(share), committed_costs=committed)

@@ -1,22 +1,32 @@
 """Simulating a strategy for many runs, and what is kept of them."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, fields
-from typing import Self
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, fields, replace
+from typing import Protocol, Self
 
 import numpy as np
 from numba import njit
 
 from sewer_ray.degradation.model import FAILED
+from sewer_ray.evaluation.spreading import Map
 from sewer_ray.pipe.interventions import WORK_OF, Action
 from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.simulation.options import OPTION_OF, OPTIONS, POOR, SPENDING
-from sewer_ray.planning.simulation.step import COMPARISON, NetworkSimulation, StepResult
+from sewer_ray.planning.simulation.step import COMPARISON, TUNING, NetworkSimulation, StepResult
+from sewer_ray.planning.simulation.view import Assets
 from sewer_ray.planning.strategies.base import Bidder, Strategy
 
 _STEPS_PER_BATCH = 15_000_000
 _MAX_RUNS_PER_BATCH = 25
 _REACHES_AT_ONCE = 20_000
+
+
+Valuer = Callable[[NetworkSimulation], np.ndarray]
+"""Gives what each run will cost from where it stands."""
+
+
+class EndValuer(Protocol):
+    def prepare(self, assets: Assets) -> Valuer: ...
 
 
 @dataclass(frozen=True)
@@ -25,24 +35,42 @@ class Forecast:
 
     cost: np.ndarray
     """Discounted. In runs that are not reported, each failure counts by its chance."""
+    end_value: np.ndarray
+    """Discounted too. Zeros unless it was asked for."""
     spending: np.ndarray
     """By year and by each of `SPENDING`."""
     failures: np.ndarray
     """By the year in which they happen. Reaches that had failed before the start are left out."""
     expected: np.ndarray
     """By year, the sum of the chances of failing, and of those times the emergency cost. Their mean
-    has far less sampling error than that of a few failures. Zeros in a search for a target."""
+    has far less sampling error than that of a few failures."""
     metres: np.ndarray
     """Of planned work, by year and by each of `OPTIONS`."""
     condition: np.ndarray
     """The share of segments in each state, as each year starts and as the last one ends."""
     poor: np.ndarray
-    """The share of the length in poor reaches, at the same moments."""
-    mean_age: np.ndarray
-    """Years since laying or lining, by length, at the end."""
+    """The share of the length in poor reaches, at the same moments. In runs that tune for a target,
+    each reach counts by its chance of being poor."""
+    ages: np.ndarray
+    """The mean years since laying or lining, by length, at the same moments."""
+    late: np.ndarray
+    """By the owner's rule, how often a deadline passed."""
     first_work: np.ndarray
     """By reach, for each kind of work on offer: the runs in which it was the first planned work,
     and the sums of its year and of its cost. Empty unless asked for."""
+
+    @property
+    def whole_life(self) -> np.ndarray:
+        return self.cost + self.end_value
+
+    @property
+    def collapses(self) -> np.ndarray:
+        """Expected in a mean year."""
+        return self.expected[..., 0].mean(axis=1)
+
+    @property
+    def mean_age(self) -> np.ndarray:
+        return self.ages[:, -1]
 
     @classmethod
     def join(cls, parts: Iterable[Self]) -> Self:
@@ -63,6 +91,7 @@ class StrategyRuns:
     runs: range
     family: int = COMPARISON
     by_reach: bool = False
+    end: EndValuer | None = None
 
 
 def split_runs(problem: NetworkProblem, runs: int) -> list[range]:
@@ -81,61 +110,87 @@ def simulate(problem: NetworkProblem, batch: StrategyRuns) -> Forecast:
             if first == runs[0] or problem.draws:
                 simulation = NetworkSimulation(problem, together, first)
                 bid = batch.strategy.prepare(simulation.assets)
+                value = batch.end.prepare(simulation.assets) if batch.end else None
             simulation.reset(batch.seed, first, batch.family)
-            yield _play(simulation, bid, batch)
+            yield _play(simulation, bid, value, batch)
 
     return Forecast.join(parts())
 
 
-def _play(simulation: NetworkSimulation, bid: Bidder | None, batch: StrategyRuns) -> Forecast:
+def simulate_runs(problem: NetworkProblem, batch: StrategyRuns, spread: Map) -> Forecast:
+    """`simulate` for runs from 0 up, with the work spread."""
+    batches = [replace(batch, runs=part) for part in split_runs(problem, len(batch.runs))]
+    return Forecast.join(spread(simulate, problem, batches))
+
+
+def _play(
+    simulation: NetworkSimulation, bid: Bidder | None, value: Valuer | None, batch: StrategyRuns
+) -> Forecast:
     problem, pipes, runs = simulation.problem, simulation.pipes, len(simulation.money)
     cost, failures = np.zeros(runs), np.zeros((runs, problem.years))
     spending, metres = (np.zeros((*failures.shape, len(each))) for each in (SPENDING, OPTIONS))
-    by_reach, expected = batch.by_reach, np.zeros((*failures.shape, 2))
+    expected, late = np.zeros((*failures.shape, 2)), np.zeros((runs, 1), np.int64)
     emergency = pipes.prices.failure + simulation.assets.replacement_costs
-    is_reported, at_risk = batch.family == COMPARISON, np.zeros(runs)
-    states, untouched = [], np.ones(len(pipes), bool)
-    first_work = np.zeros((len(pipes) * by_reach, simulation.assets.options - 2, 3))
+    at_risk, states, untouched = np.zeros(runs), [], np.ones(len(pipes), bool)
+    first_work = np.zeros((len(pipes) * batch.by_reach, simulation.assets.options - 2, 3))
+    sees_every_step = getattr(batch.strategy, "remembers", False)
     for step in range(problem.steps):
         year, part = divmod(step, problem.steps_per_year)
         if part == 0:
-            states.append(_condition(pipes.counts, pipes.length_m, runs))
-        if by_reach:
+            states.append(_state(simulation, batch))
+        if batch.by_reach:
             untouched &= ~pipes.failed
         bids = None
-        if bid and simulation.can_spend.any():
+        if bid and (sees_every_step or simulation.can_spend.any()):
             bids = bid(simulation.view, step, simulation.last_work)
-        done = simulation.step(bids, with_chances=is_reported or problem.target is None)
+        done = simulation.step(bids, with_chances=True)
+        assert done.chances is not None
         paid = done.spending.sum(axis=1)
-        if step and done.chances is not None and not is_reported:
+        if step and batch.family != COMPARISON:
             paid += at_risk - done.spending[:, -1]  # Far less noisy to tune and choose by.
-        if done.chances is not None:
-            at_risk = simulation.by_run(done.chances * emergency).sum(axis=1)
-            expected[:, year, 0] += simulation.by_run(done.chances).sum(axis=1)
-            expected[:, year, 1] += at_risk
+        at_risk = simulation.by_run(done.chances * emergency).sum(axis=1)
+        expected[:, year, 0] += simulation.by_run(done.chances).sum(axis=1)
+        expected[:, year, 1] += at_risk
         cost += problem.scenario.discount**step * paid
         spending[:, year] += done.spending
+        late = late + done.late
         if step:  # What is replaced now failed in the step before.
             failures[:, (step - 1) // problem.steps_per_year] += done.failures
         else:
             expected[:, 0, 1] += done.spending[:, -1]
         _add_metres(metres[:, year], done.actions, pipes.length_m)
-        if by_reach:
+        if batch.by_reach:
             _note_first_work(first_work, untouched, done, year)
     failures[:, -1] += simulation.by_run(pipes.failed).sum(axis=1)
-    condition = np.stack([*states, _condition(pipes.counts, pipes.length_m, runs)], axis=1)
-    ages = simulation.by_run(pipes.ages * problem.scenario.step_years)
+    state = np.stack([*states, _state(simulation, batch)], axis=1)
+    left = np.zeros(runs) if value is None else value(simulation)
     return Forecast(
-        cost,
-        spending,
-        failures,
-        expected,
-        metres,
-        condition[..., :-1],
-        condition[..., -1],
-        np.average(ages, axis=1, weights=simulation.by_run(pipes.length_m)),
-        simulation.by_run(first_work).sum(axis=0) if by_reach else first_work,
+        cost=cost,
+        end_value=problem.scenario.discount**problem.steps * left,
+        spending=spending,
+        failures=failures,
+        expected=expected,
+        metres=metres,
+        condition=state[..., :-2],
+        poor=state[..., -2],
+        ages=state[..., -1],
+        late=late,
+        first_work=simulation.by_run(first_work).sum(axis=0) if batch.by_reach else first_work,
     )
+
+
+def _state(simulation: NetworkSimulation, batch: StrategyRuns) -> np.ndarray:
+    """By run: the share of segments in each state, the poor share, and the mean age."""
+    pipes, runs = simulation.pipes, len(simulation.money)
+    lengths = simulation.by_run(pipes.length_m)
+    condition = _condition(pipes.counts, pipes.length_m, runs)
+    if batch.family == TUNING and simulation.problem.target:
+        view = simulation.view
+        assert view.poor is not None
+        believed = simulation.by_run(np.maximum(view.poor, view.failed))
+        condition[:, -1] = np.vecdot(believed, lengths) / lengths[0].sum()
+    ages = np.vecdot(simulation.by_run(pipes.ages), lengths) / lengths[0].sum()
+    return np.column_stack([condition, ages * simulation.problem.scenario.step_years])
 
 
 @njit(cache=True)

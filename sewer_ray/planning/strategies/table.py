@@ -30,7 +30,8 @@ POOR_PRICES = (4.0, 6.0, 9.0, 13.0, 20.0, 30.0, 45.0, 70.0, 110.0, 170.0, 260.0)
 """The same for a poor metre-year, in money units."""
 
 _TRUST = (0.0, 0.0005, 0.001, USUAL_TRUST, 0.004, 0.008)
-_LEAD_YEARS = (0, 2, 3, 4, 5, 6, 8, 11, 15, 25, 1000)
+_FROM_TODAY = 1000
+"""Years before the target's. A later start saves a little, by leaving known defects alone."""
 _SHARES = (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, None)
 _SURVEY_YEARS = (1, 2, 3, 5, 7, 10, 20)
 
@@ -48,13 +49,17 @@ class Family:
 
     def near(self, start: Choice | None, keep_settled: bool = False) -> Self:
         """The same family, to be searched only around a choice that is known to be good."""
-        if not start or any(
-            start.get(name, ()) not in values for name, values in self.axes.items()
-        ):
+        if not start or self.axes.keys() - start.keys():
             return self
+        start = {name: _nearest(start[name], values) for name, values in self.axes.items()}
         kept = {name: (start[name],) for name in self.settled if keep_settled}
-        starts = [{name: start[name] for name in self.axes}]
-        return replace(self, axes={**self.axes, **kept}, starts=starts, stride=1)
+        return replace(self, axes={**self.axes, **kept}, starts=[start], stride=1)
+
+
+def _nearest(wanted: float | None, values: Sequence[Any]) -> Any:
+    if wanted in values:
+        return wanted
+    return min((each for each in values if each is not None), key=lambda x: abs(x - (wanted or 0)))
 
 
 FamilyOf = Callable[[NetworkProblem, CohortAgent | None], Family]
@@ -69,6 +74,8 @@ class PolicyKind:
     """Its parameters under a condition target, if they differ."""
     follows: str | None = None
     """The policy whose tuned parameters it starts from."""
+    priced: bool = False
+    """Whether it takes the lookahead's prices, which a goal can solve for."""
     needs_hidden_pipes: bool = False
 
     @classmethod
@@ -80,6 +87,7 @@ class PolicyKind:
             lambda problem, _: _agent_for_cost(problem, own),
             lambda problem, _: _agent_for_condition(problem, own),
             follows=LOOKAHEAD,
+            priced=True,
         )
 
 
@@ -109,9 +117,9 @@ def _agent_for_cost(_: NetworkProblem, agent: CohortAgent | None) -> Family:
 
 def _lookahead_for_condition(*_: object) -> Family:
     # On the least budget that will do, money is as scarce as can be and none is left to lapse.
-    start = {"price": PRICES[-1], "thrift": 0.0, "poor_price": 30.0, "lead_years": 4}
-    axes = {"price": PRICES[-1:], "thrift": (0.0,), "poor_price": POOR_PRICES}
-    return Family(functools.partial(_priced, None), {**axes, "lead_years": _LEAD_YEARS}, [start])
+    start = {"price": PRICES[-1], "thrift": 0.0, "poor_price": 30.0, "lead_years": _FROM_TODAY}
+    axes = {"price": PRICES[-1:], "thrift": (0.0,), "poor_price": (1.2, 1.8, 2.7, *POOR_PRICES)}
+    return Family(functools.partial(_priced, None), {**axes, "lead_years": (_FROM_TODAY,)}, [start])
 
 
 def _agent_for_condition(_: NetworkProblem, agent: CohortAgent | None) -> Family:
@@ -123,10 +131,11 @@ def _priced(
     price: float,
     thrift: float,
     trust: float = USUAL_TRUST,
+    floor: float | None = None,
     **target: float,
 ) -> Strategy:
     """`thrift` 0 spends money that would lapse on any job that repays it, and 1 lets it lapse."""
-    lookahead = LookaheadStrategy(price, 1 + thrift * (price - 1), **target)
+    lookahead = LookaheadStrategy(price, floor or 1 + thrift * (price - 1), **target)
     return lookahead if agent is None else AgentStrategy(agent, lookahead, trust)
 
 
@@ -228,8 +237,8 @@ KINDS = {
         _fixed("survey-cycle"), _cycle_for_condition, needs_hidden_pipes=True
     ),
     "tuned-rule": PolicyKind(_rule_for_cost, _rule_for_condition),
-    LOOKAHEAD: PolicyKind(_lookahead_for_cost, _lookahead_for_condition),
-    AGENT: PolicyKind(_agent_for_cost, _agent_for_condition, follows=LOOKAHEAD),
+    LOOKAHEAD: PolicyKind(_lookahead_for_cost, _lookahead_for_condition, priced=True),
+    AGENT: PolicyKind(_agent_for_cost, _agent_for_condition, follows=LOOKAHEAD, priced=True),
 }
 """From the simplest up, which is how a tie is settled."""
 POLICIES = tuple(KINDS)

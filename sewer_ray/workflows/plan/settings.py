@@ -28,7 +28,7 @@ _NOT_FOR_PLANS = {
         "It shapes the task of a single pipe, and the shared network has its own.",
     ),
 }
-_REACH_RUNS = 200_000
+_REACH_RUNS, _LEAST_REACH_RUNS = 200_000, 6000
 _REUSE_RUNS, _REUSE_TUNING_REACHES = 16, 900
 
 
@@ -58,7 +58,11 @@ class PlanSettings(NetworkSettings):
         """The goal says how much to simulate. Less will do if an earlier tuning is reused."""
         goal = goal_of(problem)
         most = _REUSE_RUNS if reuses and goal.minimises_cost else goal.runs
-        runs = self.runs or min(most, max(10, math.ceil(_REACH_RUNS / len(problem.reaches))))
+        reaches = len(problem.reaches)
+        most = (
+            max(most, min(100, _LEAST_REACH_RUNS // reaches)) if not goal.minimises_cost else most
+        )
+        runs = self.runs or min(most, max(10, math.ceil(_REACH_RUNS / reaches)))
         tuning = _REUSE_TUNING_REACHES if reuses else goal.tuning_reaches
         if "tuning_reaches" in self.model_fields_set:
             tuning = self.tuning_reaches

@@ -1,0 +1,124 @@
+"""What the state that a run leaves will cost from then on.
+
+The lookahead's values, summed over the reaches, rank states well, but they count planned money at
+a shadow price and poor condition as if it were money. So they are only a *score*. To turn it into
+money, a few networks are handed to the lookahead at the end of the plan and simulated on under the
+owner's budget: one that was cared for, one that was neglected for the last third of the plan, and
+one that was neglected throughout. Any other state is placed between them by its score.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sewer_ray.evaluation.spreading import Map
+from sewer_ray.planning.network.problem import NetworkProblem
+from sewer_ray.planning.search.tuning import trial_size
+from sewer_ray.planning.simulation.allocation import Bids
+from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
+from sewer_ray.planning.simulation.step import TUNING, NetworkSimulation
+from sewer_ray.planning.simulation.view import Assets, View
+from sewer_ray.planning.strategies.base import Bidder, Strategy
+from sewer_ray.planning.strategies.lookahead.appraisal import Lookahead
+
+_NEGLECTED = (0.0, 1 / 3, 1.0)
+"""The shares of the plan's years, counted back from its end."""
+_HANDED_OVER_YEARS = 100
+"""By then networks that began apart cost much the same. The mean of the last third goes on."""
+_APART = 1.02
+"""Scores closer than this give no slope that sampling error would not swamp."""
+
+
+@dataclass(frozen=True)
+class EndValue:
+    """Scores and costs are counted in replacements of the whole network, so they suit a sample."""
+
+    price: float
+    poor_price: float
+    dearest_job: float
+    """That the budget can pay for."""
+    scores: tuple[float, ...] = (0.0, 1.0)
+    """In rising order."""
+    costs: tuple[float, ...] = (0.0, 1.0)
+    """For each of `scores`. The line through them goes on straight at both ends."""
+
+    def prepare(self, assets: Assets) -> Callable[[NetworkSimulation], np.ndarray]:
+        """A function that values each run as it stands, in the money of that moment."""
+        # The owner's terms are left to `costs`, so that runs without them are valued alike.
+        plain = replace(assets, budget=self.dearest_job, rules=None, roadworks=None)
+        lookahead, unit = Lookahead(plain, self.price, self.poor_price), _worth(assets)
+        slopes = np.diff(self.costs) / np.diff(self.scores)
+
+        def value(simulation: NetworkSimulation) -> np.ndarray:
+            view = View.of(simulation.pipes, simulation.needs_survey, lookahead.targeted)
+            values = np.where(view.failed, lookahead.failed_values, lookahead.appraise(view).values)
+            scores = simulation.by_run(values).sum(axis=1) / unit
+            at = np.searchsorted(self.scores[1:-1], scores)
+            costs = np.take(self.costs, at) + slopes[at] * (scores - np.take(self.scores, at))
+            return unit * costs.clip(0)
+
+        return value
+
+
+def end_value_of(
+    problem: NetworkProblem,
+    heir: Strategy,
+    price: float,
+    poor_price: float,
+    seed: int,
+    effort: int,
+    spread: Map,
+) -> EndValue:
+    """For networks that pass to the strategy `heir`, scored by a lookahead at these prices."""
+    scoring = EndValue(price, poor_price, problem.dearest_job)
+    trial, runs = trial_size(problem, effort)
+    pauses = [range(round(trial.steps * (1 - share)), trial.steps) for share in _NEGLECTED]
+    batches = [
+        StrategyRuns(_Paused(heir, each), seed, runs, TUNING, end=scoring) for each in pauses
+    ]
+    (first, *others) = sorted(spread(_handed_over, trial, batches))
+    points = [first]
+    for score, cost in others:
+        if score > points[-1][0] * _APART:
+            points.append((score, max(cost, points[-1][1])))  # A worse network costs no less.
+    if len(points) == 1:
+        points.append((2 * first[0], 2 * first[1]) if first[0] else (1.0, 1.0))
+    scores, costs = zip(*points, strict=True)
+    return replace(scoring, scores=scores, costs=costs)
+
+
+def _handed_over(problem: NetworkProblem, batch: StrategyRuns) -> tuple[float, float]:
+    """The mean score at the end of the plan, and the mean cost from then on."""
+    yearly = problem.scenario.discount**problem.steps_per_year
+    longer = replace(problem, years=problem.years + _HANDED_OVER_YEARS)
+    planned, whole = simulate(problem, batch), simulate(longer, replace(batch, end=None))
+    paid = (whole.spending[..., :-1].sum(axis=-1) + whole.expected[..., 1])[:, problem.years :]
+    after = (paid * yearly ** np.arange(_HANDED_OVER_YEARS)).sum(axis=1).mean()
+    after += paid[:, -_HANDED_OVER_YEARS // 3 :].mean() * yearly**_HANDED_OVER_YEARS / (1 - yearly)
+    # What has failed by the end is paid for at the first decision after it.
+    after += planned.expected[:, -1, 1].mean() / problem.steps_per_year
+    unit = _worth(NetworkSimulation(problem).assets)
+    weight = max(yearly**problem.years, math.ulp(0))
+    return float(planned.end_value.mean() / weight / unit), float(after / unit)
+
+
+def _worth(assets: Assets) -> float:
+    return float((assets.replacement_costs + assets.money_unit).sum() / assets.runs)
+
+
+@dataclass(frozen=True)
+class _Paused:
+    strategy: Strategy
+    steps: range
+
+    def prepare(self, assets: Assets) -> Bidder:
+        bid = self.strategy.prepare(assets)
+
+        def paused(view: View, step: int, last_work: np.ndarray) -> Bids:
+            if bid is None or step in self.steps:
+                return Bids(np.zeros(len(view.ages), np.int64), view.risk)
+            return bid(view, step, last_work)
+
+        return paused
