@@ -17,6 +17,8 @@ prices:
   survey: {per_m: 4.5, fixed: 150}
 survey_first: false
 excluded: [A-1]
+rules: [{when: {grade: 5, Art: [Sammler]}, then: mend, within: 2}]
+survey_error: {missed: 0}
 """
 MEANT = {
     "discount_rate": 0.03,
@@ -25,6 +27,8 @@ MEANT = {
     "prices": {"survey": {"per_m": 4.5, "fixed": 150}},
     "survey_first": False,
     "excluded": ["A-1"],
+    "rules": [{"when": {"grade": 5, "Art": "Sammler"}, "then": "mend", "within": 2}],
+    "survey_error": {},
 }
 
 
@@ -56,6 +60,9 @@ def read(tmp_path):
         ("per_m", "PER-M"),
         ("false", "No"),
         ("[A-1]", "A-1"),
+        ("grade: 5", "Grade: 5"),
+        ("mend, within: 2", "Mend., within: 2 years"),
+        ("{missed: 0}", "none"),
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

@@ -200,6 +200,11 @@ class SurveyErrorRates(OwnerSection):
     misgraded: Share = Field(default=0.0, ge=0, lt=1)
     """The chance that one which is seen is read one severity off."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _may_be_none(cls, given: Any) -> Any:
+        return {} if str(given).lower() in ("none", "no", "false", "0") else given
+
 
 class Target(OwnerSection):
     poor_reaches: Share = Field(gt=0, lt=1)

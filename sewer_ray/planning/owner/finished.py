@@ -10,9 +10,10 @@ import numpy as np
 from sewer_ray.degradation.model import FAILED, FAILED_GRADE
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.interventions import EFFECTS, REPAIR
-from sewer_ray.planning.network.reaches import ByReach, Reaches
+from sewer_ray.planning.network.reaches import MAX_REACHES, ByReach, Reaches
 from sewer_ray.planning.owner.columns import rows_of, unknown_ids
 from sewer_ray.planning.simulation.options import OPTION_WORK, OPTIONS, SURVEY_OPTION
+from sewer_ray.records.cells.numbers import readings
 from sewer_ray.records.inventory import Inventory
 from sewer_ray.records.side_tables import SideTable
 from sewer_ray.wording import counted, quoted
@@ -166,9 +167,9 @@ def _read(
     rows |= {name: found[each] for name, each in bare.items()}
     for row, (name, work, year, number) in enumerate(zip(ids, works, years, numbers, strict=True)):
         verbs = [verb for verb, words in _WORDS.items() if re.match(words, work, re.IGNORECASE)]
-        place = re.fullmatch(r"0*([1-9]\d{0,6})([.,]0*)?|", number)
-        reach = int(place[1] or 0) if place else 0
-        most = min(pieces[rows[name]], default=reach)
+        readable = readings(number) if number else {0.0}
+        reach = int(min(readable)) if readable and 0 <= min(readable) < MAX_REACHES else MAX_REACHES
+        most = min(pieces[rows[name]], default=MAX_REACHES)
         faults = {
             "it has no id. Give the pipe's id in the inventory": not name,
             f"the work {quoted(work)} is unknown. Give one of {', '.join(_WORDS)}": not verbs,
@@ -176,7 +177,7 @@ def _read(
             f"{year:.0f} is after the plan's start in {int(inventory.as_of)}. List only finished "
             "work, or give a later --as-of": year >= int(inventory.as_of) + 1,
             f"reach is {quoted(number)}, and the last of this pipe's is {most}. Give its "
-            "number, or leave it empty for the whole pipe": not place or reach > most,
+            "number, or leave it empty for the whole pipe": reach > most or reach not in readable,
         }
         for fault in (fault for fault, holds in faults.items() if holds):
             raise InputError(f"{table.place(row)}: {fault}.")

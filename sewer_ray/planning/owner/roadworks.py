@@ -14,7 +14,7 @@ from pydantic import Field
 from sewer_ray.errors import InputError
 from sewer_ray.planning.network.reaches import ByReach
 from sewer_ray.planning.owner.columns import rows_of, unknown_ids
-from sewer_ray.planning.owner.values import ONE_OR_MORE, Label, OwnerSection, Share, Year
+from sewer_ray.planning.owner.values import ONE_OR_MORE, Label, OwnerSection, Share, Year, Years
 from sewer_ray.records.files.geometry import Shapes
 from sewer_ray.records.inventory import Inventory
 from sewer_ray.records.side_tables import SideTable
@@ -46,7 +46,7 @@ class RoadWork(OwnerSection):
     year: Year
     saving: Share = Field(default=0.0, ge=0, lt=1)
     """The share off a replacement in that year."""
-    no_dig_years: int = Field(default=0, ge=0, le=100)
+    no_dig_years: Years = Field(default=0, ge=0, le=100)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,11 +92,12 @@ class RoadWorks(ByReach):
         columns = np.full((len(inventory), most, 3), (np.nan, 0, 0))
         for row, each in by_pipe.items():
             columns[row, : len(each)] = sorted(each)
-        if idle := sum(not (work.saving or work.no_dig_years) for work in works):
-            cautions.append(
-                f"{named} gives neither a saving nor no_dig_years for {counted(idle, 'entry')}, so "
-                "nothing comes of them. Add, say, saving: 25% and no_dig_years: 5."
-            )
+        for key, example in (("saving", "25%"), ("no_dig_years", "5")):
+            if lacking := sum(key not in work.model_fields_set for work in works):
+                cautions.append(
+                    f"{named} gives no {key} for {lacking:,} of its {counted(len(works), 'row')}, "
+                    f"so 0 is used. Add it, as in {key}: {example}."
+                )
         return cls(*np.moveaxis(columns, 2, 0).copy()), cautions
 
 

@@ -23,6 +23,7 @@ from sewer_ray.planning.owner.values import (
     Number,
     OwnerSection,
     Share,
+    Years,
     key_name,
     one_of,
 )
@@ -117,7 +118,7 @@ class When(OwnerSection):
 class Rule(OwnerSection):
     when: When = When()
     then: Annotated[Label, one_of(DUTIES)] | None = None
-    within: int | None = Field(default=None, ge=1, le=1000)
+    within: Years | None = Field(default=None, ge=1, le=1000)
     """In years. 2 is the year in which the rule first holds, or the next. For a survey, it is the
     longest time unseen."""
     never: Annotated[Label, one_of(BANS)] | None = None

@@ -5,6 +5,7 @@ text, and each key's type decides what its text means.
 """
 
 import re
+import unicodedata
 from collections.abc import Collection, Mapping
 from pathlib import PurePath
 from typing import Annotated, Any
@@ -44,6 +45,10 @@ def _label(given: Any) -> Any:
     return str(given).strip() if isinstance(given, str | int | float | PurePath) else given
 
 
+def _years(given: Any) -> Any:
+    return re.sub(r"(?i)\s*years?\s*$", "", given) if isinstance(given, str) else given
+
+
 def _list(given: Any) -> Any:
     return [given] if isinstance(given, str | int | float | Mapping) else given
 
@@ -54,6 +59,8 @@ Share = Annotated[float, BeforeValidator(_share)]
 """0.03 or 3%."""
 Label = Annotated[str, BeforeValidator(_label)]
 Year = Annotated[int, Field(ge=EARLIEST_YEAR, le=LATEST_YEAR + 1000)]
+Years = Annotated[int, BeforeValidator(_years)]
+"""2 or 2 years."""
 ONE_OR_MORE = BeforeValidator(_list)
 
 
@@ -61,9 +68,10 @@ def one_of(words: Collection[str]) -> AfterValidator:
     """For a label that must be one of these words, in any case."""
 
     def known(word: str) -> str:
-        if word.lower() not in words:
+        word = unicodedata.normalize("NFKC", word).lower().rstrip(".")
+        if word not in words:
             raise ValueError(f"Give one of {', '.join(words)}")
-        return word.lower()
+        return word
 
     return AfterValidator(known)
 
