@@ -109,9 +109,10 @@ def _as_lines(console: Console, label: str) -> Iterator[Reader]:
 
     def read(report: Report) -> None:
         nonlocal last
-        if len(report.shares) > 1 and report.shares[report.part] == 1:
+        is_finished = report.shares[report.part] == 1
+        if is_finished and len(report.shares) > 1:
             console.print(f"{report.part}: 100% {report.remark}", soft_wrap=True)
-        if report.whole == 1 or time.monotonic() - last >= _LINE_SECONDS:
+        if is_finished or time.monotonic() - last >= _LINE_SECONDS:
             last = time.monotonic()
             console.print(f"{label}: {_percent(report.whole)} {report.summary}", soft_wrap=True)
 

@@ -16,8 +16,9 @@ from threadpoolctl import ThreadpoolController
 from sewer_ray import ran_on
 from sewer_ray.cluster.connection import check_address, connect
 
-WORTH_RAY_SECONDS = 30.0
-"""Of CPU time. Ray and its evaluators take several seconds to start, so less work gains nothing."""
+START_SECONDS = 15.0
+"""What the pool must save to be worth starting: Ray's start and the evaluators', with a margin."""
+_GAIN_PER_THREAD = 0.5  # Python's lock keeps threads from using a whole core each.
 _TRIAL_SECONDS = 2.0
 
 Work = Callable[[Any, Any], Any]
@@ -88,10 +89,12 @@ class Workers:
                 yield result
 
     def _repays(self, times: list[float], left: int) -> bool:
-        if self._spent < _TRIAL_SECONDS or ran_on.this_machine().cores == 1:
+        if self._spent < _TRIAL_SECONDS:
             return False
         foreseen = statistics.median_low(times[-9:]) * left if len(times) > 1 else 0.0
-        return self._spent + foreseen > WORTH_RAY_SECONDS
+        here, cores = 1 + _GAIN_PER_THREAD * (self._threads - 1), ran_on.this_machine().cores
+        # What is spent stands in for the later calls of `map`, which cannot be foreseen.
+        return (self._spent + foreseen) * (1 / here - 1 / cores) > START_SECONDS
 
 
 def _in_order(call: Callable[[Any], Any], jobs: Iterator[Any], threads: int) -> Iterator[Any]:

@@ -5,6 +5,7 @@ files: one that finds its results gone does its work again, from the stages that
 """
 
 import contextlib
+import functools
 import hashlib
 import io
 import json
@@ -28,6 +29,7 @@ _ALWAYS_REWRITTEN = (MANIFEST, "report.html")
 # Users delete these to save space, and no result is read from them once a run has finished.
 _WORKING_FILES = {"stages", "tensorboard", "checkpoint.npz"}
 _NAMED = 5
+_MOST_BYTES = 2_000_000_000
 
 log = logging.getLogger(__name__)
 
@@ -122,19 +124,20 @@ def _is_working(name: str) -> bool:
 
 def _is_cut_short(folder: Folder, name: str) -> bool:
     """What can be told with no digest: each of our formats shows where it ends."""
+    read = functools.partial(folder.read, name, max_bytes=_MOST_BYTES)
     match PurePosixPath(name).suffix:
         case ".npz" | ".xlsx":
-            return not zipfile.is_zipfile(io.BytesIO(folder.read(name)))
+            return not zipfile.is_zipfile(io.BytesIO(read()))
         case ".parquet":
-            return not folder.read(name).endswith(b"PAR1")
-        case ".csv" | ".yaml" | ".txt":
-            return not folder.read(name).endswith(b"\n")
+            return not read().endswith(b"PAR1")
+        case ".csv" | ".yaml":
+            return not read().endswith(b"\n")
         case ".gpkg":  # SQLite's header has the size of a page, and the count of them.
-            data = folder.read(name)
+            data = read()
             return len(data) < max(100, int.from_bytes(data[16:18]) * int.from_bytes(data[28:32]))
         case ".json" | ".geojson":
             try:
-                json.loads(folder.read(name))
+                json.loads(read())
             except (ValueError, RecursionError):
                 return True
     return False

@@ -133,13 +133,11 @@ def write_results(folder: Folder, results: Mapping[str, Any]) -> None:
 
 
 def check_outputs(folder: Folder) -> None:
-    """For a command that only reads a run: refuse one whose outputs are not as they were."""
+    """For a command that only reads a run: warn of outputs that are not as they were written."""
     manifest = read_manifest(folder)
     if damaged := integrity.damaged_outputs(folder, manifest):
-        raise InputError(
-            f"{integrity.describe(folder, damaged)} Restore the folder, or repeat its "
-            f"`{manifest['command']}` command."
-        )
+        what, command = integrity.describe(folder, damaged), manifest["command"]
+        log.warning("%s If that was not meant, repeat its `%s` command.", what, command)
 
 
 def read_results(folder: Folder) -> dict[str, Any]:

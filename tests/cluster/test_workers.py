@@ -26,7 +26,7 @@ def test_long_work_moves_to_the_pool_and_loses_no_job():
             pass
         return job, os.getpid()
 
-    count = round(workers.WORTH_RAY_SECONDS / 0.7) + 5
+    count = round(2 * workers.START_SECONDS / 0.7) + 5
     with ran_on.counting(), Workers() as moving:
         jobs, processes = zip(*moving.map(slow_here, os.getpid(), range(count)), strict=True)
         assert jobs == tuple(range(count))

@@ -1,5 +1,6 @@
 """A finished folder that has lost a file, or half of one, never gives a false success."""
 
+import itertools
 import shutil
 from pathlib import Path
 
@@ -34,18 +35,21 @@ def comparable(folder):
 def test_each_file_of_each_command_is_deleted_and_halved(again, sample):
     expected = figures(again(sample).json())
     whole = shutil.copytree(sample.name, "whole")
-    for name in contents(whole):
-        for damage in (Path.unlink, halve):
-            damage(file := Path(sample.name, name))
-            damaged = file.read_bytes() if file.exists() else None
-            if name == "manifest.json":
-                again(sample, expect=2)
-            else:
-                assert figures(again(sample).json()) == expected, name
-                assert comparable(sample.name) == comparable(whole), name
-                assert not WORKING.isdisjoint(file.parts) or file.read_bytes() != damaged, name
-            shutil.rmtree(sample.name)
-            shutil.copytree(whole, sample.name)
+    outputs = [name for name in contents(whole) if WORKING.isdisjoint(name.split("/"))]
+    working = contents(whole).keys() - outputs  # No result is read from these, so all go at once.
+    for names, damage in itertools.product([*zip(outputs), working], (Path.unlink, halve)):
+        for name in names:
+            damage(Path(sample.name, name))
+        damaged = contents(sample.name)
+        if "manifest.json" in names:
+            again(sample, expect=2)
+        else:
+            assert figures(again(sample).json()) == expected, names
+            assert comparable(sample.name) == comparable(whole), names
+            now = contents(sample.name)
+            assert [n for n in names if n in outputs and now[n] == damaged.get(n)] == []
+        shutil.rmtree(sample.name)
+        shutil.copytree(whole, sample.name)
 
 
 def test_an_edited_output_is_kept_and_written_again_even_from_damaged_stages(again, cli):
@@ -54,7 +58,7 @@ def test_an_edited_output_is_kept_and_written_again_even_from_damaged_stages(aga
     written = listed.read_bytes()
     listed.write_bytes(edited := written + b"my own row\r\n")
     halve(next(Path(sample.name, "stages").iterdir()))
-    assert "plan.csv is damaged or was edited" in cli("report", sample.name, expect=2).stderr
+    assert "plan.csv is damaged or was edited" in cli("report", sample.name).stderr
     mended = again(sample)
     assert "plan.csv is damaged or was edited" in mended.stderr
     assert (mended.json()["results"], listed.read_bytes()) == (expected["results"], written)
