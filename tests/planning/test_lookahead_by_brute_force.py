@@ -100,7 +100,7 @@ def test_its_values_are_those_of_the_best_plan_that_is_fixed_in_advance(lining, 
 
     # It tries only some of the later years, which matters most for young pipes.
     assert values() == pytest.approx(best, rel=0.12)
-    monkeypatch.setattr(lookahead, "_FINE", lookahead._FINE._replace(horizon_growth=1.005))
+    monkeypatch.setattr(lookahead, "FINE", lookahead.FINE._replace(horizon_growth=1.005))
     assert values() == pytest.approx(best, rel=0.005)
 
 

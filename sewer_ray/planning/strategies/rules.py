@@ -1,9 +1,10 @@
 """The simple strategies: rules that an owner could follow by hand."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sewer_ray.pipe import observation
 from sewer_ray.pipe.interventions import (
     ACTION_OF,
     INTERVENTIONS,
@@ -16,7 +17,8 @@ from sewer_ray.pipe.interventions import (
 )
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.planning.simulation.allocation import Bids
-from sewer_ray.planning.simulation.options import POOR
+from sewer_ray.planning.simulation.options import OPTION_OF, POOR
+from sewer_ray.planning.simulation.projects import bill
 from sewer_ray.planning.simulation.view import Assets, View
 from sewer_ray.planning.strategies.base import Bidder, Strategy
 from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy as LookaheadStrategy
@@ -41,12 +43,18 @@ class Renewal:
     """From this share on, a reach that cannot be lined is replaced instead of repaired."""
 
     def applied(self, actions: np.ndarray, view: View, assets: Assets) -> np.ndarray:
-        if self.line_share is None and self.replace_share is None:
+        """A banned repair also becomes a lining if it can, and else a replacement."""
+        if self.line_share is None and self.replace_share is None and view.banned is None:
             return actions
         rows = np.flatnonzero(WORK_OF[actions])
         work = WORK_OF[actions[rows]]
-        share = view.counts[rows] @ _IS_MENDED / assets.segments[rows]
-        bare = ~view.lined[rows] & (self.line_share is not None)
+        share = view.counts[rows] @ _IS_MENDED / view.segments[rows]
+        can_line = ~view.lined[rows] & np.isfinite(assets.prices.fixed[rows, _LINE])
+        if view.banned is not None:
+            can_line &= ~view.banned[rows, OPTION_OF[ACTION_OF[_LINE, 0]]]
+            unrepairable = view.banned[rows, Action.MAINTAIN] & (work == Action.MAINTAIN)
+            work[unrepairable] = np.where(can_line[unrepairable], _LINE, Action.REPLACE)
+        bare = can_line & (self.line_share is not None)
         if self.replace_share is not None:
             work[~bare & (share >= self.replace_share)] = Action.REPLACE
         if self.line_share is not None:
@@ -56,22 +64,69 @@ class Renewal:
 
 
 @dataclass(frozen=True)
+class Neighbours:
+    """When a simple rule takes a reach along with a due one, if it is nearly due for the same work.
+
+    Reaches that are nearly due pass this on, so a project may run down a whole street.
+    """
+
+    years_early: float = 0.0
+    """It is judged as if it were this much older,"""
+    defects_times: float = 1.0
+    """and had this many times its defects."""
+
+    def as_judged(self, observations: np.ndarray) -> np.ndarray:
+        judged = observations.copy()
+        judged[:, observation.AGE] += self.years_early
+        judged[:, observation.SHARES][:, :-1] *= np.where(_IS_MENDED, self.defects_times, 1)
+        return judged
+
+
+def _with_neighbours(
+    due: np.ndarray, nearly: np.ndarray, assets: Assets
+) -> tuple[np.ndarray, np.ndarray]:
+    """The actions `due`, and those `nearly` due that join them; and each one's project."""
+    assert assets.nodes is not None
+    assert assets.shared is not None
+    rows = np.flatnonzero(WORK_OF[nearly])
+    options, nothing = OPTION_OF[nearly[rows]], np.zeros(len(rows))
+    project = bill(assets.nodes[rows], options, nothing, nothing)[0]
+    has_cause = np.bincount(project, WORK_OF[due[rows]] == WORK_OF[nearly[rows]]) > 0
+    joins = has_cause[project] & (assets.shared[rows, options] > 0)
+    actions, labels = due.copy(), np.arange(len(due))
+    actions[rows[joins]], labels[rows[joins]] = nearly[rows[joins]], len(due) + project[joins]
+    return actions, labels
+
+
+@dataclass(frozen=True)
 class WorstFirst:
     """A threshold rule for each reach, funded in order of the expected damage from failing."""
 
     rule: Rule
     renewal: Renewal = Renewal()
+    neighbours: Neighbours | None = None
+    """With these, and set-ups to share, it asks for projects."""
 
     def prepare(self, assets: Assets) -> Bidder | None:
         every = self.rule.maintain_every
         unclocked = self.rule.model_copy(update={"maintain_every": None})
 
+        neighbours = None if assets.shared is None else self.neighbours
+
         def bid(view: View, step: int, last_work: np.ndarray) -> Bids:
-            actions = unclocked.act(view.observations(assets))
-            if every:  # Scheduled work that found no money stays due.
-                due = (last_work < step // every * every) & (WORK_OF[actions] == Action.WAIT)
-                actions[due] = Action.MAINTAIN
-            return _worst_first(self.renewal.applied(actions, view, assets), view, assets)
+            def wanted(observations: np.ndarray) -> np.ndarray:
+                actions = unclocked.act(observations)
+                if every:  # Scheduled work that found no money stays due.
+                    due = (last_work < step // every * every) & (WORK_OF[actions] == Action.WAIT)
+                    actions[due] = Action.MAINTAIN
+                return self.renewal.applied(actions, view, assets)
+
+            observations = view.observations(assets)
+            if neighbours is None:
+                return _worst_first(wanted(observations), view, assets)
+            nearly = wanted(neighbours.as_judged(observations)) * ~view.failed
+            actions, project = _with_neighbours(wanted(observations), nearly, assets)
+            return replace(_worst_first(actions, view, assets), project=project)
 
         return bid if self.rule != Rule() else None
 
@@ -96,7 +151,7 @@ class SurveyCycle:
 
 def _worst_first(actions: np.ndarray, view: View, assets: Assets) -> Bids:
     follow_up, rows = np.zeros(len(actions)), np.flatnonzero(actions == SURVEY)
-    follow_up[rows] = assets.prices.quote(rows, Action.MAINTAIN, view.counts)
+    follow_up[rows] = assets.prices.quote(rows, Action.MAINTAIN, view.readings)
     return Bids(actions, view.risk * assets.consequence, follow_up)
 
 

@@ -6,96 +6,118 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sewer_ray.pipe.interventions import Action
+from sewer_ray.degradation.model import FAILED
+from sewer_ray.pipe.prices import work_price
+from sewer_ray.planning.simulation.options import OPTION_WORK, SURVEY_OPTION
 from sewer_ray.planning.simulation.view import Assets, View
-from sewer_ray.planning.strategies.lookahead import values
-from sewer_ray.planning.strategies.lookahead.tables import fresh_shares, horizons, segment_tables
-from sewer_ray.planning.strategies.lookahead.values import Appraisal
+from sewer_ray.planning.strategies.lookahead.classes import COARSE, FINE, valued_classes
+from sewer_ray.planning.strategies.lookahead.projects import Sharing
+from sewer_ray.planning.strategies.lookahead.tables import MENDED_TO, horizons
+from sewer_ray.planning.strategies.lookahead.terms import owed_work, terms_today
+from sewer_ray.planning.strategies.lookahead.values import (
+    NEVER,
+    NO,
+    REPAIR,
+    WORKS,
+    YES,
+    Appraisal,
+    Counts,
+    Left,
+    Reach,
+    Record,
+    Tables,
+    Trench,
+    defects,
+    formula,
+    if_left,
+    kernel,
+    level,
+    may_repair,
+    restarted,
+    scaled,
+    total,
+)
 
-
-class _Resolution(NamedTuple):
-    class_width: float
-    """Reaches within about this share of each other in size and price are valued as one class."""
-    horizon_growth: float
-    """Each later time at which a job is tried is this many times as far off as the last."""
-    years_at_a_time: float
-    """Between the ages at which a typical reach is valued."""
-
-
-_FINE = _Resolution(0.06, 1.3, 0.0)
-_COARSE = _Resolution(0.15, 1.55, 4.0)
-"""For a target, whose search simulates many lookaheads. Lining doubles the ages to be valued, so
-it takes as many at a time."""
-_FAILURE_WIDTH = 0.5
-"""A reach's next failure counts at its own cost, so its class need only have much the same."""
 _SOON_YEARS = 3
+_JOINT_YEARS = 10
+"""How far ahead neighbours' jobs are planned together."""
+_NEGLIGIBLE_LOSS = 0.1
+"""Of the fixed price of a repair with its survey."""
+_SURELY = 0.95
+_JUST = 1e-6
 
 
 class Lookahead:
     """Values the reaches of one network. Each price is one number, or one for each reach.
 
     `price` is the shadow price of planned money. `poor_price` is how much planned money, in money
-    units, a year of poor condition in one metre is worth avoiding.
+    units, a year of poor condition in one metre is worth avoiding. With `sharing`, later jobs
+    may share their set-up. Today's gains are always those of a job that is done alone.
     """
 
-    def __init__(self, assets: Assets, price: ArrayLike, poor_price: ArrayLike = 0.0) -> None:
-        self.assets, self.options = assets, assets.options
-        scenario, prices, unit = assets.scenario, assets.prices, assets.money_unit
+    def __init__(
+        self,
+        assets: Assets,
+        price: ArrayLike,
+        poor_price: ArrayLike = 0.0,
+        sharing: Sharing | None = None,
+    ) -> None:
+        self.assets, self.options, scenario = assets, assets.options, assets.scenario
         shadow = np.full(len(assets.segments), price, float)
-        poor_costs = shadow * poor_price * unit * assets.length_m * scenario.step_years
+        poor_costs = shadow * poor_price * assets.money_unit * assets.length_m * scenario.step_years
         self.poor_costs, self.targeted = poor_costs, bool(poor_costs.any())
-        width, self._growth, years_at_a_time = _COARSE if self.targeted else _FINE
-        if len(assets.paces) > 1:
-            years_at_a_time = _COARSE.years_at_a_time
-        self.classes, classes = _classes(assets, shadow, poor_costs, width)
-
-        per_defect = prices.per_defect[Action.MAINTAIN] / unit
-        by_model = [
-            [
-                segment_tables(model, scenario, self._growth, pace, tuple(per_defect))
-                for pace in (None, *assets.paces[1:])
-            ]
-            for model in assets.models
-        ]
-        outcomes, shares = (
-            np.array([[at[part] for at in each] for each in by_model]) for part in (0, 1)
+        self._resolution = COARSE if self.targeted else FINE
+        self._classes, self._tables = valued_classes(
+            assets, shadow, poor_costs, sharing, self._resolution
         )
-        typical = np.zeros((len(classes), *outcomes.shape[1:3]), values.TYPICAL)
-        self._tables = values.Tables(
-            horizons(scenario, self._growth), outcomes, classes, typical, per_defect, assets.hidden
-        )
-        fresh = np.array([fresh_shares(model, scenario) for model in assets.models])
-        stride = max(1, round(years_at_a_time / scenario.step_years))
-        values.solve(self._tables, shares, fresh, stride)
+        classes = self._tables.classes
         beyond_damage = classes["failed_value"] - classes["failure"]
-        self.failed_values = prices.failure + beyond_damage[self.classes]
+        self.failed_values = assets.prices.failure + beyond_damage[self._classes[1]]
         """What each reach costs from here on once it has failed."""
+        self.times = np.zeros(0, int) if sharing is None else joint_times(assets, self.targeted)
+        """The steps from now, 0 first, for which an appraisal has `penalties`."""
 
-    def appraise(self, view: View, unpriced: int = 0, to_bid: bool = False) -> Appraisal:
+    def appraise(
+        self, view: View, unpriced: int = 0, to_bid: bool = False, step: int | None = None
+    ) -> Appraisal:
         """Poor condition has no price in the next `unpriced` steps.
 
-        An appraisal `to_bid` under a target passes over reaches that can clearly wait.
+        An appraisal `to_bid` under a target passes over reaches that can clearly wait. Road works
+        are foreseen only if `step` says which decision this is.
         """
-        tables, assets, soon, size = self._tables, self.assets, None, len(view.ages)
-        if self.targeted and to_bid:
-            steps = tables.horizons["steps"]
-            soon = int(np.searchsorted(steps[:-1], _SOON_YEARS / assets.scenario.step_years))
+        tables, assets, size = self._tables, self.assets, len(view.ages)
+        scenario, growth = assets.scenario, self._resolution.horizon_growth
         if self.targeted and unpriced > 0:
-            tables = tables._replace(horizons=horizons(assets.scenario, self._growth, unpriced))
-        known = values.Known(
-            self.classes,
-            assets.segments,
+            tables = tables._replace(horizons=horizons(scenario, growth, unpriced))
+        soon = np.searchsorted(tables.horizons["steps"][:-1], _SOON_YEARS / scenario.step_years)
+        owing, may_pass = owed_work(view), np.full(size, self.targeted and to_bid)
+        may_pass[owing] = False
+        classes = self._classes[0]
+        if assets.renewed is not None:
+            classes = np.where(view.renewed | view.lined, self._classes[1], classes)
+        known = _Known(
+            classes,
+            view.segments,
             self.failed_values,
             view.ages,
             view.counts,
+            view.readings,
+            view.counts if view.if_repaired is None else view.if_repaired,
             view.in_view,
             view.lined,
             view.needs_survey,
             np.zeros(size) if view.poor is None else view.poor,
+            terms_today(assets, view, step),
+            may_pass,
         )
         gains, outlays = np.zeros((2, self.options, size))
-        appraisal = Appraisal(np.zeros(size), gains, outlays, np.zeros(size))
-        values.appraise(tables, known, assets.budget, soon, appraisal)
+        plans = (size, OPTION_WORK[: self.options].max(), len(self.times))
+        penalties, chances = np.empty(plans, np.float32), np.empty(plans, np.float32)
+        appraisal = Appraisal(np.zeros(size), gains, outlays, np.zeros(size), penalties, chances)
+        tried = np.empty((len(self.times[1:]), WORKS, 2))
+        _appraise(tables, known, assets.budget, int(soon), tried, appraisal)
+        if view.owed is not None and len(owing):
+            _oblige(appraisal, owing, view.owed[owing, : self.options].T)
         return appraisal
 
 
@@ -104,48 +126,167 @@ def neglected_values(assets: Assets) -> np.ndarray:
     return Lookahead(replace(assets, budget=0.0), price=1.0).failed_values
 
 
-def _classes(
-    assets: Assets, shadow: np.ndarray, poor_costs: np.ndarray, width: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each reach's class, and a table of the classes with the means of their members."""
-    prices = assets.prices
-    possible = np.isfinite(prices.fixed) & (prices.fixed <= assets.budget)
-    member_of, first = _classify(assets, possible, shadow, poor_costs, width)
-    members = np.bincount(member_of)
-
-    def mean(by_reach: np.ndarray) -> np.ndarray:
-        return np.bincount(member_of, by_reach) / members
-
-    table = np.zeros(len(first), values.CLASS)
-    table["model"], table["possible"] = assets.model_index[first], possible[first]
-    table["segments"], table["survey"] = mean(assets.segments), mean(prices.survey)
-    table["costs"] = np.column_stack([*map(mean, np.nan_to_num(prices.fixed, posinf=0).T)])
-    table["defect_scale"] = mean(prices.defect_scale * assets.money_unit)
-    table["failure"], table["poor_cost"] = mean(prices.failure), mean(poor_costs)
-    table["price"], table["planned"] = mean(shadow), values.NEVER
-    return member_of, table
+def joint_times(assets: Assets, targeted: bool) -> np.ndarray:
+    growth = (COARSE if targeted else FINE).horizon_growth
+    steps = horizons(assets.scenario, growth)["steps"]
+    return np.append(0, steps[steps <= _JOINT_YEARS / assets.scenario.step_years])
 
 
-def _classify(
-    assets: Assets, possible: np.ndarray, shadow: np.ndarray, poor_costs: np.ndarray, width: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each reach's class, and one member of each class."""
-    unit, fixed = assets.money_unit, assets.prices.fixed
-    replacement = assets.replacement_costs / unit
-    further = fixed.T[len(Action) :][assets.prices.offered[len(Action) :]] / unit
-    sizes = [
-        (assets.segments, width),
-        (1 + replacement / assets.segments, width),
-        (shadow, _FINE.class_width),
-        (1 + assets.prices.failure / unit, _FAILURE_WIDTH),
-        (1 + poor_costs / unit / assets.segments, 2 * width),
-        *(((1 + each) / (1 + replacement), 2 * width) for each in further),
-    ]
-    key = assets.model_index.astype(np.int64) << possible.shape[1]
-    key += possible @ (1 << np.arange(possible.shape[1]))
-    for size, step in sizes:
-        bins = np.rint(np.log(size) / step).astype(np.int64)
-        bins -= bins.min()
-        key = key * (bins.max() + 1) + bins
-    _, first, classes = np.unique(key, return_index=True, return_inverse=True)
-    return classes, first
+def _oblige(appraisal: Appraisal, rows: np.ndarray, owed: np.ndarray) -> None:
+    """Leave the reaches `rows` only the options `owed`, and measure those against the cheapest."""
+    outlays = appraisal.outlays[:, rows].clip(1.0)
+    worth = np.where(owed, appraisal.gains[:, rows] * outlays, -NEVER)
+    can = worth.max(axis=0) > -NEVER / 2
+    rows, outlays, worth = rows[can], outlays[:, can], worth[:, can]
+    cheapest = (np.where(worth > -NEVER / 2, outlays, np.inf).argmin(axis=0), np.arange(len(rows)))
+    shift = _JUST * outlays[cheapest] - worth[cheapest]
+    appraisal.left[rows] += shift
+    appraisal.gains[1:, rows] = ((worth + shift) / outlays)[1:]
+    appraisal.penalties[rows] = NEVER
+    for option in np.flatnonzero(OPTION_WORK[: len(worth)]):
+        appraisal.penalties[rows, OPTION_WORK[option] - 1, :1] = -(worth[option] + shift)[:, None]
+
+
+class _Known(NamedTuple):
+    """What `_appraise` reads of each reach."""
+
+    classes: np.ndarray
+    segments: np.ndarray
+    failed_values: np.ndarray
+    ages: np.ndarray
+    counts: np.ndarray
+    readings: np.ndarray
+    if_repaired: np.ndarray
+    """Read only if surveys err."""
+    in_view: np.ndarray
+    lined: np.ndarray
+    needs_survey: np.ndarray
+    poor: np.ndarray
+    terms: np.ndarray
+    may_pass: np.ndarray
+    """Whether it may go without a value, if it loses next to nothing by the horizon `soon`."""
+
+
+@kernel
+def _appraise(
+    tables: Tables, known: _Known, budget: float, soon: int, tried: np.ndarray, out: Appraisal
+) -> None:
+    """Fill in `out`, whose first four arrays start as zeros."""
+    for row in range(len(known.ages)):
+        like, terms = tables.classes[known.classes[row]], known.terms[row]
+        as_its_class = like.segments / known.segments[row]
+        reach = Reach(
+            known.classes[row],
+            np.int64(known.lined[row]),
+            min(np.int64(known.ages[row]), tables.typical.shape[-1] - 1),
+            scaled(known.counts[row], as_its_class),
+            known.in_view[row],
+            known.poor[row],
+            known.failed_values[row],
+            like.most_repairs - terms.repairs,
+            known.needs_survey[row],
+            terms.banned,
+            Trench(terms.opens, terms.closes, terms.no_dig_until, terms.saving),
+        )
+        for time in range(len(tried)):
+            for work in range(WORKS):
+                tried[time, work, 0], tried[time, work, 1] = NEVER, 0.0
+        if known.may_pass[row] and terms.saving == 0 and _can_wait(tables, reach, soon):
+            for option in range(1, len(out.gains)):
+                out.gains[option, row] = -NEVER
+            _note_plans(out, row, tried)
+            continue
+
+        left = if_left(tables, reach, tried)
+        out.left[row], out.follow_ups[row] = left.value, left.follow_up
+        for option in range(1, len(out.gains)):
+            work = OPTION_WORK[option]
+            if option == SURVEY_OPTION:
+                value, outlay = _survey_now(like, reach, left), like.survey + left.follow_up
+                if value >= NEVER and tables.hidden and len(tried):
+                    tried[0, REPAIR, 0] = NEVER  # That plan begins with this survey.
+            elif work == REPAIR:
+                read = scaled(known.readings[row], as_its_class)
+                missed = scaled(known.if_repaired[row], as_its_class)
+                value, outlay = _repair_now(tables, reach, read, missed, left, budget, tried[:0])
+            else:
+                value, outlay, _ = restarted(like, reach, work, 0, 0)
+            if work and reach.needs_survey:
+                value = NEVER
+            out.outlays[option, row] = outlay
+            out.gains[option, row] = (left.value - value) / max(outlay, 1.0)
+        _note_plans(out, row, tried)
+
+
+@formula
+def _note_plans(out: Appraisal, row: int, tried: np.ndarray) -> None:
+    for option in range(1, len(out.gains) if len(tried) else 0):
+        work = OPTION_WORK[option]
+        if work > 0:
+            penalties, chances = out.penalties[row, work - 1], out.chances[row, work - 1]
+            penalties[0] = -out.gains[option, row] * max(out.outlays[option, row], 1.0)
+            chances[0] = 1.0
+            for time in range(len(tried)):
+                penalties[time + 1] = tried[time, work, 0] - out.left[row]
+                chances[time + 1] = tried[time, work, 1]
+
+
+@formula
+def _can_wait(tables: Tables, reach: Reach, soon: int) -> bool:
+    like = tables.classes[reach.like]
+    outcome = tables.outcomes[like.model, reach.lined, reach.age, soon]
+    poor = reach.poor + total(outcome.turns_poor, reach.counts)
+    loss = poor * like.poor_cost * tables.horizons[soon].steps
+    loss += total(outcome.failing, reach.counts) * reach.failed_value
+    return loss < _NEGLIGIBLE_LOSS * like.price * (like.costs[REPAIR] + like.survey)
+
+
+@formula
+def _survey_now(like: Record, reach: Reach, left: Left) -> float:
+    if like.poor_cost > 0 and not reach.needs_survey and (reach.certain or reach.poor > _SURELY):
+        return NEVER  # It would show nothing new, and only put the work off.
+    return left.surveyed
+
+
+@formula
+def _repair_now(
+    tables: Tables,
+    reach: Reach,
+    read: Counts,
+    missed: Counts,
+    left: Left,
+    budget: float,
+    no_room: np.ndarray,
+) -> tuple[float, float]:
+    """The value and price of a repair that mends what is `read`, and leaves what is `missed`."""
+    like = tables.classes[reach.like]
+    outlay = work_price(like.costs[REPAIR], tables.per_defect, like.defect_scale, read)
+    outlay += 0.0 if reach.certain else like.survey
+    # In view, the rules have already judged its share of defects.
+    allowed = may_repair(like, reach, 0.0 if reach.certain else defects(read))
+    if defects(read) == 0 or outlay > budget or not allowed:
+        return NEVER, outlay
+    repairs_left = reach.repairs_left - 1
+    typical = tables.typical[reach.like, reach.lined, level(like, repairs_left), reach.age]
+    after = typical.repaired
+    if tables.errs:
+        after += typical.one_missed * total(tables.harms[like.model], missed)
+    elif reach.certain and like.poor_cost == 0 and like.price * outlay * 0.5 + after < left.value:
+        # It is nearly due, so its own segments are worth a closer look than a typical reach's.
+        place, fate = (reach.like, reach.lined, reach.age), (reach.failed_value, repairs_left)
+        mended = Reach(
+            *place, _mended(reach.counts), YES, 0.0, *fate, NO, reach.banned, reach.trench
+        )
+        after = if_left(tables, mended, no_room).value
+    return like.price * outlay + after, outlay
+
+
+@formula
+def _mended(counts: Counts) -> Counts:
+    def arriving(state: int) -> float:
+        count = 0.0
+        for severity in range(FAILED):
+            count += counts[severity] * (MENDED_TO[severity] == state)
+        return count
+
+    return arriving(0), arriving(1), arriving(2), arriving(3), arriving(4)

@@ -14,6 +14,10 @@ from sewer_ray.planning.simulation.options import POOR
 TABLE_YEARS = 200
 """Older reaches are valued as if this old."""
 MENDED_TO = REPAIR.targets[:FAILED]
+IS_DEFECT = range(FAILED) != MENDED_TO
+"""By severity, whether a repair mends a segment that is read at it."""
+
+_HARM_AGE, _HARM_YEARS, _GREATEST_HARM = 50, 10, 5.0
 
 HORIZON = np.dtype(
     [
@@ -29,9 +33,12 @@ OUTCOME = np.dtype(
     [
         ("hazard", np.float32, FAILED),  # −log of the chance that it stands.
         ("failing", np.float32, FAILED),  # The chance that it does not.
-        ("defects", np.float32, FAILED),  # If it stands, the chance that a repair would mend it,
-        ("mending", np.float32, FAILED),  # the price of that, in money units,
-        ("turns_poor", np.float32, FAILED),  # and the chance that it has become poor.
+        # The rest are given that it stands.
+        ("defects", np.float32, FAILED),  # The chance that a survey reads it as one to mend.
+        ("mending", np.float32, FAILED),  # The expected price of that, in money units.
+        ("missed", np.float32, FAILED),  # The `harms` of a defect that the survey does not read.
+        ("turns_poor", np.float32, FAILED),  # The chance that it has become poor.
+        ("severe", np.float32, FAILED),  # The chance that it is read at severity 5.
     ]
 )
 """What one segment comes to by a horizon, for each severity that it may have today."""
@@ -71,6 +78,8 @@ def segment_tables(
     matrices = step_matrices(model, scenario.step_years * (pace or 1.0), ages)
     ahead = horizons(scenario, growth)["steps"]
     table = np.empty((ages, len(ahead)), OUTCOME)
+    read = scenario.inspection.error_matrix if scenario.inspection else np.eye(FAILED)
+    missed = (1 - read @ IS_DEFECT) * harms(model, scenario.step_years)
     moved, passed = np.tile(np.eye(FAILED), (ages, 1, 1)), 0
     for index, horizon in enumerate(ahead):
         if passed >= ages:  # Only the last matrix is left.
@@ -83,8 +92,10 @@ def segment_tables(
         outcome, survival = table[:, index], moved.sum(axis=-1).clip(1e-30, 1)
         outcome["hazard"] = -np.log(survival)
         outcome["failing"] = 1 - survival
-        outcome["defects"] = moved[..., range(FAILED) != MENDED_TO].sum(axis=-1) / survival
-        outcome["mending"] = moved @ per_defect / survival
+        outcome["defects"] = moved @ (read @ IS_DEFECT) / survival
+        outcome["mending"] = moved @ (read @ per_defect) / survival
+        outcome["missed"] = moved @ missed / survival
+        outcome["severe"] = moved @ read[:, -1] / survival
         outcome["turns_poor"] = moved[..., POOR:].sum(axis=-1) / survival
     table["turns_poor"][..., POOR:] = 0
 
@@ -93,6 +104,15 @@ def segment_tables(
         curve.append(curve[-1] @ matrix)
     shares = given_unfailed(np.array(curve))[:, :FAILED]
     return table, np.array([REPAIR.apply(shares), shares])
+
+
+@functools.lru_cache(maxsize=64)
+def harms(model: Model, step_years: float) -> np.ndarray:
+    """What a segment at each severity adds to the risk of a mended one, with severity 4 as 1."""
+    first, last = round(_HARM_AGE / step_years), round((_HARM_AGE + _HARM_YEARS) / step_years)
+    risk = functools.reduce(np.matmul, step_matrices(model, step_years, last)[first:])[:FAILED, -1]
+    added = (risk - risk[MENDED_TO]).clip(0)
+    return (added / max(added[POOR], added.max() / _GREATEST_HARM, 1e-30)) * IS_DEFECT
 
 
 def fresh_shares(model: Model, scenario: Scenario) -> np.ndarray:
