@@ -64,6 +64,9 @@ def node_columns(reader: Reader, drawn: np.ndarray | None) -> tuple[Column, Colu
     def doubt(pair: tuple[Column, ...]) -> list[int]:
         return sorted((options[0][pair[0]], options[1][pair[1]]), reverse=True)
 
+    plain = [pair for pair in pairs if max(doubt(pair)) == _PLAIN]
+    if len(plain) == 1 and not any(column.blank().all() for column in plain[0]):
+        return plain[0][0], plain[0][1]
     for (worst, _), rivals in itertools.groupby(sorted(pairs, key=doubt), doubt):
         merits = {(a, b): _merit(reader, (a, b), worst, drawn) for a, b in rivals}
         best = max(merits, key=merits.__getitem__)
@@ -123,9 +126,9 @@ def _merit(
     is_whole = (nodes != ends.UNKNOWN).all(axis=1) & (nodes[:, 0] != nodes[:, 1])
     start, end = nodes[is_whole].T
     if not len(start):
-        return float(doubt == _PLAIN and (nodes != ends.UNKNOWN).any())
+        return 0.0
     goes_on = float((np.bincount(start, minlength=len(names))[end] > 0).mean())
-    forks, meets = (1 - len(np.unique(each)) / len(each) for each in (start, end))
+    forks, meets = (1 - np.count_nonzero(np.bincount(each)) / len(each) for each in (start, end))
     # Pipes meet more often than they fork, which tells the direction if the names do not.
     merit = is_whole.mean() * (2 + goes_on + meets - forks)
     if doubt <= _BARE:

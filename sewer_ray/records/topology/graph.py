@@ -117,9 +117,9 @@ def upstream_lengths(nodes: np.ndarray, length_m: np.ndarray) -> np.ndarray:
     # Node by node, since a long chain has as many levels as pipes.
     ready = np.flatnonzero(inlets == 0).tolist()
     for here in ready:
-        nexts = below[firsts[here] : firsts[here + 1]]
-        for there in nexts:
-            arrived[there] += arrived[here] / len(nexts)
+        first, stop = firsts[here], firsts[here + 1]
+        for there in below[first:stop]:
+            arrived[there] += arrived[here] / (stop - first)
             waiting[there] -= 1
             if not waiting[there]:
                 ready.append(there)
