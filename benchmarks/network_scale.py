@@ -16,7 +16,8 @@ from threadpoolctl import threadpool_limits
 from sewer_ray.planning.network.modelling import model_network
 from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
 from sewer_ray.planning.strategies.agent import AgentStrategy
-from sewer_ray.planning.strategies.rules import LookaheadStrategy, baselines
+from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
+from sewer_ray.planning.strategies.rules import baselines
 from sewer_ray.policies.files import load_policy
 from sewer_ray.records.synthetic import synthetic_network
 from sewer_ray.workflows.plan.settings import plan_settings

@@ -16,7 +16,8 @@ from sewer_ray.planning.simulation.forecast import Forecast, StrategyRuns, simul
 from sewer_ray.planning.simulation.initial_belief import known_today
 from sewer_ray.planning.simulation.step import TUNING, NetworkSimulation
 from sewer_ray.planning.simulation.view import View
-from sewer_ray.planning.strategies.rules import LookaheadStrategy, OldestFirst, baselines
+from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
+from sewer_ray.planning.strategies.rules import OldestFirst, baselines
 
 seeds = st.integers(0, 1000)
 budgets = st.sampled_from([0, 700, 24_560]) | st.floats(0, 4e5)

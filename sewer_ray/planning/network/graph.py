@@ -4,24 +4,15 @@
 """
 
 import numpy as np
-from scipy import sparse
 
-
-def incidence(nodes: np.ndarray) -> sparse.csr_array:
-    """Whether each reach (a row) ends at each node (a column)."""
-    reach = np.arange(len(nodes)).repeat(nodes.shape[1])
-    shape = (len(nodes), int(nodes.max(initial=0)) + 1)
-    return sparse.csr_array((np.ones(nodes.size, bool), (reach, nodes.ravel())), shape)
+from sewer_ray.records.topology.graph import touching
 
 
 def touching_pairs(nodes: np.ndarray | None) -> np.ndarray:
     """Each pair of reaches that touch, once and in order, as an array of shape (k, 2)."""
-    if nodes is None:
+    if nodes is None or not len(nodes):
         return np.zeros((0, 2), np.int64)
-    ends = incidence(nodes)
-    touch = sparse.triu(ends @ ends.T, 1, format="csr")
-    touch.sort_indices()
-    return np.column_stack(touch.nonzero()).astype(np.int64)
+    return touching(nodes).astype(np.int64)
 
 
 def nodes_from_pairs(pairs: np.ndarray, count: int) -> np.ndarray:

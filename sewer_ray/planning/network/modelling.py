@@ -1,7 +1,7 @@
 """From an inventory, a model and an owner's file to a problem that can be simulated."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,24 +12,18 @@ from sewer_ray.calibration.assignment import Assignment, assign_models
 from sewer_ray.degradation.files import ModelSource
 from sewer_ray.degradation.kolmogorov import state_probabilities
 from sewer_ray.degradation.model import FAILED, FAILED_GRADE
-from sewer_ray.errors import InputError
 from sewer_ray.pipe.scenario import Scenario, given_unfailed
-from sewer_ray.planning.network.problem import ConditionTarget, NetworkProblem
+from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.network.reaches import Reaches, whole_pipes
 from sewer_ray.planning.network.settings import NetworkSettings
-from sewer_ray.planning.owner.collapses import with_failures
-from sewer_ray.planning.owner.commitments import with_commitments, with_committed_costs
-from sewer_ray.planning.owner.consequence import failure_parts
 from sewer_ray.planning.owner.file import Owner
 from sewer_ray.planning.owner.finished import Finished
-from sewer_ray.planning.owner.roadworks import RoadWorks
-from sewer_ray.planning.owner.rules import RuleBook
+from sewer_ray.planning.owner.terms import OwnersTerms
 from sewer_ray.planning.simulation.options import POOR
 from sewer_ray.records.files.formats import Source
 from sewer_ray.records.inventory import Inventory
-from sewer_ray.records.side_tables import SideTable, read_side_table
+from sewer_ray.records.side_tables import read_side_table
 from sewer_ray.settings import validate
-from sewer_ray.wording import counted
 
 MAX_DRAWS = 50
 
@@ -83,31 +77,22 @@ def model_network(
     is no limit. With `draws`, runs take turns among the bootstrap models of a fit. `nodes` say
     how the pipes join, in place of what the inventory says. `done` is a table of finished work.
     """
-    owner = owner and owner.overridden_by(scenario)
-    lined_age = None if owner is None else inventory.lined_age
-    lined, new_material = (
-        None if lined_age is None else ~np.isnan(lined_age),
-        owner and owner.new_material,
-    )
+    table = None if done is None else read_side_table(done, ("id",))
+    terms, lined, new_material = None, None, None
+    if owner is not None:
+        owner = owner.overridden_by(scenario)
+        terms, new_material = OwnersTerms(owner, inventory, table), owner.new_material
+        lined = None if inventory.lined_age is None else ~np.isnan(inventory.lined_age)
     segment_m = scenario.pipe.segment_m
     assigned = assign_models(inventory, model, segment_m, years, draws, new_material, lined)
-    pipes = replace(_pipes(inventory, assigned, nodes), lined_age=lined_age)
-    cautions, factor, parts = list(assigned.cautions), None, dict[str, np.ndarray]()
-    tables = {} if done is None else {"--done": read_side_table(done, ("id",))}
-    if owner is not None:
-        tables |= {name: _named_table(owner, name) for name in owner.files}
-        pipes = _under_rules(pipes, inventory, owner, tables, cautions)
-        pipes = with_commitments(
-            pipes, inventory, _still_to_do(owner, inventory, tables.get("--done")), years
-        )
-        if owner.failure_cost is not None:
-            parts, remarks = failure_parts(inventory, owner, scenario.costs.failure, tables)
-            pipes = replace(pipes, failure_cost=np.sum(list(parts.values()), axis=0))
-            cautions += remarks
+    pipes, cautions = _pipes(inventory, assigned, nodes), list(assigned.cautions)
+    if terms is not None:
+        pipes = terms.on_pipes(pipes, years, scenario.costs.failure)
     reaches = pipes.split(scenario.reach_m) if split else pipes
-    if done is not None:
+    side_files = {} if table is None else {"--done": table.digest}
+    if table is not None:
         pieces = np.bincount((reaches if split else pipes.split(scenario.reach_m)).pipe)
-        finished, remarks = Finished.of(tables["--done"], inventory, reaches, pieces)
+        finished, remarks = Finished.of(table, inventory, reaches, pieces)
         reaches, cautions = finished.renew(reaches).as_renewed(), cautions + remarks
         assigned = _with_renewals(assigned, reaches)
     problem = NetworkProblem(
@@ -118,20 +103,16 @@ def model_network(
         draws=tuple(assigned.draws[:MAX_DRAWS]),
         ties_by_risk=True,
     )
-    if owner is not None:
-        first_year = int(inventory.as_of)
-        problem = _on_owners_terms(problem, owner, first_year, own_budget=budget is None)
-        if owner.failures_per_year is not None:
-            problem, factor = with_failures(problem, owner)
-        problem = _within_budget(with_committed_costs(problem), owner, first_year)
-        cautions += _owner_cautions(owner, inventory, own_budget=budget is None)
-        cautions += _rule_cautions(problem, owner)
+    factor, parts = None, {}
+    if terms is not None:
+        problem = terms.on_problem(problem, own_budget=budget is None)
+        factor, parts = terms.failure_factor, terms.failure_parts
+        cautions += terms.cautions
+        side_files |= {name: each.digest for name, each in terms.tables.items()}
     cautions += problem.scenario.notices(each for each in assigned.models if each.scaling is None)
     cautions += _model_cautions(assigned, borrowed=factor is None)
-    cautions += [f"{each.source}: {note}" for each in tables.values() for note in each.sheet.notes]
-    digests = {name: table.digest for name, table in tables.items()}
     cautions = list(dict.fromkeys(cautions))
-    return ModelledNetwork(inventory, assigned, problem, owner, factor, cautions, parts, digests)
+    return ModelledNetwork(inventory, assigned, problem, owner, factor, cautions, parts, side_files)
 
 
 def _pipes(inventory: Inventory, assigned: Assignment, nodes: np.ndarray | None) -> Reaches:
@@ -165,42 +146,6 @@ def _with_renewals(assigned: Assignment, reaches: Reaches) -> Assignment:
             for weight, segments in assigned.possible_segments
         ],
     )
-
-
-def _still_to_do(owner: Owner, inventory: Inventory, done: SideTable | None) -> Owner:
-    """Without the commitments of past years to pipes that are listed as finished."""
-    if done is None or not owner.committed:
-        return owner
-    ids = set(done.texts("id"))
-    left = [job for job in owner.committed if job.year >= int(inventory.as_of) or job.id not in ids]
-    return owner.model_copy(update={"committed": tuple(left)})
-
-
-def _named_table(owner: Owner, name: str) -> SideTable:
-    try:
-        return read_side_table(owner.located(name))
-    except InputError as error:
-        raise InputError(f"{owner.source} names {name}. {error}") from None
-
-
-def _under_rules(
-    pipes: Reaches,
-    inventory: Inventory,
-    owner: Owner,
-    tables: Mapping[str, SideTable],
-    cautions: list[str],
-) -> Reaches:
-    """With the owner's rules and road works. What they should know is added to `cautions`."""
-    if owner.rules:
-        rules, remarks = RuleBook.of(owner.rules, inventory, owner.source, owner.new_material)
-        pipes = replace(pipes, rules=rules)
-        cautions += remarks
-    if owner.roadworks or owner.roadworks_file:
-        given = tables[owner.roadworks_file] if owner.roadworks_file else owner.roadworks
-        works, remarks = RoadWorks.of(given, inventory, owner.source)
-        pipes = replace(pipes, roadworks=works)
-        cautions += remarks
-    return pipes
 
 
 def _rank(inventory: Inventory) -> np.ndarray:
@@ -247,83 +192,6 @@ def _scenario(given: NetworkSettings, owner: Owner | None, assigned: Assignment)
         values["discount_rate"] = owner.discount_rate
         del values["discount"]
     return validate(Scenario, values, owner.source)
-
-
-def _on_owners_terms(
-    problem: NetworkProblem, owner: Owner, first_year: int, own_budget: bool
-) -> NetworkProblem:
-    if own_budget and owner.budget is not None:
-        amounts = [(year - first_year, owner.budget[year]) for year in sorted(owner.budget)]
-        past = [amount for year, amount in amounts if year <= 0] or [amounts[0][1]]
-        later = tuple(each for each in amounts if 0 < each[0] < problem.years)
-        problem = replace(problem, budget=past[-1], later_budgets=later)
-    target = None
-    if owner.target is not None:
-        target = ConditionTarget(owner.target.poor_reaches, owner.target.by - first_year)
-        if not 0 < target.year <= problem.years:
-            fix = f"Give --years {target.year} or more" if target.year > 0 else "Give a later year"
-            raise InputError(
-                f"{owner.source}: target.by is {owner.target.by}, and the plan runs from the "
-                f"start of {first_year} to that of {first_year + problem.years}. {fix}."
-            )
-    return replace(
-        problem,
-        price_list=owner.prices,
-        lined_pace=owner.lined_pace,
-        survey_first=owner.survey_first,
-        carry_over=owner.carry_over,
-        has_owner=True,
-        target=target,
-    )
-
-
-def _within_budget(problem: NetworkProblem, owner: Owner, first_year: int) -> NetworkProblem:
-    budgets = replace(problem, committed_costs=()).budgets
-    put_by = np.cumsum(budgets) if problem.carry_over else budgets
-    for year, cost in problem.committed_costs:
-        if cost > put_by[year]:
-            has = "the budgets until then leave" if problem.carry_over else "that year's budget is"
-            raise InputError(
-                f"{owner.source}: the work committed for {first_year + year} costs "
-                f"{math.ceil(cost):,} {owner.currency}, and {has} {put_by[year]:,.0f}. Raise the "
-                "budget, or move some of the work to another year."
-            )
-        put_by[year : None if problem.carry_over else year] -= cost
-    return problem
-
-
-def _rule_cautions(problem: NetworkProblem, owner: Owner) -> Iterator[str]:
-    if owner.prices.shared.any() and problem.reaches.nodes is None:
-        yield (
-            "The owner's prices share set-ups between pipes that touch, but the inventory has "
-            "neither node ids nor lines, so each reach pays its own. If it has node ids, name them "
-            "with --columns from_node=…,to_node=…."
-        )
-    if owner.excluded and any(rule.then for rule in owner.rules):
-        yield "The owner's duties do not apply to excluded pipes."
-
-
-def _owner_cautions(owner: Owner, inventory: Inventory, own_budget: bool) -> Iterator[str]:
-    if own_budget and owner.budget and (first := min(owner.budget)) > inventory.as_of:
-        yield (
-            f"The owner's budget starts in {first} and this plan in {int(inventory.as_of)}, so its "
-            f"first amount is used until then. To start the plan in {first}, give --as-of {first}."
-        )
-    ranges: dict[tuple[float, float], list[str]] = {}
-    for work, price in owner.prices:
-        if len(diameters := getattr(price, "per_m", None) or ()) > 1:
-            ranges.setdefault((min(diameters), max(diameters)), []).append(work)
-    for (low, high), works in ranges.items():
-        if beyond := int(((inventory.diameter_mm < low) | (inventory.diameter_mm > high)).sum()):
-            yield (
-                f"The owner's prices to {' and '.join(works)} run from {low:g} to {high:g} mm. For "
-                f"{counted(beyond, 'pipe')} outside that range, the nearest price is used."
-            )
-    if owner.failures_per_year == 0:
-        yield (
-            "failures_per_year is 0, so in this plan no pipe ever collapses. If collapses are only "
-            "rare, give their long-run average, such as 0.1 for one in ten years."
-        )
 
 
 def _model_cautions(assigned: Assignment, borrowed: bool) -> Iterator[str]:

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, depth_first_order
+from scipy.sparse.csgraph import depth_first_order
 
 from sewer_ray.pipe.interventions import Action
 from sewer_ray.planning.network.graph import touching_pairs
 from sewer_ray.planning.network.problem import NetworkProblem
+from sewer_ray.records.topology.graph import groups
 
 _PIECE_REACHES = 30
 """Several times as many as most projects have."""
@@ -39,13 +40,10 @@ def _along_the_pipes(problem: NetworkProblem) -> np.ndarray:
     """All reaches in the order of a depth-first walk, so that a stretch of it is mostly joined."""
     by_rank = np.argsort(problem.reaches.rank)
     count, pairs = len(by_rank), touching_pairs(problem.reaches.take(by_rank).nodes)
-
-    def graph(links: np.ndarray) -> sparse.csr_array:
-        return sparse.csr_array((np.ones(len(links)), tuple(links.T)), (count, count))
-
     # A link from each separate part to the next lets one walk cover them all.
-    part = connected_components(graph(pairs), directed=False)[1]
+    part = groups(pairs, count)
     firsts = np.unique(part, return_index=True)[1]
     links = np.vstack([pairs, np.column_stack([firsts[:-1], firsts[1:]])])
-    walk = depth_first_order(graph(links), 0, directed=False, return_predecessors=False)
+    graph = sparse.csr_array((np.ones(len(links)), tuple(links.T)), (count, count))
+    walk = depth_first_order(graph, 0, directed=False, return_predecessors=False)
     return by_rank[walk[np.argsort(part[walk], kind="stable")]]

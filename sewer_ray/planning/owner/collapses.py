@@ -50,9 +50,8 @@ def with_failures(problem: NetworkProblem, owner: Owner) -> tuple[NetworkProblem
         )
     problem, draws = _scaled(problem, factor), []
     if problem.draws:  # The count is known whichever model is true, so each gets its own factor.
-        few = problem.take(
-            np.arange(len(problem.reaches))[:: len(problem.reaches) // _REACHES_FOR_A_DRAW + 1]
-        )
+        by_rank = np.argsort(problem.reaches.rank)
+        few = problem.take(by_rank[:: len(by_rank) // _REACHES_FOR_A_DRAW + 1])
         wanted = first_year_failures(few)
         for draw in problem.draws:
             own = _factor(few.under([draw]), wanted, factor)

@@ -9,6 +9,7 @@ import pyarrow as pa
 from sewer_ray.errors import InputError
 from sewer_ray.records.cells.materials import material_family
 from sewer_ray.records.inventory import Inventory
+from sewer_ray.records.side_tables import SideTable
 from sewer_ray.records.surveys.joining import match_ids
 from sewer_ray.settings import suggestion
 from sewer_ray.wording import listed
@@ -55,6 +56,11 @@ def has_label(
 
 def is_material(inventory: Inventory, column: str) -> bool:
     return column.lower() in ("material", inventory.columns.get("material", "").lower())
+
+
+def notes_of(table: SideTable) -> list[str]:
+    """How a table was read, where that may not be as meant."""
+    return [f"{table.source}: {note}" for note in table.sheet.notes]
 
 
 def rows_of(ids: Iterable[str], inventory: Inventory) -> dict[str, list[int]]:

@@ -11,7 +11,7 @@ from sewer_ray.degradation.model import FAILED, FAILED_GRADE
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.interventions import EFFECTS, REPAIR
 from sewer_ray.planning.network.reaches import MAX_REACHES, ByReach, Reaches
-from sewer_ray.planning.owner.columns import rows_of, unknown_ids
+from sewer_ray.planning.owner.columns import notes_of, rows_of, unknown_ids
 from sewer_ray.planning.simulation.options import OPTION_WORK, OPTIONS, SURVEY_OPTION
 from sewer_ray.records.cells.numbers import readings
 from sewer_ray.records.inventory import Inventory
@@ -67,7 +67,7 @@ class Finished(ByReach):
         cls, table: SideTable, inventory: Inventory, reaches: Reaches, pieces: np.ndarray
     ) -> tuple[Self, list[str]]:
         """`pieces` gives the number of reaches of each pipe in a plan, which `reaches` may lack."""
-        cautions, count = list[str](), len(reaches)
+        cautions, count = notes_of(table), len(reaches)
         jobs = sorted(set(_read(table, inventory, pieces, cautions)))
         if count < pieces.sum():
             jobs = _on_whole_pipes(jobs, pieces, table.source, cautions)

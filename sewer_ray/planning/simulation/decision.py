@@ -96,7 +96,7 @@ class Decision:
         shared = self.assets.shared[rows, options]
         if self.view.road_saving is not None:
             shared *= np.where(options == REPLACE_OPTION, 1 - self.view.road_saving[rows], 1)
-        return SetUps.of(self.assets.nodes[rows], options, shared)
+        return SetUps.of(self.assets.nodes.take(rows, axis=0), options, shared)
 
     def line(self, bids: Bids | None) -> Line:
         if self.view.owed is None and not committed_now(self.problem, self.clocks):
@@ -152,7 +152,7 @@ class Decision:
         owed, urgent = self.view.owed, self.view.urgent
         if owed is None or urgent is None:
             return _no_requests()
-        rows = np.unique(np.flatnonzero(owed) // owed.shape[1])
+        rows = np.flatnonzero(owed.view(np.uint8) @ np.ones(owed.shape[1], np.uint8))
         rows = self._by_harm(rows[~np.isin(rows, committed.rows)])
         rows = rows[allocation.descending(urgent[rows])]
         quotes, (job, option) = np.full(owed[rows].shape, np.inf), np.nonzero(owed[rows])
@@ -163,7 +163,10 @@ class Decision:
         self, duties: Requests, asked: Requests, bids: Bids | None, spare: Purse
     ) -> Requests:
         """Meet duties by the strategy's own work, where its extra cost wins a place in line."""
-        _, duty, job = np.intersect1d(duties.rows, asked.rows, True, return_indices=True)
+        place = np.full(len(self.view.ages), -1)
+        place[duties.rows] = np.arange(len(duties.rows))
+        job = np.flatnonzero(place[asked.rows] >= 0)
+        duty = place[asked.rows[job]]
         if self.view.owed is None or not len(duty):
             return duties
         meets = self.view.owed[asked.rows[job], OPTION_OF[asked.actions[job]]]

@@ -114,8 +114,13 @@ class Duties:
         applies = np.where(
             self.replaced[rows, None], book.applies_once_replaced[rows], book.applies[rows]
         )
-        holds = applies & (facts[:, None] >= table.least).all(axis=2)
-        return (holds & table.is_ban & table.options.T[options]).any(axis=1)
+        banned = np.zeros(len(rows), bool)
+        for rule in np.flatnonzero(table.is_ban & table.on_findings):
+            holds = applies[:, rule] & table.options[rule, options]
+            for fact in np.flatnonzero(table.least[rule]):
+                holds &= facts[:, fact] >= table.least[rule, fact]
+            banned |= holds
+        return banned
 
     def owed(
         self,
