@@ -56,6 +56,8 @@ class NetworkProblem:
     ties_by_risk: bool = False
     """Whether, of two bids with one priority, the reach with the greater expected damage is funded
     first. Any tie that is left goes by `Reaches.rank`."""
+    frozen: bool = False
+    """Whether it is a -v1 scenario, whose published results hold the lookahead to one method."""
     carry_over: bool = False
     """Whether what is not spent in a year is kept for later ones."""
     budget_share: float = 1.0

@@ -58,6 +58,7 @@ class CohortScenario:
             self.years,
             price_list=self.price_list,
             ties_by_risk=self.successor is None,
+            frozen=self.successor is not None,
         )
 
 

@@ -51,6 +51,8 @@ class Assets(ByReach):
     """What each reach wears like once it is replaced or lined, if that differs."""
     rules: RuleBook | None = None
     roadworks: RoadWorks | None = None
+    frozen: bool = False
+    """As `NetworkProblem.frozen`."""
 
     @classmethod
     def of(cls, problem: NetworkProblem, pipes: Pipes) -> Self:
@@ -73,6 +75,7 @@ class Assets(ByReach):
             renewed=reaches.renewed_wear,
             rules=reaches.rules,
             roadworks=reaches.roadworks,
+            frozen=problem.frozen,
         )
 
     def take(self, rows: np.ndarray) -> Self:
