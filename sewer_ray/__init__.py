@@ -31,6 +31,7 @@ _HOMES = {
     "fit": "workflows.fit",
     "predict": "workflows.predict",
     "plan": "workflows.plan",
+    "compare": "workflows.compare",
     "benchmark": "workflows.benchmark",
     "connect": "cluster.connection",
     "load_model": "degradation.files",

@@ -23,7 +23,7 @@ app = typer.Typer(
 # In the order of `--help`: one pipe, then a network, then the rest.
 for name in (
     *("run", "train", "evaluate", "solve", "explain", "tune"),
-    *("example", "inventory", "fit", "predict", "plan", "benchmark"),
+    *("example", "inventory", "fit", "predict", "plan", "compare", "benchmark"),
     "report",
 ):
     app.command(name)(getattr(importlib.import_module(f"sewer_ray.cli.commands.{name}"), name))

@@ -20,6 +20,7 @@ _PAGES = {
     "predict": "predict",
     "benchmark": "benchmark",
     "plan": "plan",
+    "compare": "compare",
 }
 
 

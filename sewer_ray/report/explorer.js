@@ -70,7 +70,7 @@ function showRows(first = state.first, rows = PAGE_ROWS, among = state.shown) {
   const page = among.slice(first, first + rows), total = state.shown.length;
   find("tbody").replaceChildren(...page.map(row => {
     const cells = listed.map((field, column) => element(
-      "td", { className: field.words ? "label" : "" },
+      "td", { className: field.style === "sentence" ? "label sentence" : field.words ? "label" : "" },
       column ? text(field, row) : element("button", {}, text(field, row))));
     const className = row === state.row ? "selected" : "";
     return element("tr", { className, onclick: event => select(row, event) }, ...cells);
@@ -154,7 +154,6 @@ if (map) {
   find(".colouring").onchange = colourMap;
 }
 find("input").oninput = filter;
-find("input").placeholder = searched.slice(0, 3).map(field => field.label).join(", ");
 find(".facts button").onclick = () => select(null);
 find(".previous").onclick = () => turnPage(-1);
 find(".next").onclick = () => turnPage(1);

@@ -34,8 +34,8 @@ class Field:
     label: str
     values: Any
     """A NumPy or Arrow array, of text or numbers. Nulls and NaN are left blank."""
-    style: Literal["number", "ordinal", "percent"] = "number"
-    """How numbers are written. An ordinal is a year or a rank."""
+    style: Literal["number", "ordinal", "percent", "sentence"] = "number"
+    """How it is written. An ordinal is a year or a rank. Text is cut short, unless a sentence."""
     digits: int = 0
     listed: bool = True
     """Whether it is a column of the list, which is all that the search looks in. A click on a pipe

@@ -104,4 +104,4 @@ def render(page: Page) -> bytes:
 
 def _with_commands(text: str) -> Markup:
     """Messages also go to the terminal, where our commands stand between backticks."""
-    return Markup(re.sub(r"`(sewer-ray [a-z]+)`", r"<code>\1</code>", str(escape(text))))
+    return Markup(re.sub(r"`(sewer-ray [^`]+)`", r"<code>\1</code>", str(escape(text))))

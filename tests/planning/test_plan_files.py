@@ -1,8 +1,12 @@
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
+import geopandas
 import pytest
+import shapely
 
 from sewer_ray.degradation.files import dump_model, load_model
 from sewer_ray.planning.network.modelling import model_network
@@ -64,6 +68,20 @@ def test_a_stored_plan_with_an_owners_file_opens_whole(cli, tmp_path):
     assert len(plan.table) == plan.reaches
     cli("report", folder)
     assert str(plan.target.by) in (folder / "report.html").read_text()
+
+
+def test_lines_with_no_coordinate_system_are_planned_and_drawn_as_they_are(cli, tmp_path):
+    lines = shapely.linestrings([[(500 + 40 * n, 900), (540 + 40 * n, 900)] for n in range(3)])
+    pipes = {"id": list("abc"), "length_m": 40, "diameter_mm": 300, "age": 80}
+    geopandas.GeoDataFrame(pipes, geometry=lines, crs="EPSG:28992").to_file(tmp_path / "p.gpkg")
+    with closing(sqlite3.connect(tmp_path / "p.gpkg")) as database, database:
+        for table in ("gpkg_contents", "gpkg_geometry_columns"):
+            database.execute(f"UPDATE {table} SET srs_id = 0")
+    quick = ["--years", 2, "--set", "policies=[oldest-first]", "--set", "budget_factors=[]"]
+    cli("plan", tmp_path / "p.gpkg", "--budget", 1e6, *quick, "--out", tmp_path / "out")
+    projects = geopandas.read_file(tmp_path / "out/plan.gpkg", layer="projects")
+    assert projects.total_bounds.tolist() == [500, 900, 620, 900]
+    assert projects["reaches"].tolist() == [3]
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import base64
 import html
+import math
 import re
 import shutil
 from pathlib import Path
@@ -96,7 +97,9 @@ def test_the_headline_has_the_list_and_the_pipes_that_have_already_failed(owned)
     )
     assert "3 reaches had already failed" in answer
     assert f"at once for CAD {3 * (12_000 + 50 * 900):,}, outside the budget" in answer
-    assert first_cautions(owned) == []  # Three of twenty have failed, yet the model is not harsh.
+    assert not any(
+        "collapses" in text for text in first_cautions(owned)
+    )  # Though three have failed.
 
 
 def test_all_money_is_in_the_owners_currency(owned):
@@ -122,7 +125,7 @@ def test_the_saving_shown_is_money(owned):
 
 def test_without_an_owners_count_the_first_lines_give_the_collapse_rate(plain):
     per_1000_km = 1000 * sum(plain.table["risk_1y"].to_pylist())  # The network is 1 km long.
-    caution = summary(plain)[1]
+    caution = summary(plain)[2]  # After the surveys' disagreement with this model.
     stated = re.search(r"([\d,]+) for each 1,000 km", caution)[1]
     assert int(stated.replace(",", "")) == pytest.approx(per_1000_km, rel=0.05)
     assert "overstates" in caution
@@ -134,7 +137,7 @@ def test_without_an_owners_count_the_first_lines_give_the_collapse_rate(plain):
 def test_a_plan_that_lets_the_network_decay_says_so_at_once(make_plan):
     plan = make_plan(failed=0, owner={"budget": 0, "failures_per_year": 0.01})
     today = sum(plan.table["poor_chance"].to_pylist()) / 20
-    assert summary(plan)[1].startswith(f"The plan lets the poor share rise from {today:.0%} to")
+    assert summary(plan)[2].startswith(f"The plan lets the poor share rise from {today:.0%} to")
 
 
 def test_the_opening_tells_the_owners_figures_from_borrowed_ones(owned, plain):
@@ -185,7 +188,7 @@ def test_the_answer_on_the_target_is_plain(owned, met, needed, said):
 
 def test_a_rival_that_wins_on_the_fresh_runs_is_named(plain):
     less = Interval(mean=-5, ci_low=-8, ci_high=-2)
-    rival = plain.outcome.model_copy(update={"policy": "cbm", "excess": less})
+    rival = plain.outcome.model_copy(update={"policy": "cbm", "whole_life_excess": less})
     verdicts = alternatives.verdicts(plain.model_copy(update={"results": [rival, plain.outcome]}))
     assert "On these runs, cbm cost less." in verdicts
 
@@ -240,4 +243,73 @@ def test_severe_defects_that_the_list_leaves_are_counted():
     reading = {"as_of": 2027, "grades": [1, 2, 3, 4, 5]}
     plan = sewer_ray.plan(pipes, budget=14000, owner=owner, years=8, settings=settings, **reading)
     assert plan.table["this_year"].to_pylist()[:2] == ["repair", OPTIONS[0]]
-    assert "no work for 1 reach last found at severity 5" in printed(plan)
+    named = [job for job in plan.programme.to_pylist() if job["work"] != "survey"]
+    assert ("no work for 1 reach last found at severity 5" in printed(plan)) == (len(named) == 1)
+
+    # One is committed for a later year, and the other excluded: the owner has nothing to add.
+    owner |= {"committed": [{"id": "a", "work": "repair", "year": 2033}], "excluded": ["b"]}
+    plan = sewer_ray.plan(pipes, budget=30000, owner=owner, years=8, settings=settings, **reading)
+    assert "severity 5." not in printed(plan)
+
+
+def changed(plan, **fields):
+    return plan.model_copy(update={"target": plan.target.model_copy(update=fields)})
+
+
+def test_a_target_that_is_met_on_average_says_how_often_it_is_missed(owned):
+    answer = brief.answer(changed(owned, met=True, missed=0.125, missed_runs=0.25))
+    assert "on average. It is missed in 2033 in 1 of 4 simulated futures" in answer
+    assert "in 12% of their years" in answer
+
+
+def test_a_plan_that_meets_its_target_never_says_that_it_needs_more(owned):
+    assert "least budget" not in brief.answer(changed(owned, met=True, budget_needed=95_000))
+
+
+def test_a_need_that_the_records_leave_open_is_a_range(owned):
+    plan = changed(owned, budget_needed=50_000, budget_range=(30_000, 85_000))
+    assert "from CAD 30,000 to CAD 85,000" in brief.answer(plan)
+
+
+def test_other_budgets_are_named_and_start_from_the_plans_own(owned):
+    table = list(alternatives.budgets(owned))[-1]
+    assert table.header[1] == "Budget in 2027"
+    assert [row[:2] for row in table.rows] == [
+        ("This plan", "CAD 60,000"),
+        ("Twice the budget", "CAD 120,000"),
+    ]
+
+
+def test_the_opening_says_what_more_money_would_buy_in_collapses(plain):
+    own = plain.outcome
+
+    def times(factor, figure):
+        return Interval(**dict.fromkeys(Interval.model_fields, factor * figure.mean))
+
+    safer = own.model_copy(
+        update={
+            "policy": "cbm",
+            "failures_per_year": times(0.2, own.failures_per_year),
+            "whole_life_excess": times(0.09, own.whole_life_cost),
+        }
+    )
+    text = brief.points(plain.model_copy(update={"safer": safer}))["For more money"]
+    fewer, usual = re.match(r"Following cbm .* about ([\d.]+) .* of ([\d.]+),", text).groups()
+    assert float(usual) / float(fewer) == pytest.approx(5, rel=0.1)
+    assert "(9%) more over the whole life" in text
+
+
+def test_late_duties_and_surveys_that_disagree_are_in_the_first_lines():
+    pipes = pa.table(
+        {"id": range(30), "length_m": [50] * 30, "diameter_mm": [300] * 30}
+        | {"installed": [2020] * 30, "inspected": [2026] * 30, "grade": [5] * 30}
+    )
+    owner = {"budget": 5000, "rules": [{"when": {"grade": 5}, "then": "mend", "within": 2}]}
+    reading = {"as_of": 2027, "grades": [1, 2, 3, 4, 5]}
+    plan = sewer_ray.plan(pipes, owner=owner, model="typical", years=4, settings=QUICK, **reading)
+    disagreement, late = first_cautions(plan)[:2]
+    assert not plan.to_dict()["model_check"]["agrees"]
+    assert "sewer-ray fit" in disagreement
+    assert not plan.to_dict()["rules"][0]["met"]
+    assert "late under “Mend a reach within 2 years" in late
+    assert f"A budget of €{math.ceil(plan.rules_budget):,} a year" in late

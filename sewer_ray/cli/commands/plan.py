@@ -30,12 +30,20 @@ def plan(
     owner: Annotated[
         str | None,
         typer.Option(
-            metavar="FILE", help="Your prices, collapses, budgets, target and committed work."
+            metavar="FILE", help="Your prices, collapses, budgets, rules, target and road works."
         ),
     ] = None,
     out: Out = "runs/plan",
     model: ModelOption = "weibull",
     inspections: Inspections = None,
+    done: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Finished work: a table of id, work and year."),
+    ] = None,
+    since: Annotated[
+        str | None,
+        typer.Option(metavar="DIR", help="Last year's plan, whose projects keep their years."),
+    ] = None,
     years: Annotated[int, typer.Option(min=1, max=1000, help="How far to plan ahead.")] = 50,
     policy: Annotated[
         list[str] | None,
@@ -61,6 +69,8 @@ def plan(
         owner=owner,
         model=model,
         inspections=inspections,
+        done=done,
+        since=since,
         years=years,
         policy=policy,
         settings=parse_settings(overrides),

@@ -1,23 +1,35 @@
 """What `plan` returns and stores, and what its report is built from."""
 
-from typing import Any
+import os
+from typing import Any, Literal
 
 import pyarrow as pa
 from pydantic import Field
 
 from sewer_ray.calibration.assignment import MaterialModel
+from sewer_ray.calibration.check import ModelCheck
 from sewer_ray.errors import InputError
+from sewer_ray.evaluation.scores import Interval
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.planning.owner.file import EUROS, Owner
-from sewer_ray.planning.search.outcomes import BudgetOutcome, PolicyOutcome, TargetOutcome
+from sewer_ray.planning.programme.valuation import RiskMatrix, Valuation
+from sewer_ray.planning.search.outcomes import (
+    BudgetOutcome,
+    PolicyOutcome,
+    RuleOutcome,
+    TargetOutcome,
+)
 from sewer_ray.policies.shared import CohortAgent
 from sewer_ray.results import Result
 from sewer_ray.settings import validate
+from sewer_ray.storage import integrity
 from sewer_ray.storage.folder import Folder
-from sewer_ray.storage.runs import RESULTS, read_results
+from sewer_ray.storage.runs import MANIFEST, RESULTS, read_manifest, read_results
 from sewer_ray.storage.tables import read_parquet
 
 TABLE_FILE = "plan.parquet"
+PROGRAMME, PROJECTS = "programme", "projects"
+"""The names of two more tables: as fields, as files, as sheets and as a layer."""
 
 
 class WorkTotal(Result):
@@ -64,10 +76,44 @@ class YearlyForecast(Result):
     """The share of the length in reaches whose worst segment is at severity 4 or worse."""
     metres: dict[str, list[float]] = Field(default_factory=dict)
     """For each kind of planned work, the mean length that gets it in each year."""
+    mean_age: Band | None = None
+    """By length, in years since laying or lining, at the same moments as the condition."""
+
+
+class NetworkFacts(Result):
+    joined_by: Literal["nodes", "lines"] | None
+    pairs: int
+    """Of usable pipes that touch."""
+    parts: int | None
+    """How many separate networks they form."""
+
+
+class Savings(Result):
+    """What the programme's jobs would cost more, not discounted."""
+
+    set_ups: float
+    """If each reach paid for its own set-up."""
+    road_works: float
+    """If none shared a trench with road works."""
+
+
+class SinceLast(Result):
+    """What became of the programme that was given as `since`."""
+
+    first_year: int
+    remaining: int
+    """Its projects for this plan's years."""
+    kept: int
+    """Those whose every job keeps its year."""
 
 
 class Plan(Result):
-    """A plan for a network. `table` has a row for each reach, with the columns of `plan.csv`."""
+    """A plan for a network.
+
+    Three Arrow tables have the columns of the files: `table` has a row for each reach (`plan.csv`),
+    `programme` for each named job, and `projects` for each project. Fields that default to None
+    may be missing from a stored plan.
+    """
 
     source: str
     pipes: int
@@ -125,8 +171,26 @@ class Plan(Result):
     target: TargetOutcome | None = None
     basis: str | None = None
     """A digest of all but the budget and the target. A plan with the same one reuses the tuning."""
+    network: NetworkFacts | None = None
+    """How the pipes join."""
+    model_check: ModelCheck | None = None
+    """The model against the surveys in hand, if there are any."""
+    valuation: Valuation | None = None
+    risk_matrix: RiskMatrix | None = None
+    rules: list[RuleOutcome] = Field(default_factory=list)
+    """Whether the plan keeps each of the owner's rules."""
+    rules_budget: float | None = None
+    """If duties are late, the constant yearly budget with which none would be."""
+    programme_savings: Savings | None = None
+    coordination: Interval | None = None
+    """What working with the road department saves over the whole life, discounted."""
+    safer: PolicyOutcome | None = None
+    """Another way to spend the budget, if one has far fewer collapses."""
+    since: SinceLast | None = None
 
     table: pa.Table = Field(exclude=True, repr=False)
+    programme: pa.Table | None = Field(default=None, exclude=True, repr=False)
+    projects: pa.Table | None = Field(default=None, exclude=True, repr=False)
     agent: CohortAgent | None = Field(default=None, exclude=True, repr=False)
 
     @property
@@ -148,4 +212,24 @@ class Plan(Result):
 def read_plan(folder: Folder) -> Plan:
     """The finished plan in a folder, without its agent. `files` are names within the folder."""
     stored = read_results(folder) | {"table": read_parquet(folder, TABLE_FILE)}
+    for name in (PROGRAMME, PROJECTS):
+        if f"{name}.csv" in stored.get("files", ()):
+            stored[name] = read_parquet(folder, f"{name}.parquet")
     return validate(Plan, stored, folder.locate(RESULTS))
+
+
+def finished_plan(source: str | os.PathLike[str] | Plan) -> Plan:
+    """A plan that a user names. Its other files may have been edited, or left behind."""
+    if isinstance(source, Plan):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A {type(source).__name__} is no plan. Give a plan or its folder.")
+    folder = Folder(source)
+    if not folder.exists(MANIFEST) or (manifest := read_manifest(folder))["command"] != "plan":
+        raise InputError(f"{folder} holds no plan. Give the --out folder of `sewer-ray plan`.")
+    if not folder.exists(RESULTS):
+        raise InputError(f"The plan in {folder} is unfinished. Repeat its command to finish it.")
+    damaged = integrity.damaged_outputs(folder, manifest)
+    if needed := [name for name in damaged if name == RESULTS or name.endswith(".parquet")]:
+        raise InputError(f"{integrity.describe(folder, needed)} Repeat the plan's command.")
+    return read_plan(folder)

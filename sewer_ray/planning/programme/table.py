@@ -9,13 +9,21 @@ import pyarrow.compute as pc
 from sewer_ray.pipe.interventions import INTERVENTIONS, WORK_OF
 from sewer_ray.planning.network.modelling import ModelledNetwork
 from sewer_ray.planning.owner.commitments import committed_quotes
-from sewer_ray.planning.programme.worklist import REASONS, RISK_YEARS, Worklist
+from sewer_ray.planning.programme.reasons import REASONS
+from sewer_ray.planning.programme.schedule import Jobs
+from sewer_ray.planning.programme.valuation import risk_classes
+from sewer_ray.planning.programme.worklist import RISK_YEARS, Worklist
 from sewer_ray.planning.simulation.forecast import Forecast
-from sewer_ray.planning.simulation.options import OPTION_WORK, OPTIONS
-from sewer_ray.records.files.export import pipe_table
+from sewer_ray.planning.simulation.options import OPTION_WORK, OPTIONS, SURVEY_OPTION
+from sewer_ray.records.files.export import network_columns, pipe_table
+
+COST_PART = "failure_cost_"
+"""Starts the name of each column that holds a part of `failure_cost`."""
 
 
-def plan_table(network: ModelledNetwork, listed: Worklist, forecast: Forecast) -> pa.Table:
+def plan_table(
+    network: ModelledNetwork, listed: Worklist, jobs: Jobs, forecast: Forecast
+) -> pa.Table:
     inventory, reaches = network.inventory, network.reaches
     pipes, never = pipe_table(inventory).take(reaches.pipe), reaches.grade == 0
     inspected = np.floor(inventory.as_of - np.nan_to_num(reaches.age - reaches.inspected_age))
@@ -38,7 +46,9 @@ def plan_table(network: ModelledNetwork, listed: Worklist, forecast: Forecast) -
         "inspected": pa.array(_whole(inspected), mask=never),
         "grade": pa.array(reaches.grade, mask=never),
         "length_m": reaches.length_m.round(3),
-        **{name: pipes[name] for name in ("diameter_mm", "age", "material")},
+        "diameter_mm": pipes["diameter_mm"],
+        "age": reaches.age.round(3),
+        "material": pipes["material"],
         "model": _words(network.assignment.names, reaches.model_index),
         "source_row": inventory.rows[reaches.pipe],
         **({"filled": pipes["filled"]} if inventory.filled else {}),
@@ -47,8 +57,46 @@ def plan_table(network: ModelledNetwork, listed: Worklist, forecast: Forecast) -
         "avoided_cost_10y": _whole(listed.avoided),
         **_lining_years(network),
         **({"model_remarks": remarks} if pc.any(pc.not_equal(remarks, "")).as_py() else {}),
+        **_named_work(network, jobs),
+        **dict(
+            zip(("likelihood", "consequence"), risk_classes(network.problem, listed), strict=True)
+        ),
+        **{name: values.take(reaches.pipe) for name, values in network_columns(inventory).items()},
+        **_failure_cost_parts(network),
+        **_finished_work(network),
     }
     return pa.table(columns)
+
+
+def _named_work(network: ModelledNetwork, jobs: Jobs) -> dict[str, pa.Array]:
+    """Each reach's first work in the programme, or else its first survey."""
+    order = np.lexsort([jobs.year, jobs.option == SURVEY_OPTION, jobs.reach])
+    first = order[np.unique(jobs.reach[order], return_index=True)[1]]
+    option, year = np.zeros((2, len(network.reaches)), np.int64)
+    option[jobs.reach[first]], year[jobs.reach[first]] = jobs.option[first], jobs.year[first]
+    return {
+        "programme_work": _words(("none", *OPTIONS[1:]), option),
+        "programme_year": pa.array(network.first_year + year, mask=option == 0),
+    }
+
+
+def _failure_cost_parts(network: ModelledNetwork) -> dict[str, np.ndarray]:
+    parts = network.failure_parts
+    return {
+        f"{COST_PART}{name}": _whole(values[network.reaches.pipe])
+        for name, values in parts.items()
+        if len(parts) > 1
+    }
+
+
+def _finished_work(network: ModelledNetwork) -> dict[str, pa.Array]:
+    if (finished := network.reaches.finished) is None:
+        return {}
+    none = finished.option == 0
+    return {
+        "done": pa.array(OPTIONS).take(pa.array(finished.option, mask=none)),
+        "done_in": pa.array(_whole(np.where(none, 0, finished.year)), mask=none),
+    }
 
 
 def _next_work(

@@ -1,7 +1,9 @@
 """A table of results for pipes, written for spreadsheets, programs, GIS and the report's map."""
 
-import io
+import tempfile
 import warnings
+from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -22,20 +24,24 @@ def write_layers(
     table: pa.Table,
     lines: Lines | None,
     workbook_rows: int = MAX_XLSX_ROWS,
+    *,
+    sheets: Mapping[str, pa.Table] | None = None,
+    layers: Mapping[str, tuple[pa.Table, Lines]] | None = None,
 ) -> list[str]:
     """Write the table in each format, with a line for each row in those for GIS.
 
-    A workbook is written only up to `workbook_rows`. Returns the files that users open.
+    A workbook is written only up to `workbook_rows`. It gets the further `sheets`, and the
+    GeoPackage the further `layers`. Returns the files that users open.
     """
-    writers = {"csv": write_csv, "parquet": write_parquet, "xlsx": write_xlsx}
-    if len(table) > workbook_rows:
-        del writers["xlsx"]
-    for suffix, write in writers.items():
-        write(folder, f"{stem}.{suffix}", table)
-    suffixes = list(writers)
+    write_csv(folder, f"{stem}.csv", table)
+    write_parquet(folder, f"{stem}.parquet", table)
+    suffixes = ["csv", "parquet"]
+    if max(map(len, [table, *(sheets or {}).values()])) <= workbook_rows:
+        write_xlsx(folder, f"{stem}.xlsx", table, sheets)
+        suffixes.append("xlsx")
     if lines:
         folder.write(f"{stem}.geojson", geojson_file(table, lines))
-        folder.write(f"{stem}.gpkg", _geopackage(stem, table, lines))
+        folder.write(f"{stem}.gpkg", _geopackage({stem: (table, lines), **(layers or {})}))
         _write_map(folder, lines.in_lonlat())
         suffixes += ["geojson", "gpkg"]
     return [f"{stem}.{suffix}" for suffix in suffixes]
@@ -65,7 +71,15 @@ def _write_map(folder: Folder, lines: Lines) -> None:
     folder.write(_MAP_FILE, archives.pack("results", {"lonlat": lines.is_lonlat}, arrays))
 
 
-def _geopackage(layer: str, table: pa.Table, lines: Lines) -> bytes:
+def _geopackage(layers: Mapping[str, tuple[pa.Table, Lines]]) -> bytes:
+    with tempfile.TemporaryDirectory() as scratch:  # GDAL adds no second layer in memory.
+        path = Path(scratch, "layers.gpkg")
+        for name, (table, lines) in layers.items():
+            _add_layer(path, name, table, lines)
+        return path.read_bytes()
+
+
+def _add_layer(path: Path, layer: str, table: pa.Table, lines: Lines) -> None:
     """In the lines' own coordinate system, so that it lies exactly on the owner's other layers."""
     import pyogrio
 
@@ -75,12 +89,11 @@ def _geopackage(layer: str, table: pa.Table, lines: Lines) -> bytes:
         parts, rows = shapely.get_parts(shapes, return_index=True)
         shapes = shapely.multilinestrings(parts, indices=rows, out=np.full(len(table), None))
         kind = "MultiLineString"
-    written = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         pyogrio.write_arrow(
             table.append_column("geom", pa.array(shapely.to_wkb(shapes), pa.binary())),
-            written,
+            path,
             layer=layer,
             driver="GPKG",
             geometry_name="geom",
@@ -88,4 +101,3 @@ def _geopackage(layer: str, table: pa.Table, lines: Lines) -> bytes:
             crs=lines.crs.to_wkt() if lines.crs else None,
             dataset_options={"VERSION": "1.2"},  # Older GIS programs warn of later ones.
         )
-    return written.getvalue()

@@ -6,7 +6,15 @@ from pathlib import PurePath
 from sewer_ray.planning.programme.results import Plan, read_plan
 from sewer_ray.records.files.layers import read_map
 from sewer_ray.report.page import Caution, Page, Points, Section, Table
-from sewer_ray.report.plan import alternatives, assumptions, brief, charts, programme
+from sewer_ray.report.plan import (
+    alternatives,
+    assumptions,
+    brief,
+    charts,
+    programme,
+    projects,
+    regulator,
+)
 from sewer_ray.report.plan.cautions import cautions, first_cautions
 from sewer_ray.report.plan.reaches import reach_explorer
 from sewer_ray.storage.folder import Folder
@@ -21,6 +29,7 @@ def page(folder: Folder) -> Page:
         Section("Before you sign", [*map(Caution, cautions(plan))]),
         Section("The map and the list" if lines else "The list", [reach_explorer(plan, lines)]),
         Section("What to expect", charts.forecast(plan)),
+        Section("What a regulator asks", list(regulator.blocks(plan))),
         Section("What another budget would buy", list(alternatives.budgets(plan))),
         Section("Method: the policies compared", list(alternatives.policies(plan))),
         Section("Method: what is assumed", list(assumptions.blocks(plan))),
@@ -38,6 +47,7 @@ def summary(plan: Plan) -> list[str | Table]:
     ]
     return [
         *(f"{text}\n" for text in paragraphs),
+        *filter(None, [projects.by_year(plan, programme.years(plan))]),
         programme.five_years(plan),
         alternatives.policy_table(plan, brief=True),
         *alternatives.verdicts(plan),

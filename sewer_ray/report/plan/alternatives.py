@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from sewer_ray.evaluation.scores import Interval
 from sewer_ray.planning.programme.results import Plan
 from sewer_ray.planning.search.outcomes import PolicyOutcome
 from sewer_ray.planning.strategies.rules import OLDEST_FIRST_FROM_YEARS, SURVEY_CYCLE_YEARS
@@ -12,6 +13,8 @@ from sewer_ray.report.plan.goals import compared, goal_of
 from sewer_ray.report.plan.wording import money, series
 from sewer_ray.wording import counted
 
+_CLEARLY_FEWER = 0.8
+_NONE = Interval(mean=0, ci_low=0, ci_high=0)
 _VALUED = {
     "lookahead": "Values each job over the reach's life, and funds the best value for money first.",
     "agent": "A neural network, trained to correct the lookahead, picks the jobs and ranks them.",
@@ -37,19 +40,50 @@ _PARAMETERS = {
 def budgets(plan: Plan) -> Iterator[Block]:
     if len(plan.budgets) < 2 or not plan.budget:  # They go by the first year's amount.
         return
-    yield "The plan's policy was adjusted to each other budget, and simulated on fewer futures."
+    yield (
+        "Each row is this plan's policy, with the same goal and rules and a multiple of every "
+        "year's budget. The other budgets are simulated on fewer futures."
+    )
     yield Gallery(charts.budget_charts(plan), columns=2)
-    heading, amounts = words.yearly_budgets(plan)
     columns = {
-        heading: [money(plan, round(amount)) for amount in amounts],
+        "": [words.times_the_budget(row.budget / plan.budget) for row in plan.budgets],
+        f"Budget in {plan.first_year}": [money(plan, round(row.budget)) for row in plan.budgets],
         **_outcomes(plan, plan.budgets),
     }
-    chosen = next(
-        name
-        for name, row in zip(columns[heading], plan.budgets, strict=True)
-        if row.budget == plan.budget
-    )
-    yield _table(plan, columns, chosen)
+    yield _table(plan, columns, words.times_the_budget(1))
+
+
+def more_money(plan: Plan) -> list[str]:
+    """What would bring clearly fewer collapses, and at what cost."""
+    own = plan.outcome
+    others = []
+    if safer := plan.safer:
+        way = f"Following {safer.policy} instead"
+        others = [("Spending more of the budget" if safer.policy == plan.chosen else way, safer)]
+    larger = [
+        (words.times_the_budget(row.budget / plan.budget), row)
+        for row in plan.budgets
+        if row.budget > plan.budget > 0
+        and row.failures_per_year.ci_high < _CLEARLY_FEWER * own.failures_per_year.mean
+    ]
+    found = []
+    for name, row in others + larger[:1]:
+        extra, over = words.excess(row), words.counted_over(plan)
+        price = f"at about the same cost over {over}"
+        if extra.ci_low > 0 or extra.ci_high < 0:
+            share = abs(extra.mean) / words.whole_life(own).mean
+            price = (
+                f"and cost {words.estimate(plan, extra)} ({share:.0%}) "
+                f"{'more' if extra.mean > 0 else 'less'} over {over}"
+            )
+        count, usual = (
+            words.rough(each.failures_per_year.mean * plan.years) for each in (row, own)
+        )
+        found.append(
+            f"{name} would bring about {count} collapses in {counted(plan.years, 'year')} in place "
+            f"of {usual}, {price}."
+        )
+    return found
 
 
 def policies(plan: Plan) -> Iterator[Block]:
@@ -57,6 +91,12 @@ def policies(plan: Plan) -> Iterator[Block]:
         "A policy is a way of choosing each year's work from what is known by then. Each was "
         f"simulated on the same {plan.runs:,} futures. {' '.join(verdicts(plan))}"
     )
+    if plan.outcome.whole_life_cost:
+        yield (
+            "Policies are judged by their whole-life cost: that of the years simulated, and of the "
+            "network that they leave. Among those that cost the same within sampling error, the "
+            "plan prefers a simple one with few collapses."
+        )
     yield policy_table(plan)
     yield Gallery([charts.policies_chart(plan)], columns=1)
     rows = [[row.policy, _describe(plan, row)] for row in compared(plan)]
@@ -65,9 +105,11 @@ def policies(plan: Plan) -> Iterator[Block]:
 
 def policy_table(plan: Plan, brief: bool = False) -> Table:
     rows, (unit, name) = compared(plan), words.money_unit(plan, plan.outcome.mean)
+    lives = words.column([words.whole_life(row) for row in rows], unit)
     columns = {
         "Policy": [row.policy for row in rows],
-        f"Cost ({name})": words.column(rows, unit),
+        f"Cost of {counted(plan.years, 'year')} ({name})": words.column(rows, unit),
+        **({f"Whole life ({name})": lives} if plan.outcome.whole_life_cost else {}),
         **_outcomes(plan, rows, brief),
         **goal_of(plan).policy_columns(rows),
     }
@@ -87,18 +129,20 @@ def verdicts(plan: Plan) -> list[str]:
     ]
     if plan.basis and len(plan.results) > 1:
         found.append("The figures shown come from fresh runs, which had no part in that choice.")
-    if cheaper := [row.policy for row in others if row.excess.ci_high < 0]:
+    if cheaper := [row.policy for row in others if words.excess(row).ci_high < 0]:
         found.append(f"On these runs, {series(cheaper)} cost less.")
-    if close := [row.policy for row in others if row.excess.ci_low <= 0 <= row.excess.ci_high]:
+    if close := [
+        row.policy for row in others if words.excess(row).ci_low <= 0 <= words.excess(row).ci_high
+    ]:
         found.append(f"These runs cannot tell its cost from that of {series(close, 'or')}.")
-    if (seen := goal.best_case) and seen.excess.ci_high < 0:
-        saving = words.estimate(plan, seen.excess)
+    if (seen := goal.best_case) and words.excess(seen).ci_high < 0:
+        saving = words.estimate(plan, words.excess(seen))
         found.append(f"Seeing every pipe at all times would save a further {saving}.")
     if bound := plan.lower_bound:
         gap = plan.outcome.mean / bound - 1
         found.append(
-            f"No policy can expect to cost less than {words.about(plan, bound)}, even with every "
-            "pipe in view; this one is "
+            f"Over {counted(plan.years, 'year')}, no policy can expect to cost less than "
+            f"{words.about(plan, bound)}, even with every pipe in view; this one is "
             + (f"{gap:.1%} above that." if gap >= 0 else "below that only by sampling error.")
         )
     elif plan.no_bound:
@@ -111,7 +155,9 @@ def _outcomes(
 ) -> dict[str, list[str]]:
     unit, name = words.money_unit(plan, plan.outcome.mean)
     columns = {
-        f"Above this plan ({name})": words.column([row.excess for row in rows], unit, signed=True)
+        f"Above this plan ({name})": words.column(
+            [words.excess(row) for row in rows], unit, signed=True
+        )
     }
     if not brief:
         unit, name = words.money_unit(plan, plan.outcome.planned_per_year.mean)
@@ -121,13 +167,17 @@ def _outcomes(
         columns[f"Emergencies a year ({name})"] = words.column(
             [row.emergency_per_year for row in rows], unit
         )
+        columns["Mean age at the end"] = words.column([row.final_mean_age for row in rows], 1)
+    if any(row.late_duties and row.late_duties.mean for row in rows):
+        columns["Duties late"] = words.column([row.late_duties or _NONE for row in rows], 1)
     columns["Collapses a year"] = words.column([row.failures_per_year for row in rows], 1)
     return columns | goal_of(plan).poor_column(rows)
 
 
 def _table(plan: Plan, columns: dict[str, list[str]], chosen: str) -> Table:
     return Table(
-        f"Costs are discounted over {counted(plan.years, 'year')}, and include emergencies",
+        "Costs are discounted, and include emergencies. Differences are over "
+        + words.counted_over(plan),
         list(columns),
         list(zip(*columns.values(), strict=True)),
         stressed=(chosen,),

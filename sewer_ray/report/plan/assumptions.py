@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from sewer_ray.degradation.files import BUNDLED
+from sewer_ray.degradation.files import BREDA, BUNDLED
 from sewer_ray.pipe.interventions import INTERVENTIONS, Action
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.planning.owner.file import LengthPrice, Owner
@@ -30,7 +30,7 @@ def has_own_collapses(plan: Plan) -> bool:
 def collapse_rate(plan: Plan) -> tuple[float, float]:
     """Collapses in the first year if nothing is done, and the same for each 1,000 km."""
     count = plan.first_year_failures
-    if count is None:  # Release 0.1 did not store it. A risk of 1 marks what has already failed.
+    if count is None:  # A stored plan may lack it. A risk of 1 marks what has already failed.
         risks = plan.table["risk_1y"].to_numpy()
         count = float(risks[risks < 1].sum())
     return count, count / plan.total_length_m * 1e6
@@ -43,6 +43,9 @@ def assumptions(plan: Plan) -> list[Assumption]:
         list(dict.fromkeys(row.model for row in plan.materials)),
     )
     bundled = any(name in BUNDLED for name in models)
+    like = " (as a typical town's do)" * bundled
+    if any(name in BREDA for name in models):
+        like = " (as Breda's concrete sewers do)"
     interest = scenario.discount ** (-1 / scenario.step_years) - 1
     scaled = (
         f" The model's rates were multiplied by {plan.failure_factor:.2g} to match."
@@ -51,7 +54,7 @@ def assumptions(plan: Plan) -> list[Assumption]:
     )
     return [
         Assumption(
-            "how fast pipes wear" + " (as Breda's concrete sewers do)" * bundled,
+            "how fast pipes wear" + like,
             f"The model{'s' * (len(models) > 1)} {series(models)}.",
             not bundled,
         ),
@@ -71,11 +74,12 @@ def assumptions(plan: Plan) -> list[Assumption]:
 
 
 def blocks(plan: Plan) -> Iterator[Block]:
+    unspent = "is kept for later years" if plan.owner and plan.owner.carry_over else "lapses"
     yield (
         f"The network has {counted(plan.pipes, 'pipe')} and is {plan.total_length_m / 1000:,.1f} "
-        f"km long. Pipes longer than {plan.reach_m:g} m are split into equal reaches. Money that a "
-        "year does not spend lapses. A reach that collapses is replaced at once, and both the "
-        "damage and the new pipe are paid outside the budget."
+        f"km long. {_joins(plan)}Pipes longer than {plan.reach_m:g} m are split into equal "
+        f"reaches. Money that a year does not spend {unspent}. A reach that collapses is replaced "
+        "at once, and both the damage and the new pipe are paid outside the budget."
     )
     if plan.owner:
         yield from _terms(plan, plan.owner)
@@ -100,6 +104,18 @@ def other_notes(plan: Plan) -> list[str]:
     return [note for note in plan.notes if note not in plan.alerts]
 
 
+def _joins(plan: Plan) -> str:
+    if (facts := plan.network) is None:
+        return ""
+    if facts.joined_by is None:
+        return "Nothing says how they join, so each is planned on its own. "
+    how = "their node ids" if facts.joined_by == "nodes" else "the ends of their lines"
+    return (
+        f"By {how}, they form {counted(facts.parts or 0, 'part')}, with "
+        f"{counted(facts.pairs, 'pair')} of touching pipes. "
+    )
+
+
 def _terms(plan: Plan, owner: Owner) -> Iterator[str]:
     terms = []
     if owner.survey_first and plan.scenario.inspection:
@@ -109,6 +125,13 @@ def _terms(plan: Plan, owner: Owner) -> Iterator[str]:
             f"The owner has committed {counted(len(owner.committed), 'job')} and excluded "
             f"{counted(len(owner.excluded), 'pipe')} from planned work."
         )
+    if (survey := plan.scenario.inspection) and survey.errs:
+        terms.append(
+            f"A survey misses {survey.missed:.0%} of defects, and grades {survey.misgraded:.0%} of "
+            "the rest one severity off."
+        )
+    if owner.new_material:
+        terms.append(f"A new pipe wears like {owner.new_material}.")
     if terms:
         yield " ".join(terms)
 
@@ -121,6 +144,10 @@ def _collapse_cost(plan: Plan, owner: Owner) -> Assumption:
         labels = [f"{label}: {money(plan, cost)}" for label, cost in (given.values or {}).items()]
         value = f"From {money(plan, costs.min())} to {money(plan, costs.max())}, by {given.column}"
         value += f" ({'; '.join(labels)})" * (0 < len(labels) <= _LABELS_SHOWN)
+    if given and given.per_upstream_km:
+        value += f", with {money(plan, given.per_upstream_km)} for each km that drains through it"
+    for near in given.near if given else ():
+        value += f", with {money(plan, near.add)} within {near.within_m:g} m of {near.name}"
     own = given is not None or usual != _USUAL.costs.failure
     return Assumption("the cost of a collapse", f"{value}, plus the new pipe.", own)
 
@@ -133,13 +160,20 @@ def _prices(plan: Plan, owner: Owner) -> Iterator[Assumption]:
         text = _by_length(plan, price, f"{money(plan, seen.per_m)} a metre")
         yield Assumption("survey prices", text, bool(price.per_m) or seen != _USUAL.inspection)
 
-    fixed = prices.repair.fixed if prices.repair else costs.maintenance_fixed
-    given = prices.repair.per_defect if prices.repair else None
+    repair = prices.repair
+    given = repair.per_defect if repair else None
     each = series([money(plan, price) for price in given or costs.maintenance_per_segment])
+    text = (
+        f"{_set_up(plan, repair.fixed if repair else costs.maintenance_fixed, repair)}{each} for "
+        "each defect at severity 3, 4 and 5."
+    )
+    if repair and repair.per_m:
+        text = _by_length(plan, repair, "") + f" A defect adds {each}, by severity." * bool(given)
     yield Assumption(
         "repair prices",
-        f"{money(plan, fixed)} a job, plus {each} for each defect at severity 3, 4 and 5.",
-        bool(given) or costs.maintenance_per_segment != _USUAL.costs.maintenance_per_segment,
+        text,
+        bool(given or (repair and repair.per_m))
+        or costs.maintenance_per_segment != _USUAL.costs.maintenance_per_segment,
     )
 
     for work in INTERVENTIONS[len(Action) :]:
@@ -166,7 +200,10 @@ def _by_length(plan: Plan, price: LengthPrice, usual: str) -> str:
         f"{money(plan, amount)} a metre" + f" at {diameter:g} mm" * (len(price.per_m or ()) > 1)
         for diameter, amount in sorted((price.per_m or {}).items())
     ]
-    return (
-        f"{money(plan, price.fixed)} a job, plus " * bool(price.fixed)
-        + f"{series(per_m) or usual}."
-    )
+    return f"{_set_up(plan, price.fixed, price)}{series(per_m) or usual}."
+
+
+def _set_up(plan: Plan, fixed: float, price: LengthPrice | None) -> str:
+    shared = price.shared if price else 0
+    once = f" (touching reaches pay {money(plan, shared)} of that once)" * bool(shared)
+    return f"{money(plan, fixed)} a job{once}, plus " * bool(fixed)

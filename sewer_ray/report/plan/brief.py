@@ -4,9 +4,10 @@ from statistics import fmean
 
 from sewer_ray.planning.programme.results import Plan
 from sewer_ray.report.plan import wording as words
+from sewer_ray.report.plan.alternatives import more_money
 from sewer_ray.report.plan.assumptions import assumptions
 from sewer_ray.report.plan.goals import goal_of
-from sewer_ray.report.plan.programme import already_failed, listed_jobs
+from sewer_ray.report.plan.programme import already_failed, last_year, listed_jobs
 from sewer_ray.report.plan.wording import about, money, reaches, rough, series
 from sewer_ray.wording import counted
 
@@ -23,6 +24,7 @@ def answer(plan: Plan) -> str:
         spending = plan.by_year["plan"].planned.mean
         if start := next((year for year, amount in enumerate(spending) if amount), 0):
             text += f" The first is expected in {plan.first_year + start}."
+    text += _programme(plan)
     if failed := already_failed(plan):
         text += (
             f" In addition, {reaches(failed.reaches)} had already failed when last "
@@ -35,9 +37,12 @@ def answer(plan: Plan) -> str:
 def points(plan: Plan) -> dict[str, str]:
     listed = assumptions(plan)
     own, borrowed = ([each.name for each in listed if each.own == own] for own in (True, False))
-    return {
+    found = {
         "What it costs": _costs(plan),
         "What it buys": " ".join([_condition(plan), *_against_waiting(plan)]),
+        "For more money": " ".join(more_money(plan)),
+        "Your rules": _rules_kept(plan),
+        "Since last time": _since(plan),
         "From you": _sentence(["the list of pipes", *own]),
         "Borrowed": f"{_sentence(borrowed)} Check before you rely on the plan."
         if borrowed
@@ -46,6 +51,36 @@ def points(plan: Plan) -> dict[str, str]:
         f"network has {plan.reaches:,}, in {plan.total_length_m / 1000:,.1f} km. "
         f"{words.poor_meaning(plan)} A ± gives the 95% interval of a simulated average.",
     }
+    return {about: text for about, text in found.items() if text}
+
+
+def _programme(plan: Plan) -> str:
+    if plan.projects is None or not len(plan.projects) or plan.years == 1:
+        return ""
+    work, sizes, costs = (plan.projects[name].to_numpy() for name in ("work", "reaches", "cost"))
+    works, surveyed = (work != "survey").sum(), int(sizes[work == "survey"].sum())
+    named = [f"{counted(works, 'project')} of work"] * bool(works)
+    named += [f"surveys of {reaches(surveyed)}"] * bool(surveyed)
+    return (
+        f" The programme to {last_year(plan)} names {series(named)}, for "
+        f"{money(plan, costs.sum())}."
+    )
+
+
+def _rules_kept(plan: Plan) -> str:
+    """Those that are not kept have a caution."""
+    if not plan.rules or not all(rule.met for rule in plan.rules):
+        return ""
+    return "Each is kept in every simulated future."
+
+
+def _since(plan: Plan) -> str:
+    if (since := plan.since) is None:
+        return ""
+    return (
+        f"Of {counted(since.remaining, 'project')} left from the programme of {since.first_year}, "
+        f"{since.kept:,} keep their year. The compare command says why any others moved."
+    )
 
 
 def _sentence(names: list[str]) -> str:
@@ -90,8 +125,11 @@ def _against_waiting(plan: Plan) -> list[str]:
     ]
     total = words.estimate(plan, plan.outcome)
     cost = f"Discounted to today, the plan and its emergencies cost {total}"
-    waiting = next((row.excess for row in plan.results if row.policy == "rm"), None)
-    if waiting is None or not compared:
+    if life := plan.outcome.whole_life_cost:
+        cost += f" in those years, and {words.estimate(plan, life)} over the network's whole life"
+    waiting = next((words.excess(row) for row in plan.results if row.policy == "rm"), None)
+    # Under an owner's terms, that policy too does their committed work and duties.
+    if waiting is None or not compared or plan.rules or (plan.owner and plan.owner.committed):
         return [*found, f"{cost}."]
     difference = words.estimate(plan, waiting)
     if waiting.ci_low > 0:

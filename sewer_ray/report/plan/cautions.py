@@ -1,11 +1,14 @@
 """What could make a plan wrong, and what to do about each."""
 
+import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from sewer_ray.degradation.model import FAILED_GRADE
-from sewer_ray.planning.owner.file import USUAL_FAILURES_PER_1000_KM
+from sewer_ray.planning.owner.file import USUAL_FAILURES_PER_1000_KM, Owner
 from sewer_ray.planning.programme.results import Plan
-from sewer_ray.planning.simulation.options import OPTIONS
+from sewer_ray.report.plan import wording as words
 from sewer_ray.report.plan.assumptions import collapse_rate, has_own_collapses
 from sewer_ray.report.plan.goals import goal_of
 from sewer_ray.report.plan.wording import reaches, rough
@@ -18,11 +21,29 @@ _FEW_FAILURES = 30
 
 def first_cautions(plan: Plan) -> list[str]:
     """Those that belong in the first lines, since they can change the whole plan."""
-    return [*_on_the_collapse_rate(plan), *goal_of(plan).cautions(), *plan.alerts]
+    check = plan.model_check
+    disagreement = [check.sentence] if check and not check.agrees else []
+    return [
+        *disagreement,
+        *_on_the_rules(plan),
+        *_on_the_collapse_rate(plan),
+        *goal_of(plan).cautions(),
+        *plan.alerts,
+    ]
 
 
 def cautions(plan: Plan) -> list[str]:
     return [*_on_the_pipes(plan), *_on_the_work(plan), *plan.cautions, *_on_the_forecast(plan)]
+
+
+def _on_the_rules(plan: Plan) -> Iterator[str]:
+    if late := [rule for rule in plan.rules if not rule.met]:
+        said = (f"“{rule.rule}” ({rough(rule.late)} in an average future)" for rule in late)
+        text = f"Some work is late under {words.series(list(said))}."
+        if plan.rules_budget is not None:
+            needed = words.money(plan, math.ceil(plan.rules_budget))
+            text += f" A budget of {needed} a year would pay for the duties in time."
+        yield text
 
 
 def _on_the_collapse_rate(plan: Plan) -> Iterator[str]:
@@ -57,26 +78,43 @@ def _on_the_pipes(plan: Plan) -> Iterator[str]:
     if plan.unaffordable:
         yield (
             f"For {reaches(plan.unaffordable)}, a replacement costs more than a year's "
-            "budget and can never be planned. plan.csv marks them as unaffordable."
+            "budget, so none is planned. plan.csv marks them as unaffordable."
+            + (
+                ""
+                if plan.owner and plan.owner.carry_over
+                else " With carry_over in an owner's file, the plan can save up for one."
+            )
         )
 
 
 def _on_the_work(plan: Plan) -> Iterator[str]:
     table = plan.table
-    grades = table["grade"].fill_null(0).to_numpy()
-    idle = table["this_year"].to_numpy(zero_copy_only=False) == OPTIONS[0]
-    if left := int(((grades == FAILED_GRADE - 1) & idle).sum()):
-        yield (
-            f"This year's list has no work for {reaches(left)} last found at severity 5. The plan "
-            "weighs risk and condition against cost, and knows no duty to mend such a defect. To "
-            "have them done, list them as committed in an owner's file."
+    named = "programme_work" if "programme_work" in table.column_names else "this_year"
+    idle = ~np.isin(table[named].to_numpy(zero_copy_only=False), [*words.JOBS][1:])
+    severe = table["grade"].fill_null(0).to_numpy() == FAILED_GRADE - 1
+    owner = plan.owner or Owner()
+    decided = [*owner.excluded, *(job.id for job in owner.committed if job.work != "survey")]
+    idle &= ~np.isin(table["id"].to_numpy(zero_copy_only=False), decided)
+    if "done" in table.column_names:
+        idle &= ~np.isin(
+            table["done"].fill_null("").to_numpy(zero_copy_only=False), [*words.JOBS][1:]
         )
+    if left := int((severe & idle).sum()):
+        text = f"The plan names no work for {reaches(left)} last found at severity 5."
+        if not any(rule.then in ("mend", "renew") for rule in owner.rules):
+            text += (
+                " It weighs risk and condition against cost, and knows no duty to mend them. To "
+                "have them done, add the rule {when: {grade: 5}, then: mend, within: 2} to an "
+                "owner's file."
+            )
+        yield text
     years = plan.by_year["plan"]
-    if years.repair and sum(years.repair.mean) > sum(years.planned.mean) / 2:
+    is_limited = any(rule.never == "repair" for rule in owner.rules)
+    if sum(years.repair.mean) > sum(years.planned.mean) / 2 and not is_limited:
         yield (
             "Most planned spending is on repairs. The model takes a repair to bring each defect "
-            "back to severity 2, as often as needed and however old the pipe. If your repairs do "
-            "less, raise their price and plan again."
+            "back to severity 2, as often as needed and however old the pipe. If yours do not "
+            "last, add a rule such as {when: {repairs: 2}, never: repair}."
         )
 
 
@@ -86,12 +124,7 @@ def _on_the_forecast(plan: Plan) -> Iterator[str]:
             "This forecast assumes that every pipe is always in view for nothing, so it is a best "
             "case. This year's list takes each pipe's expected condition for its true one."
         )
-    if plan.first_year_failures is None:
-        yield (
-            "Release 0.1 made this plan. It counted a collapse at the next decision, so the first "
-            "year's collapses and emergencies are one step short."
-        )
-    if plan.years < _SHORT_YEARS:
+    if plan.years < _SHORT_YEARS and not plan.outcome.whole_life_cost:
         yield (
             f"Nothing after {counted(plan.years, 'year')} is counted, which favours putting "
             f"work off. Compare with --years {_SHORT_YEARS} or more."

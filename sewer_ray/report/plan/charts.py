@@ -46,8 +46,9 @@ def forecast(plan: Plan) -> list[Block]:
 
 
 def budget_charts(plan: Plan) -> list[Chart]:
-    unit, name = money_unit(plan, plan.outcome.mean)
-    costs = [(plan.outcome.mean + row.excess.mean) / unit for row in plan.budgets]
+    own = words.whole_life(plan.outcome).mean
+    unit, name = money_unit(plan, own)
+    costs = [(own + words.excess(row).mean) / unit for row in plan.budgets]
     goal = goal_of(plan)
     condition = _by_budget(plan, [100 * goal.poor_share(row) for row in plan.budgets], _POOR_AXIS)
     goal.mark(condition, by_year=False)
@@ -59,21 +60,31 @@ def budget_charts(plan: Plan) -> list[Chart]:
     ]
 
 
+def age_chart(plan: Plan) -> Chart:
+    ages = {label: plan.by_year[key].mean_age for key, label in _FORECASTS.items()}
+    known = {label: band for label, band in ages.items() if band}
+    return finish(_bands(plan, known, 1, "Years since laying or lining"), "Mean age")
+
+
 def policies_chart(plan: Plan) -> Chart:
     rows = compared(plan)
     unit, name = money_unit(plan, plan.results[-1].mean)
-    axes = new_axes(f"Discounted cost over {plan.years} years ({name})", "")
+    axes = new_axes(f"Discounted cost over {words.counted_over(plan)} ({name})", "")
+    costs = [words.whole_life(row) for row in rows]
     colours = [COLOURS[0 if row.policy == plan.chosen else -1] for row in rows]
-    errors = [(row.ci_high - row.mean) / unit for row in rows]
+    errors = [(cost.ci_high - cost.mean) / unit for cost in costs]
     bars = axes.barh(
-        [row.policy for row in rows], [row.mean / unit for row in rows], xerr=errors, color=colours
+        [row.policy for row in rows],
+        [cost.mean / unit for cost in costs],
+        xerr=errors,
+        color=colours,
     )
     missed = ""
     for bar, row in zip(bars, rows, strict=True):
         if goal_of(plan).misses(row):
             bar.set(fill=False, edgecolor=bar.get_facecolor())
             missed = ". Hollow bars miss the target."
-    if plan.lower_bound:
+    if plan.lower_bound and not plan.outcome.whole_life_cost:  # It bounds only the years' cost.
         axes.axvline(plan.lower_bound / unit, color="black", linestyle="--", label="Lower bound")
     axes.invert_yaxis()
     return finish(axes, f"Cost of each policy, with its 95% interval{missed}")
@@ -108,7 +119,7 @@ def _spending(plan: Plan) -> Chart:
 
 
 def _by_budget(plan: Plan, values: Sequence[float], ylabel: str) -> Axes:
-    heading, amounts = words.yearly_budgets(plan)
+    heading, amounts = f"Budget in {plan.first_year}", [row.budget for row in plan.budgets]
     unit, name = money_unit(plan, amounts[-1])
     axes, points = (
         new_axes(f"{heading} ({name})", ylabel),

@@ -88,19 +88,38 @@ class TargetWords(LeastCostWords):
         )
         needed, worst = target.budget_needed, plan.outcome.worst_poor_reaches
         if target.met:
-            text = f"The plan meets {goal}."
+            text = f"The plan meets {goal}, on average.{self._how_often_missed()}"
         elif needed is None:
             text = f"No budget was found that meets {goal}: up to {worst:.1%} is poor."
         else:
             subject = "This budget cannot meet" if needed > plan.budget else "The plan misses"
             text = f"{subject} {goal}: up to {worst:.1%} is poor."
-        if needed is None:
+        if needed is None or (target.met and needed > max(plan.budget_by_year or [plan.budget])):
             return text
         text += f" The least budget found to meet it is {money(plan, math.ceil(needed))} a year"
         rule = next((need for need in target.needs if need.policy in words.RULES), None)
         if rule and rule.budget_needed and rule.budget_needed > needed:
             text += f"; the best simple rule needs {money(plan, math.ceil(rule.budget_needed))}"
+        if target.budget_range:
+            low, high = target.budget_range
+            most = words.about(plan, high) if high is not None else "more than any budget tried"
+            text += (
+                ". Your records leave the rate of wear open, so the need may be anything from "
+                f"{words.about(plan, low)} to {most}"
+            )
         return f"{text}."
+
+    def _how_often_missed(self) -> str:
+        years, runs = self.target.missed, self.target.missed_runs
+        if years is None or runs is None:
+            return ""
+        if not years:
+            return f" None of {self.plan.runs:,} simulated futures misses it."
+        return (
+            f" It is missed in {self.target.by} in {round(runs * self.plan.runs):,} of "
+            f"{self.plan.runs:,} simulated futures, and from then on in "
+            f"{words.rough(100 * years)}% of their years."
+        )
 
     def cautions(self) -> Iterator[str]:
         yield from ()

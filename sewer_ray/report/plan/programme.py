@@ -4,16 +4,20 @@ import operator
 from collections.abc import Callable, Sequence
 
 from sewer_ray.planning.programme.results import Plan, WorkTotal
+from sewer_ray.planning.programme.schedule import YEARS as PROGRAMME_YEARS
 from sewer_ray.report.page import Block, Table
+from sewer_ray.report.plan import projects
 from sewer_ray.report.plan import wording as words
 from sewer_ray.report.plan.goals import goal_of
 from sewer_ray.report.plan.wording import JOBS, money, rough, sign
 
-PROGRAMME_YEARS = 5
-
 
 def last_year(plan: Plan) -> int:
     return plan.first_year + min(PROGRAMME_YEARS, plan.years) - 1
+
+
+def years(plan: Plan) -> range:
+    return range(plan.first_year, last_year(plan) + 1)
 
 
 def period(plan: Plan) -> str:
@@ -31,20 +35,20 @@ def already_failed(plan: Plan) -> WorkTotal | None:
 
 
 def blocks(plan: Plan) -> list[Block]:
-    found: list[Block] = [five_years(plan)]
-    found.append(
-        f"These are averages of {plan.runs:,} simulated futures. Which pipes get the work after "
-        "this year's list depends on what the surveys find, so plan again each year with the new "
-        "surveys."
-    )
+    found = [*projects.blocks(plan, years(plan))]
     if listed_jobs(plan) or already_failed(plan):
         found += [_this_year(plan), _list_note(plan)]
-    return found
+    return [
+        *found,
+        five_years(plan),
+        f"These are averages of {plan.runs:,} simulated futures, in which the firm jobs are done "
+        "and the rest follows from what the surveys find.",
+    ]
 
 
 def five_years(plan: Plan) -> Table:
-    years, count = plan.by_year["plan"], min(PROGRAMME_YEARS, plan.years)
-    totals = [a + b for a, b in zip(years.planned.mean, years.emergency.mean, strict=True)]
+    expected, count = plan.by_year["plan"], min(PROGRAMME_YEARS, plan.years)
+    totals = [a + b for a, b in zip(expected.planned.mean, expected.emergency.mean, strict=True)]
     unit = 1000  # In millions, a year's surveys would round to nothing.
     digits = max(0, words.decimals(max(totals[:count]) / unit))
 
@@ -54,9 +58,9 @@ def five_years(plan: Plan) -> Table:
     def summed(label: str, values: Sequence[float], write: Callable[[float], str]) -> list[str]:
         return [label, *map(write, values[:count]), write(sum(values[:count]))]
 
-    spending = {heading: getattr(years, heading) for heading in JOBS.values()}
+    spending = {heading: getattr(expected, heading) for heading in JOBS.values()}
     # Where collapses are rarer than that, a bad year has none, and the row would only mislead.
-    worst, usual = years.emergency.high[:count], years.emergency.mean
+    worst, usual = expected.emergency.high[:count], expected.emergency.mean
     bad_year = [["Emergencies in a bad year (1 in 20)", *map(amount, worst), ""]]
     rows = [
         summed("Budget", plan.budget_by_year or [plan.budget] * count, amount),
@@ -65,16 +69,16 @@ def five_years(plan: Plan) -> Table:
             for heading, band in spending.items()
             if band and any(band.mean[:count])
         ),
-        summed("All planned work", years.planned.mean, amount),
-        summed("Emergencies", years.emergency.mean, amount),
+        summed("All planned work", expected.planned.mean, amount),
+        summed("Emergencies", expected.emergency.mean, amount),
         summed("Total cost", totals, amount),
         *(bad_year if all(map(operator.gt, worst, usual)) else []),
         *(
-            summed(f"Metres to {job}", years.metres[job], lambda metres: f"{metres:,.0f}")
+            summed(f"Metres to {job}", expected.metres[job], lambda metres: f"{metres:,.0f}")
             for job in JOBS
-            if any(years.metres.get(job, ())[:count])
+            if any(expected.metres.get(job, ())[:count])
         ),
-        summed("Collapses", years.failures.mean, rough),
+        summed("Collapses", expected.failures.mean, rough),
         ["Poor at the year's end", *(f"{x:.1%}" for x in words.poor(plan).mean[1 : count + 1]), ""],
     ]
     return Table(

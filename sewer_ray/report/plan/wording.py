@@ -10,6 +10,7 @@ from sewer_ray.pipe.interventions import INTERVENTIONS, Action
 from sewer_ray.planning.owner.file import EUROS
 from sewer_ray.planning.programme.results import Band, Plan
 from sewer_ray.planning.search.outcomes import PolicyOutcome
+from sewer_ray.wording import counted
 
 JOBS = {
     "survey": "survey",
@@ -97,7 +98,7 @@ def series(items: Sequence[str], word: str = "and") -> str:
 
 
 def poor(plan: Plan, forecast: str = "plan") -> Band:
-    """The poor share in each year. Plans from release 0.1 have it only for segments."""
+    """The poor share in each year. A stored plan may have it only for segments."""
     years = plan.by_year[forecast]
     return years.poor_reaches or years.poor_share
 
@@ -113,14 +114,24 @@ def final_poor(outcome: PolicyOutcome) -> Interval:
     return outcome.final_poor_reaches or outcome.final_poor_share
 
 
-def yearly_budgets(plan: Plan) -> tuple[str, list[float]]:
-    """What to call the other budgets, and each as an amount a year."""
-    yearly, amounts = plan.budget_by_year, [row.budget for row in plan.budgets]
-    if len(set(yearly)) <= 1:
-        return "Yearly budget", amounts
-    return "Average yearly budget", [
-        each / plan.budget * sum(yearly) / len(yearly) for each in amounts
-    ]
+def whole_life(row: PolicyOutcome) -> Interval:
+    """The cost that policies are judged by. A stored plan may have only that of its years."""
+    return row.whole_life_cost or row
+
+
+def excess(row: PolicyOutcome) -> Interval:
+    """The same, less the plan's own on the same runs."""
+    return row.whole_life_excess or row.excess
+
+
+def counted_over(plan: Plan) -> str:
+    """What `whole_life` covers."""
+    return "the whole life" if plan.outcome.whole_life_cost else counted(plan.years, "year")
+
+
+def times_the_budget(factor: float) -> str:
+    names = {0: "No budget", 0.5: "Half the budget", 1: "This plan", 2: "Twice the budget"}
+    return names.get(round(factor, 9), f"{factor:.3g} times the budget")
 
 
 def poor_meaning(plan: Plan) -> str:

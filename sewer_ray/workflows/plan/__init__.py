@@ -8,7 +8,8 @@ from sewer_ray.degradation.files import ModelSource
 from sewer_ray.errors import InputError
 from sewer_ray.planning.network.modelling import model_network
 from sewer_ray.planning.owner.file import OwnerSource, load_owner
-from sewer_ray.planning.programme.results import Plan, read_plan
+from sewer_ray.planning.programme.kept import EarlierProgramme
+from sewer_ray.planning.programme.results import Plan, finished_plan
 from sewer_ray.planning.strategies.user import own_strategies
 from sewer_ray.policies.code import names_code
 from sewer_ray.policies.files import Policies, load_policy
@@ -33,6 +34,8 @@ def plan(
     owner: OwnerSource | None = None,
     model: ModelSource = "weibull",
     inspections: Source | None = None,
+    done: Source | None = None,
+    since: Location | Plan | None = None,
     years: int = 50,
     policy: Policies | None = None,
     settings: Overrides = None,
@@ -43,15 +46,30 @@ def plan(
 ) -> Plan:
     """Plan surveys, repairs and replacements for a network, with `budget` to spend each year.
 
-    `owner` is an owner's file, or its keys as a mapping: prices, budgets, a target and the like.
-    Several policies are tuned and simulated for `years`, and the plan follows the cheapest that
-    meets any target. `policy` is an earlier plan: its trained agent is used again, and so is its
-    tuning if only the budget or the target has changed. It may also be a policy of your own, or a
-    list or mapping of them, to compete with ours as in `benchmark`.
+    Several policies are tuned and simulated, and the plan follows the one that costs least over the
+    network's whole life, meets any target and keeps the owner's rules.
 
-    With `out`, the list, the report and all finished stages are kept there, and the same call
-    resumes an interrupted one. The other keywords say how to read the inventory, as for
-    `read_inventory`.
+    Args:
+        inventory: The list of pipes: a file, a table, or what `read_inventory` returned.
+        budget: Money a year for surveys and planned work. It wins over the owner's file.
+        owner: An owner's file, or its keys as a mapping: prices, budgets, rules, a target.
+        model: A bundled model's name, a model, or a file or folder from `fit`.
+        inspections: Surveys, which come on top of any grades that the inventory holds.
+        done: Finished work, as a table of `id`, `work` and `year`.
+        since: Last year's plan, or its folder. Its projects keep their years where they still can.
+        years: How far ahead to simulate.
+        policy: An earlier plan. Its trained agent is used again, and so is its tuning if only the
+            budget or the target has changed. It may also be a policy of your own, or a list or
+            mapping of them, to compete with ours as in `benchmark`.
+        settings: What `--set` takes, as a mapping.
+        seed: Of the simulated futures.
+        out: A folder for the tables, the report and all finished stages. The same call resumes an
+            interrupted one.
+        address: A Ray cluster to work on.
+        **reading: How to read the inventory, as for `read_inventory`.
+
+    Returns:
+        The plan, with its `programme` and `projects`, and a `table` with a row for each reach.
     """
     checked = plan_settings(overlay(folder_defaults(out, "plan"), given_settings(settings)))
     given = check_arguments(budget, years, seed)
@@ -61,13 +79,25 @@ def plan(
             "There is no budget. Give --budget or an --owner file with a budget or a target."
         )
     pipes = open_inventory(inventory, inspections, reading)
-    network = model_network(pipes, model, checked, given.years, terms, given.budget)
+    network = model_network(pipes, model, checked, given.years, terms, given.budget, done=done)
+    last = None if since is None else EarlierProgramme(finished_plan(since), network)
     source, own = _earlier_and_own(policy)
     earlier = _earlier_plan(source)
     needs_agent = earlier is None or "agent" in checked.compared
     agent = _earlier_agent(source, checked) if source is not None and needs_agent else None
     rivals = own_strategies(own, network.problem)
-    request = Request(network, model, given.budget, checked, given.seed, agent, earlier, rivals)
+    request = Request(
+        network,
+        model,
+        given.budget,
+        checked,
+        given.seed,
+        agent,
+        earlier,
+        rivals,
+        last,
+        [inventory, inspections, owner, model, done],
+    )
     return make_plan(request, out, address)
 
 
@@ -90,7 +120,11 @@ def _earlier_plan(source: Location | Plan | CohortAgent | None) -> Plan | None:
         return source if isinstance(source, Plan) else None
     folder = Folder(source)
     is_finished = ".npz" not in str(source) and folder.exists(RESULTS) and folder.exists(MANIFEST)
-    return read_plan(folder) if is_finished and read_manifest(folder)["command"] == "plan" else None
+    return (
+        finished_plan(source)
+        if is_finished and read_manifest(folder)["command"] == "plan"
+        else None
+    )
 
 
 def _earlier_agent(source: Location | Plan | CohortAgent, settings: PlanSettings) -> CohortAgent:

@@ -35,15 +35,16 @@ def network_entries(
         "columns": network.inventory.columns,
         "pipes_as_read": _pipes_digest(network),
         "owner": network.owner and network.owner.model_dump(mode="json", exclude_defaults=True),
+        "side_files": network.side_files or None,
     }
 
 
 def basis(network: ModelledNetwork, settings: Mapping[str, Any]) -> str:
     """A digest of the problem and `settings`, without the budget and the target."""
     problem = network.problem
-    terms = [problem.scenario.model_dump(), problem.price_list.model_dump(), problem.years]
-    rules = [problem.lined_pace, problem.survey_first, network.first_year, network.failure_factor]
-    return digest([json.dumps([_pipes_digest(network), *terms, *rules, settings])])
+    terms = [problem.scenario.model_dump(), problem.years, network.first_year, network.side_files]
+    owner = network.owner and network.owner.model_dump(mode="json", exclude={"budget", "target"})
+    return digest([json.dumps([_pipes_digest(network), *terms, owner, settings])])
 
 
 def _pipes_digest(network: ModelledNetwork) -> str:

@@ -2,30 +2,25 @@
 
 import logging
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import pyarrow as pa
-
 from sewer_ray.cluster.workers import Workers
 from sewer_ray.degradation.files import ModelSource
-from sewer_ray.pipe.interventions import Action
-from sewer_ray.planning.network.lines import reach_lines
 from sewer_ray.planning.network.modelling import ModelledNetwork
+from sewer_ray.planning.programme.kept import EarlierProgramme
 from sewer_ray.planning.programme.results import Plan, read_plan
-from sewer_ray.planning.programme.table import plan_table
-from sewer_ray.planning.programme.worklist import worklist
+from sewer_ray.planning.programme.schedule import following, schedule
 from sewer_ray.planning.search.bound import Bound
 from sewer_ray.planning.search.planner import Planner
 from sewer_ray.planning.search.trials import Effort
 from sewer_ray.planning.strategies.table import AGENT, LOOKAHEAD, NO_WORK
-from sewer_ray.planning.strategies.user import UserStrategy
-from sewer_ray.policies.files import POLICY_FILE, digest_of, dump_policy, load_policy
+from sewer_ray.planning.strategies.user import Rival, digests_of
+from sewer_ray.policies.files import POLICY_FILE, dump_policy, load_policy
 from sewer_ray.policies.shared import CohortAgent
 from sewer_ray.records.files.export import set_aside_tables
-from sewer_ray.records.files.layers import write_layers
 from sewer_ray.report.build import write_report
 from sewer_ray.settings import defaults_of
 from sewer_ray.storage.folder import Folder
@@ -34,6 +29,7 @@ from sewer_ray.storage.stages import Stages
 from sewer_ray.storage.tables import write_csv
 from sewer_ray.workflows.plan import manifest, summary
 from sewer_ray.workflows.plan.agent import with_agent
+from sewer_ray.workflows.plan.outputs import Outputs
 from sewer_ray.workflows.plan.settings import PlanSettings
 from sewer_ray.workflows.public import Location
 
@@ -51,8 +47,11 @@ class Request:
     agent: CohortAgent | None
     """An earlier plan's, to use instead of training one."""
     earlier: Plan | None
-    rivals: Mapping[str, UserStrategy]
+    rivals: Mapping[str, Rival]
     """The user's own policies, which compete with ours."""
+    since: EarlierProgramme | None
+    inputs: Sequence[object]
+    """What the user gave, so that a file that has changed can be named."""
 
     @cached_property
     def basis(self) -> str:
@@ -76,7 +75,9 @@ def make_plan(request: Request, out: Location | None, address: str | None) -> Pl
     evaluators = request.settings.resources.evaluators
     workers = Workers(address, evaluators, threads=1 if request.rivals else 2)
     given, defaults = _manifest(request, out), defaults_of(request.settings)
-    with open_run(out, "plan", given, defaults=defaults, derived=manifest.DERIVED) as folder:
+    with open_run(
+        out, "plan", given, defaults=defaults, derived=manifest.DERIVED, inputs=request.inputs
+    ) as folder:
         if folder.exists(RESULTS):
             plan = _finished(request, folder)
         else:
@@ -111,6 +112,7 @@ def _stored_agent(folder: Folder) -> CohortAgent:
 
 def _compute(request: Request, folder: Folder, workers: Workers) -> Plan:
     network, settings = request.network, request.settings
+    kept = request.since.standing if request.since else None
     planner = Planner(
         Stages(folder, request.basis),
         network.problem,
@@ -121,6 +123,7 @@ def _compute(request: Request, folder: Folder, workers: Workers) -> Plan:
         agent=request.agent,
         earlier=request.reused,
         rivals=request.rivals,
+        follow=lambda problem, strategy: following(schedule(problem, strategy, kept), strategy),
     )
     planner = with_agent(planner, settings, folder, workers)
     if planner.agent is not None and AGENT in settings.compared:
@@ -130,22 +133,25 @@ def _compute(request: Request, folder: Folder, workers: Workers) -> Plan:
     outcomes = planner.compare(decision.settings, decision.chosen)
     chosen = outcomes[decision.chosen]
     priced = chosen if "price" in chosen.tuning.choice else outcomes.get(LOOKAHEAD)
-    shown = {"plan": chosen, NO_WORK: outcomes.get(NO_WORK) or planner.left_alone()}
+    shown = {"plan": chosen, NO_WORK: planner.left_alone()}
     if seen := planner.best_case(priced.tuning if priced else None):
         shown["best_case"] = seen
     curve = planner.other_budgets(settings.budget_factors, chosen)
     bound = planner.bound() if settings.bound else Bound(None)
 
-    listed = worklist(
-        chosen.problem, chosen.strategy, priced.tuning.choice["price"] if priced else 1.0
+    named = schedule(chosen.problem, chosen.strategy, kept)
+    outputs = Outputs.of(
+        network, named, chosen.forecast, priced.tuning.choice["price"] if priced else 1.0
     )
-    listed = replace(
-        listed, unaffordable=problem.prices.fixed[:, Action.REPLACE] > problem.budgets.max()
-    )
-    table = plan_table(network, listed, chosen.forecast)
     rows = [planner.row(each, chosen) for each in outcomes.values()]
-    target = planner.target(chosen, network.first_year)
-    optional: dict[str, Any] = {"target": target} if target else {}
+    optional: dict[str, Any] = {
+        "target": planner.target(chosen, network.first_year),
+        "model_check": network.assignment.check,
+        "rules_budget": planner.duty_budget(chosen),
+        "coordination": planner.coordination(chosen),
+        "safer": planner.safer(outcomes, chosen),
+        "since": request.since and request.since.outcome(named.jobs),
+    }
     return Plan(
         **summary.facts(network, problem, settings.reach_m),
         runs=request.effort.runs,
@@ -155,19 +161,13 @@ def _compute(request: Request, folder: Folder, workers: Workers) -> Plan:
         lower_bound=bound.value,
         no_bound=bound.reason,
         budgets=curve,
-        this_year=summary.this_year(listed, problem),
-        unaffordable=int(listed.unaffordable.sum()),
+        rules=planner.rules(chosen),
         by_year={key: summary.by_year(each.forecast) for key, each in shown.items()},
-        **optional,
+        **{name: value for name, value in optional.items() if value is not None},
+        **outputs.fields(),
         basis=request.basis,
-        files=_write_layers(folder, network, table) if folder.kept else [],
-        table=table,
+        files=outputs.write(folder) if folder.kept else [],
     )
-
-
-def _write_layers(folder: Folder, network: ModelledNetwork, table: pa.Table) -> list[str]:
-    lines = network.inventory.lines
-    return write_layers(folder, "plan", table, lines and reach_lines(lines, network.reaches))
 
 
 def _manifest(request: Request, out: Location | None) -> dict[str, Any]:
@@ -179,8 +179,8 @@ def _manifest(request: Request, out: Location | None) -> dict[str, Any]:
         "seed": request.seed,
         **request.settings.model_dump(mode="json", exclude={"resources"}),
         "policy": manifest.digest(part for layer in layers for part in layer) if layers else None,
-        "rivals": {name: digest_of(each.policy) for name, each in request.rivals.items() if out}
-        or None,
+        "rivals": (digests_of(request.rivals) if out else {}) or None,
+        "since": request.since and manifest.digest(vars(request.since.standing).values()),
         "reused": reused
         and manifest.digest([reused.model_dump_json(include={"results", "target"})]),
     }

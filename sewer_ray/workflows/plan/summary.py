@@ -16,6 +16,7 @@ from sewer_ray.planning.programme.results import (
 from sewer_ray.planning.programme.worklist import Worklist
 from sewer_ray.planning.simulation.forecast import Forecast
 from sewer_ray.planning.simulation.options import OPTIONS, POOR, SPENDING
+from sewer_ray.records.topology.graph import network_facts
 
 BAND = (0.05, 0.95)
 
@@ -49,6 +50,7 @@ def facts(network: ModelledNetwork, problem: NetworkProblem, reach_m: float) -> 
         "notes": list(inventory.notes),
         "alerts": list(inventory.alerts),
         "cautions": network.cautions,
+        "network": network_facts(inventory.topology),
     }
 
 
@@ -59,6 +61,7 @@ def by_year(forecast: Forecast) -> YearlyForecast:
         "failures": forecast.failures,
         "poor_share": forecast.condition[..., POOR:].sum(axis=-1),
         "poor_reaches": forecast.poor,
+        "mean_age": forecast.ages,
     }
     metres = dict(zip(OPTIONS[1:], forecast.metres.mean(axis=0).T[1:].tolist(), strict=True))
     means = {"failures": forecast.expected[..., 0], "emergency": forecast.expected[..., 1]}
