@@ -4,6 +4,7 @@ Either each segment may be misread, as when defects are coded one by one, or the
 slip by one, as when the pipe is judged as a whole.
 """
 
+import functools
 from typing import Literal
 
 import numpy as np
@@ -15,6 +16,7 @@ from sewer_ray.pipe.scenario import given_unfailed
 Misreads = Literal["segment", "pipe"]
 
 
+@functools.lru_cache(maxsize=16)
 def reading_matrix(error: SurveyError | None, severities: int = SEVERITIES) -> np.ndarray:
     """Entry (i, j) is the chance that a segment in state i is read as j. F is never misread."""
     matrix = np.eye(len(STATES))
@@ -26,6 +28,7 @@ def reading_matrix(error: SurveyError | None, severities: int = SEVERITIES) -> n
     return matrix
 
 
+@functools.cache
 def slips(severities: int) -> np.ndarray:
     """What a chance of 1 that a pipe's grade is one off, half each way, adds to the identity."""
     matrix = np.zeros((len(STATES), len(STATES)))

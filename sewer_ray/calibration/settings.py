@@ -20,11 +20,13 @@ _MAX_FOLDS = 20
 
 class FitSettings(Settings):
     families: tuple[FittableName, ...] = Field(default=tuple(FAMILIES), min_length=1)
+    """The hazard families to try."""
     records: RecordKind | None = None
     """What one grade describes. By default, the most that the records can tell."""
     length_exponent: Literal["auto"] | Annotated[float, Field(ge=0, le=MAX_EXPONENT)] = "auto"
-    """For worst grades. `auto` fits it if the pipes are enough and differ enough in length."""
+    """For worst grades. `auto` fits it if lengths differ enough. At 1, each metre is a segment."""
     covariates: tuple[str, ...] = Field(default=(), max_length=MAX_COVARIATES)
+    """The columns whose effect on the defects is fitted."""
     categories: tuple[str, ...] = ()
     """The covariates whose numbers are codes."""
     min_level_pipes: int = Field(default=30, ge=2)
@@ -40,16 +42,22 @@ class FitSettings(Settings):
     """`auto` fits it if enough pipes have repeat surveys. With `none`, a pipe's history ends
     before a grade that improves."""
     given_first: bool = False
+    """Whether only the changes after each pipe's first record are fitted."""
     sound_when_new: bool = False
     """Whether new pipes are taken to have no defects, instead of fitting how many they have."""
     failure_from: str | None = None
     """The model that lends failure rates. By default `weibull`, if no failures are recorded."""
     bootstrap: int = Field(default=20, ge=0, le=999)
+    """How many further models are drawn, to show what the records leave open."""
     seed: int = Field(default=0, ge=0)
+    """For the starts, the folds and the bootstrap."""
     starts: int = Field(default=8, ge=1, le=1000)
+    """The starting points that are tried for each family and cohort."""
     held_out: float = Field(default=0.2, ge=0, le=0.5)
-    """The share of pipes in each fold of the cross-validation. At 0 there is none."""
+    """The share of pipes in each fold of the cross-validation. At 0 there is none.
+    The final model always uses all pipes."""
     min_cohort_pipes: int = Field(default=100, ge=10)
+    """The least size of a cohort. A quarter as many pipes must be past the best grade."""
     repeats: Literal["auto", "history", "latest"] = "auto"
     """Whether a pipe's records are a history. `auto` says yes unless its grades look copied."""
     pipe: Pipe = Pipe()

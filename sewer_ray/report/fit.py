@@ -103,8 +103,9 @@ def _batches(results: Findings) -> Iterator[str]:
         sd = results.cohorts[0].best.batch_sd
         yield (
             f"Pipes of one {_series(chosen.by)} are fitted as wearing together, in "
-            f"{chosen.batches:,} batches. One batch in six has over {math.exp(sd):.1f} times the "
-            f"defects of a middling one (a standard deviation of {sd:.2f} in their logarithm)."
+            f"{chosen.batches:,} batch{'es' * (chosen.batches > 1)}. One batch in six has over "
+            f"{math.exp(sd):.1f} times the defects of a middling one (a standard deviation of "
+            f"{sd:.2f} in their logarithm)."
         )
     elif results.groupings:
         yield "No grouping of the pipes into batches clearly predicts held-out pipes better."
