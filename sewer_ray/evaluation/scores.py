@@ -36,6 +36,8 @@ class Interval(Result):
 
 
 class Row(Result):
+    """Whose figure a row of a table is."""
+
     case: str | None = None
     """Only in an experiment that has cases."""
     policy: str
@@ -48,6 +50,8 @@ class Row(Result):
 
 
 class ExactCost(Row):
+    """A policy's expected cost from a start age, without sampling error."""
+
     age: StartAge
     mean: float
     error_bound: float
@@ -59,8 +63,11 @@ class ExactCost(Row):
 
 
 class SimulatedCost(Interval, Row):
+    """A policy's mean cost from a start age, over simulated episodes."""
+
     age: StartAge
     std: float
+    """Of the episodes' costs."""
     episodes: int
     costs: dict[str, float]
     """The mean, by what it is spent on."""
@@ -69,7 +76,9 @@ class SimulatedCost(Interval, Row):
     severities: dict[str, float]
     """The share of the pipe in each state."""
     exact: float | None = None
+    """The expected cost, where it is known."""
     gap: float | None = None
+    """As in `ExactCost`."""
 
 
 Cost = SimulatedCost | ExactCost
@@ -109,12 +118,17 @@ _EXACTLY_LEVEL = 50.0
 
 
 class Gap(Row):
+    """How far a policy is from the best possible."""
+
     model: str
+    """The name of the model that is taken to be true."""
     gap: float
     """The exact lifecycle cost over the optimum's, less one, averaged over start ages."""
 
 
 class ActionMap(Result):
+    """Which action a policy takes, by damage and age."""
+
     damage: list[tuple[int, int]]
     """For each row: a severity, and how many segments are at it."""
     actions: list[str]
@@ -142,8 +156,11 @@ class ScoreRows(Result):
     results: list[Cost]
     """A row for each policy and start age."""
     differences: list[Difference] = Field(default_factory=list)
+    """A row for each pair of simulated policies and each start age."""
     optimum: list[ExactCost] = Field(default_factory=list)
+    """The best possible cost from each start age, if the pipe were always seen."""
     gaps: list[Gap] = Field(default_factory=list)
+    """A row for each policy with an exact score, under each model."""
     title: str = "Maintenance policies compared"
     report: str | None = None
     """Where `report.html` is, if `out` was given."""
@@ -185,14 +202,18 @@ class Scores(ScoreRows):
     """Policies compared on one pipe: what `evaluate` returns."""
 
     objective: Objective
+    """What a cost is: that of one `episode`, or the discounted `lifecycle` cost."""
     model: str
     """The name of the model that drives the pipe."""
     scenario: Scenario
+    """The settings that the policies were scored under."""
     rules: dict[str, str] = Field(default_factory=dict)
     """An experiment's baselines, in words."""
     optimum_map: ActionMap | None = Field(default=None, repr=False)
     maps: dict[str, ActionMap] = Field(default_factory=dict, repr=False)
+    """For each policy that needs neither a clock nor a memory, on a pipe in view."""
     traces: list[Trace] = Field(default_factory=list, repr=False)
+    """For each policy, from the first three start ages."""
     curves: dict[str, list[list[float]]] = Field(default_factory=dict, repr=False)
     """S(age) by step, for each model."""
 

@@ -8,7 +8,7 @@ difference of two products cancels badly when k is unlikely, so it is kept in an
 each segment was at k with chance `at_grade` (row 1) or below it (row 0), given at least one at k.
 
 Where surveys err, a reading multiplies a segment's row by a column of the error matrix. Segments
-that are read alike then merge into one group, with the mean of their rows. That is exact for a
+then merge into the groups of `pipe.readings`, each with the mean of their rows. That is exact for a
 first survey, and keeps the expected counts exact through a second.
 
 Nothing here reads a hidden count, except where one is revealed.
@@ -22,6 +22,7 @@ from numba import njit
 from sewer_ray.degradation.model import FAILED, SEVERITIES
 from sewer_ray.pipe import observation
 from sewer_ray.pipe.kernel import FREE_SLOT, add_segments, binomial
+from sewer_ray.pipe.readings import GROUP_AFTER, GROUPS
 from sewer_ray.pipe.streams import STRIDE, uniform
 
 _TINY = 1e-300
@@ -67,7 +68,7 @@ def advance(
         if graded:
             below, at = _survival(rows, pipe, 0, matrix), _survival(rows, pipe, 1, matrix)
             at_grade[pipe] = _grade_given_survival(at_grade[pipe], below, at)[1]
-        for group in range(SEVERITIES):
+        for group in range(groups.shape[1]):
             if groups[pipe, group] == 0 and not (graded and group == 1):
                 continue
             total = 0.0
@@ -109,7 +110,7 @@ def summarise(
             each, later = _grade_given_survival(chance, below, at)
             survival = each**segments * _any_at_grade(later, segments) / some
         else:
-            for group in range(SEVERITIES):
+            for group in range(groups.shape[1]):
                 if groups[pipe, group] > 0:
                     survival *= _survival(rows, pipe, group, matrix) ** groups[pipe, group]
                     for state in range(SEVERITIES):
@@ -141,7 +142,7 @@ def sound_chances(
             given = -np.expm1(segments * np.log1p(-graded / each)) if each > 0 else 0.0
             sound[pipe] = min(1.0, each**segments * given / some)
         else:
-            for group in range(SEVERITIES):
+            for group in range(groups.shape[1]):
                 if groups[pipe, group] > 0 and sound[pipe] > 0:
                     sound[pipe] *= _up_to(rows, pipe, group, worst) ** groups[pipe, group]
     return sound
@@ -185,8 +186,8 @@ def reveal(
     """Make the listed pipes' beliefs certain of their `counts`."""
     for pipe in pipes:
         at_grade[pipe] = 0.0
-        for group in range(SEVERITIES):
-            groups[pipe, group] = counts[pipe, group]
+        for group in range(groups.shape[1]):
+            groups[pipe, group] = counts[pipe, group] if group < SEVERITIES else 0
             for state in range(SEVERITIES):
                 rows[pipe, group, state] = state == group
 
@@ -198,7 +199,7 @@ def _add_read(
     """Add `weight` segments that had the chances `row` before they were read."""
     scale = weight / _reading_chance(row, errors, reading)
     for state in range(SEVERITIES):
-        merged[reading, state] += scale * max(row[state], RULED_OUT) * errors[state, reading]
+        merged[state] += scale * max(row[state], RULED_OUT) * errors[state, reading]
 
 
 @njit(inline="always")
@@ -234,25 +235,25 @@ def weigh(
     at_grade: np.ndarray,
 ) -> None:
     """Take in surveys that err. `learnt` has each listed pipe's segments by group and reading."""
-    merged = np.empty((SEVERITIES, SEVERITIES))
+    merged = np.empty((GROUPS, SEVERITIES))
     for index, pipe in enumerate(pipes):
-        merged[:], read = 0.0, learnt[index]
-        if at_grade[pipe] > 0:  # The owner does not know which segments had it: all are in group 0.
+        merged[:], groups[pipe], read = 0.0, 0, learnt[index]
+        # With a worst grade, the owner does not know which segments had it: all are in group 0.
+        at = np.zeros(SEVERITIES)
+        if at_grade[pipe] > 0:
             at = _at_grade_if_read(at_grade[pipe], rows[pipe], read[0], errors)
+        for group in range(GROUPS):
             for reading in range(SEVERITIES):
-                count = read[0, reading]
-                _add_read(merged, count * (1 - at[reading]), rows[pipe, 0], errors, reading)
-                _add_read(merged, count * at[reading], rows[pipe, 1], errors, reading)
-        else:
-            for group in range(SEVERITIES):
-                for reading in range(SEVERITIES):
-                    if read[group, reading]:
-                        _add_read(merged, read[group, reading], rows[pipe, group], errors, reading)
+                count, new = read[group, reading], GROUP_AFTER[group, reading]
+                if count:
+                    graded = count * at[reading]
+                    _add_read(merged[new], count - graded, rows[pipe, group], errors, reading)
+                    _add_read(merged[new], graded, rows[pipe, 1], errors, reading)
+                    groups[pipe, new] += count
         at_grade[pipe] = 0.0
-        for reading in range(SEVERITIES):
-            groups[pipe, reading] = count = read[:, reading].sum()
+        for group in range(GROUPS):
             for state in range(SEVERITIES):
-                rows[pipe, reading, state] = merged[reading, state] / max(count, 1)
+                rows[pipe, group, state] = merged[group, state] / max(groups[pipe, group], 1)
 
 
 @njit(cache=True, error_model="numpy")
@@ -276,7 +277,9 @@ def draw(
             sizes[1] = 1 + binomial(after, chance, streams[pipe], FREE_SLOT + 1)
             sizes[0] -= sizes[1]
         counts[pipe] = 0
-        for group in range(SEVERITIES):
+        for group in range(groups.shape[1]):
+            if group >= SEVERITIES and not sizes[group]:  # Streams stay in step with exact surveys.
+                continue
             own[:] = 0
             add_segments(own, sizes[group], rows[pipe, group], streams[pipe])
             for state in range(SEVERITIES):

@@ -20,6 +20,7 @@ from sewer_ray.pipe.interventions import (
     Intervention,
     surveys_billed,
 )
+from sewer_ray.pipe.readings import GROUPS, READING_OF_GROUP
 from sewer_ray.pipe.scenario import Inspection, Scenario, given_unfailed
 
 
@@ -40,18 +41,18 @@ class InspectedPipes(Pipes):
         self, scenario: Scenario, models: Sequence[Model], streams: np.ndarray, **sizes: Any
     ) -> None:
         super().__init__(scenario, models, streams, **sizes)
-        self.groups = np.zeros((len(self), SEVERITIES), np.int32)
-        self.rows = np.zeros((len(self), SEVERITIES, SEVERITIES))
+        inspection = scenario.inspection or Inspection()
+        self.errs, self._errors = inspection.errs, inspection.error_matrix
+        self.groups = np.zeros((len(self), GROUPS if self.errs else SEVERITIES), np.int32)
+        self.rows = np.zeros((*self.groups.shape, SEVERITIES))
         self.at_grade = np.zeros(len(self))
         self.since_seen = np.zeros(len(self), np.int32)
         """In steps; the age, for a pipe that was never seen."""
         self.in_view = np.zeros(len(self), bool)
         """Surveyed at the end of the last step, so a repair needs no survey of its own."""
         self.last_read = np.zeros((len(self), SEVERITIES), np.int32)
-        inspection = scenario.inspection or Inspection()
-        self.errs, self._errors = inspection.errs, inspection.error_matrix
         if self.errs:
-            self.grouped = np.zeros((len(self), SEVERITIES, len(STATES)), np.int32)
+            self.grouped = np.zeros((len(self), GROUPS, len(STATES)), np.int32)
             self._STATE += ("grouped",)
         self._new_belief = given_unfailed(self.new_segment)
 
@@ -104,8 +105,9 @@ class InspectedPipes(Pipes):
             raise ValueError("A survey counts more segments than its pipe has: `recount` it.")
         usual = given_unfailed(self._curves[self.dynamics[pipes], seen_at])[:, :SEVERITIES]
         read = usual.clip(belief.RULED_OUT)[:, None] * self._errors.T
-        self.rows[pipes], self.at_grade[pipes] = read / read.sum(axis=2, keepdims=True), 0
-        self.groups[pipes] = self.last_read[pipes] = counts
+        self.rows[pipes, :SEVERITIES] = read / read.sum(axis=2, keepdims=True)
+        self.groups[pipes, :SEVERITIES] = self.last_read[pipes] = counts
+        self.at_grade[pipes] = 0
         # The unseen take an empty group, or in the rare pipe that has none join severity 1.
         group = (counts == 0).argmax(axis=1)
         self.groups[pipes, group] += unseen
@@ -171,7 +173,7 @@ class InspectedPipes(Pipes):
         if not self.errs:
             return self.counts
         counts = np.zeros_like(self.counts)
-        counts[rows, :SEVERITIES] = self._as_read(rows)[..., :SEVERITIES].sum(axis=2)
+        counts[rows, :SEVERITIES] = _read_in(self._as_read(rows)[..., :SEVERITIES].sum(axis=2))
         return counts
 
     # What the owner knows.
@@ -193,8 +195,7 @@ class InspectedPipes(Pipes):
     def expected_if_repaired(self) -> np.ndarray:
         """Believed counts at severities 1 to 5 just after a repair, with what it would miss."""
         counts, seen = self.expected()[0] @ self._unseen_effect(REPAIR), self.in_view
-        known = self.groups[seen, :, None] * self.rows[seen]
-        counts[seen] = np.tensordot(known, REPAIR.by_reading[:, :SEVERITIES, :SEVERITIES])
+        counts[seen] = _by_reading(self.groups[seen, :, None] * self.rows[seen], REPAIR).sum(axis=1)
         return counts
 
     def sound_chances(self, worst: int) -> np.ndarray:
@@ -281,7 +282,7 @@ class InspectedPipes(Pipes):
         return actions * ~EFFECTS.reveals[work], batch._replace(counts=counts)
 
     def _as_read(self, rows: np.ndarray) -> np.ndarray:
-        """True segments by reading and state, as the survey for work done now has or would."""
+        """True segments by group and state, as the survey for work done now has or would."""
         read = kernel.read(rows, self.grouped, self.streams, self._errors)[0]
         return np.where(self.in_view[rows, None, None], self.grouped[rows], read)
 
@@ -295,15 +296,13 @@ class InspectedPipes(Pipes):
     def _reveal(self, rows: np.ndarray) -> None:
         belief.reveal(rows, self.counts, *self._belief)
         if self.errs:
-            self.grouped[rows] = self.counts[rows, None] * np.eye(
-                SEVERITIES, len(STATES), dtype=int
-            )
-            self.grouped[rows, 0, FAILED] = self.counts[rows, FAILED]
+            group_of_state = np.eye(GROUPS, dtype=np.int32)[:, [*range(SEVERITIES), 0]]
+            self.grouped[rows] = self.counts[rows, None] * group_of_state
         self._note_survey(rows)
 
     def _note_survey(self, rows: np.ndarray) -> None:
         if len(rows):
-            self.last_read[rows] = self.groups[rows]
+            self.last_read[rows] = _read_in(self.groups[rows]) if self.errs else self.groups[rows]
             self.since_seen[rows], self.in_view[rows] = 0, True
 
     def _know_only(self, rows: np.ndarray, chances: np.ndarray) -> None:
@@ -321,9 +320,15 @@ class InspectedPipes(Pipes):
 
 
 def _by_reading(amounts: np.ndarray, done: Intervention) -> np.ndarray:
-    """Counts or chances by pipe, reading and state, once `done`. F may be left off."""
-    states = amounts.shape[-1]
-    return np.einsum("prs,rst->prt", amounts, done.by_reading[:, :states, :states])
+    """Counts or chances by pipe, group and state, once `done`. F may be left off."""
+    groups, states = amounts.shape[1:]
+    effects = done.by_reading[READING_OF_GROUP[:groups], :states, :states]
+    return np.einsum("pgs,gst->pgt", amounts, effects)
+
+
+def _read_in(groups: np.ndarray) -> np.ndarray:
+    """Counts by group, as counts by reading."""
+    return groups @ np.eye(SEVERITIES, dtype=groups.dtype)[READING_OF_GROUP]
 
 
 def make_pipes(

@@ -12,6 +12,7 @@ from numba import njit
 from sewer_ray.degradation.model import FAILED, SEVERITIES
 from sewer_ray.pipe.interventions import FAILURE_PART, REPLACEMENT_PART, WORK_OF, Effects
 from sewer_ray.pipe.prices import Prices, work_price
+from sewer_ray.pipe.readings import GROUP_AFTER, GROUPS
 from sewer_ray.pipe.streams import STRIDE, uniform
 
 # Slots of a decision's random numbers. Each state has a range wider than the longest pipe.
@@ -186,25 +187,25 @@ def read(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Read each segment of the listed pipes on its own. A failure is never misread.
 
-    `grouped` has the true segments by pipe, group and state. Returns them by reading and state,
-    which stays hidden, and by group and reading, which is what the owner learns.
+    `grouped` has the true segments by pipe, group and state. Returns them by new group and state,
+    which stays hidden, and by old group and reading, which is what the owner learns.
     """
-    regrouped = np.zeros((len(pipes), SEVERITIES, FAILED + 1), np.int32)
-    learnt = np.zeros((len(pipes), SEVERITIES, SEVERITIES), np.int32)
+    regrouped = np.zeros((len(pipes), GROUPS, FAILED + 1), np.int32)
+    learnt = np.zeros((len(pipes), GROUPS, SEVERITIES), np.int32)
     for row, pipe in enumerate(pipes):
         slot = _READING_SLOTS
         # Worst first, so that two policies mostly miss the same serious defects.
         for state in range(SEVERITIES - 1, 0, -1):
-            for group in range(SEVERITIES):
+            for group in range(GROUPS):
                 for _ in range(grouped[pipe, group, state]):
                     drawn, reading, slot = uniform(streams[pipe], slot), 0, slot + 1
                     while reading < SEVERITIES - 1 and drawn >= errors[state, reading]:
                         drawn -= errors[state, reading]
                         reading += 1
-                    regrouped[row, reading, state] += 1
+                    regrouped[row, GROUP_AFTER[group, reading], state] += 1
                     learnt[row, group, reading] += 1
-        for group in range(SEVERITIES):
-            regrouped[row, 0, 0] += grouped[pipe, group, 0]
+        for group in range(GROUPS):
+            regrouped[row, GROUP_AFTER[group, 0], 0] += grouped[pipe, group, 0]
             regrouped[row, 0, FAILED] += grouped[pipe, group, FAILED]
             learnt[row, group, 0] += grouped[pipe, group, 0]
     return regrouped, learnt

@@ -4,6 +4,14 @@ import numpy as np
 
 from sewer_ray.degradation.model import SEVERITIES
 
+# Where surveys err, segments are grouped by their last reading. Those read as sound after having
+# been read as a defect were missed for certain, so each severity has a second group for them.
+READING_OF_GROUP = np.array([0, 1, 2, 3, 4, 0, 0, 0, 0])
+_IF_READ_AS_SOUND = np.array([0, 5, 6, 7, 8, 5, 6, 7, 8])
+GROUP_AFTER = np.where(np.arange(SEVERITIES), np.arange(SEVERITIES), _IF_READ_AS_SOUND[:, None])
+"""A segment's next group, by its group and its reading."""
+GROUPS = len(READING_OF_GROUP)
+
 
 def error_matrix(missed: float, misgraded: float) -> np.ndarray:
     """Entry (i, j) is the chance that a segment at severity i + 1 is read as severity j + 1.
@@ -15,7 +23,7 @@ def error_matrix(missed: float, misgraded: float) -> np.ndarray:
     matrix[0, 0], matrix[1:, 0] = 1.0, missed
     for true in range(1, SEVERITIES):
         for off, chance in ((-1, misgraded / 2), (0, 1 - misgraded), (1, misgraded / 2)):
-            matrix[true, np.clip(true + off, 1, SEVERITIES - 1)] += (1 - missed) * chance
+            matrix[true, min(max(true + off, 1), SEVERITIES - 1)] += (1 - missed) * chance
     return matrix
 
 

@@ -26,9 +26,14 @@ log = logging.getLogger(__name__)
 
 
 class Pipe(Settings):
+    """The one pipe of a scenario."""
+
     length_m: float = Field(default=40.0, gt=0)
+    """The pipe's length."""
     diameter_mm: float = Field(default=200.0, gt=0, le=20_000)
+    """Its diameter, on which the price of a replacement depends."""
     segment_m: float = Field(default=_PAPER_SEGMENT_M, gt=0)
+    """The length of one segment. A pipe may have up to 10,000."""
     segment_count: int | None = Field(default=None, ge=1, le=MAX_SEGMENTS)
     """In place of length_m / segment_m, as a fitted model gives it."""
     covariates: dict[str, float | str] | None = None
@@ -81,7 +86,10 @@ class Pipe(Settings):
 
 
 class Costs(Settings):
+    """What work and a failure cost."""
+
     maintenance_fixed: Euros = 500.0
+    """For each repair, whatever it mends."""
     maintenance_per_segment: tuple[Euros, Euros, Euros] = (500.0, 700.0, 900.0)
     """For each segment at severity 3, 4 and 5."""
     replacement_per_m: tuple[Euros, Euros, Euros] = (450.0, 0.66, 0.0008)
@@ -125,18 +133,24 @@ class Inspection(Settings):
 
 
 class Scenario(Settings):
+    """The decision process: a pipe, its prices, the clock, and what can be seen."""
+
     pipe: Pipe = Pipe()
     costs: Costs = Costs()
     step_years: float = Field(default=_PAPER_STEP_YEARS, ge=0.05, le=10)
+    """The time from one decision to the next."""
     decisions: int = Field(default=101, ge=1, le=100_000)
     """In one episode."""
     max_start_age: float = Field(default=50.0, ge=0, le=MAX_AGE_YEARS)
+    """Episodes start at an age drawn from 0 to this."""
     discount: float = Field(default=_PAPER_DISCOUNT, gt=0, le=MAX_DISCOUNT)
     """Per decision, in the `lifecycle` objective."""
     discount_rate: float | None = Field(default=None, gt=0, le=1)
     """A year, in place of `discount`, which is then (1 + rate)^−Δt."""
     new_pipe: Literal["model", "sound", "pristine"] = "model"
+    """A new pipe is drawn from S⁰; `sound` is S⁰ given no F, and `pristine` is all severity 1."""
     start: Literal["model", "in_service"] = "model"
+    """An episode's first pipe is drawn from S(age); `in_service` is S(age) given no F."""
     inspection: Inspection | None = None
     """When set, the counts are hidden until a survey is paid for."""
 

@@ -48,8 +48,8 @@ class Policy(ABC):
     def act(self, observations: ArrayLike, step: int | None = None) -> np.ndarray:
         """Map observations of shape (n, 13) to n actions; one observation gives one action.
 
-        `step` counts decisions from 0, and only clocked policies need it. A failed pipe is
-        replaced, whatever the policy would choose.
+        A hidden pipe has 9 numbers. `step` counts decisions from 0, and only clocked policies need
+        it. A failed pipe is replaced, whatever the policy would choose.
         """
         seen = np.asarray(observations, np.float32)
         if seen.ndim not in (1, 2) or seen.shape[-1] not in self.observation_sizes:

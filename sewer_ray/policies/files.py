@@ -55,7 +55,12 @@ def load_policy(
 ) -> Policy:
     """Open any form of policy, and check it against `scenario`.
 
-    Set `run_code` only for text that the user typed or passed, never for text from a file.
+    Args:
+        source: A heuristic's name, a policy file or its folder, a result that holds a policy, a
+            function, an object with `act`, or text that names code.
+        scenario: If given, a policy that cannot act in it is refused.
+        run_code: Allows text that names code. Set it only for text that the user typed or passed,
+            never for text from a file.
     """
     if not isinstance(source, str | os.PathLike):
         held = getattr(source, "policy", None) if isinstance(source, Result) else source

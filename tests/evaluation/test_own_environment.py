@@ -168,6 +168,12 @@ def short_pipe():
     return gym.make("SewerPipe-v0", decisions=12)
 
 
+def scrambled_pipe():
+    """Numbers that change at every step, so that an untrained module changes its mind."""
+    space = gym.spaces.Box(-1, 1, (13,))
+    return gym.wrappers.TransformObservation(short_pipe(), lambda seen: np.sin(999 * seen), space)
+
+
 def masked_pipe():
     """Which action is barred changes at every step."""
     env = short_pipe()
@@ -183,7 +189,7 @@ def masked_pipe():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("make", [short_pipe, masked_pipe], ids=["recurrent", "masked"])
+@pytest.mark.parametrize("make", [scrambled_pipe, masked_pipe], ids=["recurrent", "masked"])
 def test_a_checkpoint_costs_what_it_does_in_rllibs_own_runner(local_ray, make, tmp_path):
     from ray.rllib.algorithms.ppo import PPOConfig
     from ray.rllib.core.rl_module.rl_module import RLModuleSpec
@@ -198,7 +204,7 @@ def test_a_checkpoint_costs_what_it_does_in_rllibs_own_runner(local_ray, make, t
         config.rl_module(model_config={"use_lstm": True, "lstm_cell_size": 16})
     built = config.build_algo()
     try:
-        if make is short_pipe:  # Weights so large that its memory often changes its choice.
+        if make is scrambled_pipe:  # Weights so large that its memory often changes its choice.
             (name, weights), random = (
                 *built.learner_group.get_weights().items(),
                 np.random.default_rng(0),
@@ -232,11 +238,11 @@ def test_a_checkpoint_costs_what_it_does_in_rllibs_own_runner(local_ray, make, t
     scores, episodes = score(source, make, 3)
     plain = plain_costs(make, one_episode, episodes["seed"].to_pylist())
     assert scores.results[0].mean == pytest.approx(np.mean([*plain]))
-    if make is short_pipe:
+    if make is scrambled_pipe:
         forgetful = [
             policy.started(1).call(each[None], 0)[0] for each in played[0].get_observations()
         ]
-        assert forgetful[:-1] != played[0].get_actions()
+        assert forgetful[:-1] != list(played[0].get_actions())
     on_pipes = sewer_ray.evaluate(
         source,
         "weibull",

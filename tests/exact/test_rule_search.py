@@ -19,7 +19,7 @@ def cost(rule, model=WEIBULL):
     return score(rule, SCENARIO, model, ages=()).overall
 
 
-@pytest.mark.slow
+@pytest.mark.drill
 @pytest.mark.parametrize(
     ("model", "optimum"), [(GOMPERTZ, 73948), (WEIBULL, 117210)], ids=["gompertz", "weibull"]
 )

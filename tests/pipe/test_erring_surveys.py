@@ -1,10 +1,14 @@
 """Surveys that err, against particles that follow each segment and share no code with them."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from sewer_ray.degradation.files import load_model
 from sewer_ray.degradation.kolmogorov import state_probabilities, step_matrices
+from sewer_ray.evaluation.survey_rules import Thresholds
 from sewer_ray.pipe.batch import Pipes
 from sewer_ray.pipe.inspected import InspectedPipes
 from sewer_ray.pipe.interventions import REPAIR
@@ -63,10 +67,10 @@ class Particles:
         return (self.states < 5).all(axis=1)
 
 
-def assert_same_mean(ours, theirs, slack=0.0):
+def assert_same_mean(ours, theirs):
     error = np.sqrt(ours.var(axis=0) / len(ours) + theirs.var(axis=0) / len(theirs))
     expected, too_rare = theirs.mean(axis=0), 5 / len(theirs)  # To have been met in the sample.
-    assert (abs(ours.mean(axis=0) - expected) <= 4 * error + slack * expected + too_rare).all()
+    assert (abs(ours.mean(axis=0) - expected) <= 4 * error + too_rare).all()
 
 
 def test_the_error_matrix():
@@ -84,16 +88,17 @@ def test_the_error_matrix():
 
 
 @pytest.mark.parametrize(
-    ("actions", "slack"),
+    "actions",
     [
-        ([SURVEY], 0),
-        ([SURVEY, MEND, WAIT], 0),
-        ([SURVEY, WAIT, SURVEY], 0),
-        ([MEND, SURVEY], 0),
-        ([SURVEY, SURVEY, SURVEY, MEND, SURVEY], 0.05),  # Merged groups have forgotten a little.
+        [SURVEY],
+        [SURVEY, MEND, WAIT],
+        [SURVEY, WAIT, SURVEY],
+        [MEND, SURVEY],
+        [SURVEY, SURVEY, SURVEY, MEND, SURVEY],
+        [SURVEY] * 5,
     ],
 )
-def test_beliefs_and_bills_are_those_of_particles_that_were_read_alike(actions, slack):
+def test_beliefs_and_bills_are_those_of_particles_that_were_read_alike(actions):
     pipes, particles, ours, theirs = make(), Particles(), 0, 0
     for action in actions:
         bills = pipes.step(np.full(PIPES, action))[:, 0], particles.step(action)
@@ -107,7 +112,7 @@ def test_beliefs_and_bills_are_those_of_particles_that_were_read_alike(actions, 
         own, other = (ours == history) & ~pipes.failed, (theirs == history) & particles.standing
         if other.sum() > 200:
             assert_same_mean(pipes.counts[own, :5], particles.truths[other, :5])
-            assert_same_mean(believed[own], particles.truths[other], slack)
+            assert_same_mean(believed[own], particles.truths[other])
             compared += 1
     assert compared >= 2
 
@@ -173,3 +178,22 @@ def test_an_error_that_is_next_to_none_changes_next_to_nothing():
         assert (exact.step(actions) == erring.step(actions)).all()
         assert (exact.found == erring.found).all()
         assert exact.observe() == pytest.approx(erring.observe(), abs=1e-5)
+
+
+def test_an_owner_who_knows_of_the_error_pays_less_than_one_who_does_not():
+    """With the rules that the benchmark tunes for each, on fewer episodes."""
+    found = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "survey_error.py"))
+    costs, scenario = found["lifecycle_costs"], found["ERRING"]
+    knows = Thresholds(4, replace_age=75, severity4=0.5, severity3=8, repair_from_age=10)
+    trusts = Thresholds(50, replace_age=85, severity5=0.07)
+    excess = costs(trusts.rule(scenario), scenario, True, 600)
+    excess -= costs(knows.rule(scenario), scenario, False, 600)
+    assert excess.mean() > 3 * excess.std() / np.sqrt(len(excess))
+
+
+def test_pipes_go_on_from_a_saved_state_as_if_never_stopped():
+    pipes, resumed, random = make(50), make(50, age=0), np.random.default_rng(0)
+    for actions in random.choice(6, (8, 50)):
+        resumed.set_state(pipes.get_state())
+        assert (pipes.step(actions) == resumed.step(actions)).all()
+        assert (pipes.observe() == resumed.observe()).all()

@@ -19,7 +19,7 @@ from sewer_ray.planning.simulation.allocation import Bids
 from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
 from sewer_ray.planning.simulation.initial_belief import known_today, poor_chances, risks_if_left
 from sewer_ray.planning.simulation.step import NetworkSimulation
-from sewer_ray.planning.strategies.rules import LookaheadStrategy
+from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
 from sewer_ray.records.surveys.defects import Defects
 
 MODEL = load_model("weibull")
@@ -103,7 +103,7 @@ def test_runs_take_the_models_draws_in_turn(uniform):
 
 
 def random_problem(seed):
-    """Fits, their draws, surveys, splits and linings, all at once."""
+    """Fits, their draws, surveys, splits, linings and new wear, all at once."""
     random, count = np.random.default_rng(seed), 12
     age, length = random.uniform(1, 110, count), random.choice([0.4, 9, 60, 330], count)
 
@@ -122,7 +122,9 @@ def random_problem(seed):
         segments=segments(),
     )
     lined_age = np.where(random.random(count) < 0.3, 0.4 * age, np.nan)
-    reaches = replace(pipes, lined_age=lined_age).split(random.choice([20, 100]))
+    renewed = {"renewed_model": 1 - pipes.model_index, "renewed_pipe_segments": segments()}
+    pipes = replace(pipes, lined_age=lined_age, **renewed if seed % 2 else {})
+    reaches = pipes.split(random.choice([20, 100])).as_renewed()
     seen = np.rint(reaches.segments * random.choice([0, 0.4, 1], count)[reaches.pipe]).astype(int)
     counts = random.multinomial(seen, [0.7, 0.1, 0.1, 0.05, 0.04, 0.01])
     grade = np.where(seen > 0, worst(counts), reaches.grade).astype(np.int8)
@@ -133,7 +135,7 @@ def random_problem(seed):
         random.choice([30_000, np.inf]),
         years=6,
         price_list=PriceList.model_validate({"line": {"fixed": 900, "per_m": 50}}),
-        draws=tuple(ModelDraw(models[::way], segments()) for way in (1, -1, 1)),
+        draws=tuple(ModelDraw(models[::way], segments(), segments()) for way in (1, -1, 1)),
     )
 
 
