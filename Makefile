@@ -26,10 +26,15 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-test: lint
+# Test processes that find Numba's cache empty would each compile the same kernels.
+.venv/compiled: .venv/installed $(shell grep -rl njit sewer_ray --include='*.py')
+	$(BIN)/python scripts/compile_kernels.py
+	touch $@
+
+test: lint .venv/compiled
 	$(PYTEST) -m 'not drill'
 
-drills: install
+drills: .venv/compiled
 	$(PYTEST) -m drill
 
 test-all: test drills
