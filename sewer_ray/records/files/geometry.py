@@ -27,9 +27,10 @@ class Shapes:
     @classmethod
     def unless_lines(cls, shapes: np.ndarray, crs: pyproj.CRS | None) -> "Shapes | None":
         """None if there are no points or areas among the shapes, so that `Lines` holds them all."""
-        shapes = _proper(shapes)
-        if np.isin(shapely.get_type_id(shapes), (*_LINE_TYPES, shapely.GeometryType.MISSING)).all():
+        kinds = np.isin(shapely.get_type_id(shapes), (*_LINE_TYPES, shapely.GeometryType.MISSING))
+        if shapely.is_missing(_proper(shapes[~kinds])).all():
             return None
+        shapes = _proper(shapes)
         return cls(shapes, _judged(crs, shapes))
 
     def near(self, others: "Shapes", within_m: float) -> np.ndarray:
@@ -77,7 +78,8 @@ class Lines(Shapes):
         shapes = _proper(np.where(is_line, shapes, np.array(None)))
         if shapely.is_missing(shapes).all():
             return None
-        single = shapely.get_num_geometries(shapes) == 1
+        is_multi = shapely.get_type_id(shapes) == shapely.GeometryType.MULTILINESTRING
+        single = is_multi & (shapely.get_num_geometries(shapes) == 1)
         shapes[single] = shapely.get_geometry(shapes[single], 0)
         return cls(shapes, _judged(crs, shapes))
 
@@ -166,7 +168,10 @@ def _proper(shapes: np.ndarray) -> np.ndarray:
     proper = ~shapely.is_empty(shapes)
     xy, row = shapely.get_coordinates(shapes, return_index=True)
     proper[row[~np.isfinite(xy).all(axis=1)]] = False
-    return shapely.force_2d(np.where(proper, shapes, np.array(None)))
+    shapes = np.where(proper, shapes, np.array(None))
+    deep = shapely.get_coordinate_dimension(shapes) > 2
+    shapes[deep] = shapely.force_2d(shapes[deep])
+    return shapes
 
 
 def _judged(crs: pyproj.CRS | None, shapes: np.ndarray) -> pyproj.CRS | None:

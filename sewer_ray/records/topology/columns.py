@@ -22,7 +22,7 @@ _ENDS = (
     "upstream|upstrm|upstr|ups|up|us|u|from|frm|fr|f|start|begin|beg|inlet|source|van|boven|von"
     "|oben|oberer?|anfangs?|zulauf|amont|debut|depart|1|a",
     "downstream|downstrm|dnstream|dnstrm|dnstr|down|dwn|dn|ds|d|to|t|end|outlet|target|naar|eind"
-    "|beneden|bis|nach|unten|unterer?|ende|ablauf|aval|fin|arrivee|2|b",
+    "|beneden|bis|nach|ziel|unten|unterer?|ende|ablauf|aval|fin|arrivee|2|b",
 )
 _NODE = (
     "node|manhole|manh|mh|maintenancehole|structure|struct|junction|jct|pit|chamber|feat(?:ure)?"
