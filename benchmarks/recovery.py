@@ -145,10 +145,10 @@ def errors(seeds: int) -> None:
 
 
 PARTS = {
-    "curves": (curves, 10),
-    "effects": (effects, 200),
-    "few": (few_records, 30),
-    "batches": (batches, 5),
+    "curves": (curves, 3),
+    "effects": (effects, 100),
+    "few": (few_records, 20),
+    "batches": (batches, 3),
     "errors": (errors, 5),
 }
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
+import yaml
 from pydantic import Field
 
 from sewer_ray.degradation.model import Model
@@ -139,7 +140,19 @@ def dump_model(
 
 def _written(model: Model) -> dict[str, Any]:
     named = {edge: dict(hazard) for edge, hazard in model.hazards.items()}
-    return model.model_dump(mode="json", exclude_defaults=True) | {"hazards": named}
+    written = model.model_dump(mode="json", exclude_defaults=True) | {"hazards": named}
+    if model.batches and model.batches.known:
+        written["batches"]["known"] = _OnePerLine(written["batches"]["known"])
+    return written
+
+
+class _OnePerLine(dict[str, str]):
+    """A long mapping, which would otherwise be written as one paragraph."""
+
+
+yaml.SafeDumper.add_representer(
+    _OnePerLine, lambda dumper, each: dumper.represent_mapping("tag:yaml.org,2002:map", each, False)
+)
 
 
 @functools.cache

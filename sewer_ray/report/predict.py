@@ -66,7 +66,7 @@ def _answer(found: Prediction) -> str:
         f"collapses in the year after is {count}, or "
         f"{collapses / found.total_length_m * 1e6:,.0f} for each 1,000 km."
         + (
-            " That risk is borrowed from another network, and may be many times off: give "
+            " That risk is borrowed from another network, and may be many times too high: give "
             "your own count as failures_per_year in an owner's file."
             if found.risks_borrowed
             else ""
