@@ -72,7 +72,7 @@ def test_the_chance_of_being_poor_is_that_of_the_drawn_networks(uniform):
 def test_each_reach_starts_from_what_the_camera_saw_in_it(owned):
     columns = {"length_m": [240], "diameter_mm": [200], "installed": [1960], "inspected": [2027]}
     pipes = sewer_ray.read_inventory(
-        pa.table(columns | {"grade": [5]}), as_of=2027, grades=[1, 2, 3, 4, 5]
+        pa.table(columns | {"condition": [5]}), as_of=2027, grades=[1, 2, 3, 4, 5]
     )
     # The survey stopped at 160 m, so the third reach was not seen.
     starts, ends = np.array([[0, 10.5, 120.5, 130.5], [160, 10.5, 120.5, 130.5]])

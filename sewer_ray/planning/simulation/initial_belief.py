@@ -53,9 +53,6 @@ def known_today(problem: NetworkProblem) -> InspectedPipes:
     return InitialBelief(problem).pipes
 
 
-leave, sound_chances = InspectedPipes.leave, InspectedPipes.sound_chances
-
-
 def risks_if_left(problem: NetworkProblem, horizons: tuple[int, ...]) -> np.ndarray:
     """Each reach's chance of failing within each of these numbers of years."""
     pipes, standing, risks = known_today(problem), np.ones(1), []

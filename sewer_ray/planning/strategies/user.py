@@ -151,6 +151,12 @@ def digests_of(rivals: Mapping[str, Rival]) -> dict[str, str]:
 
 
 def _rival(name: str, policy: Policy, problem: NetworkProblem) -> Rival:
+    is_code = isinstance(policy, CodePolicy) and policy.for_cohorts is not False
+    if not (is_code or isinstance(policy, CohortAgent)):
+        raise InputError(
+            f"{name} is not a policy for a whole network. Give a function, an object with `act`, "
+            "or an agent or a checkpoint trained on a cohort. Our rules are compared unasked."
+        )
     if name in POLICIES:
         raise InputError(f"{name} is the name of one of our policies. Give yours another.")
     if isinstance(policy, CohortAgent):
@@ -161,11 +167,7 @@ def _rival(name: str, policy: Policy, problem: NetworkProblem) -> Rival:
                 f"{sights[problem.hidden]}. Give an agent that was trained on such pipes."
             )
         return policy
-    if not isinstance(policy, CodePolicy) or policy.for_cohorts is False:
-        raise InputError(
-            f"{name} is not a policy for a whole network. Give a function, an object with `act`, "
-            "or an agent or a checkpoint trained on a cohort. Our rules are compared unasked."
-        )
+    assert isinstance(policy, CodePolicy)
     strategy, simulation = UserStrategy(policy), NetworkSimulation(problem)
     simulation.reset(0)
     strategy.prepare(simulation.assets)(simulation.view, 0, simulation.last_work)
