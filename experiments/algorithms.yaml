@@ -1,4 +1,4 @@
-# Our PPO beside RLlib's PPO and DQN, over seeds. All learn the same task with the same network.
+# Our PPO beside RLlib's PPO and DQN, over seeds. All learn the same task with the same layers.
 # RLlib's defaults take minutes for these steps, so each `config` has larger batches.
 format: sewer-ray/experiment
 version: 1

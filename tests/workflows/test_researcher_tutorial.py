@@ -14,7 +14,7 @@ SMALL = {
     "run": [
         "training.steps=64",
         "evaluation.episodes=10",
-        "resources.threads=2",
+        "resources.runners=0",
         "resources.evaluators=1",
     ],
     "tune": [
@@ -27,7 +27,12 @@ SMALL = {
         "agents.stock.config.num_epochs=1",
         "agents.stock.config.train_batch_size_per_learner=512",
     ],
+    "streets.yaml": [
+        *("scenario=street-v1", "training.environments=20", "training.steps_per_update=64"),
+        *("evaluation.tuning_reaches=20", "baselines=[lookahead]", "agents.ours.price=2"),
+    ],
 }
+SMALL_BENCHMARK = ["policies=[rm]", "bound=false", "tuning_reaches=20"]
 
 
 def shrunk(line):
@@ -35,10 +40,17 @@ def shrunk(line):
     words = shlex.split(line.replace("s3://BUCKET/compare", "runs/compare"))
     arguments = words[words.index("sewer-ray") + 1 :]
     settings = [*SMALL_PIPE, *SMALL.get(arguments[0], ()), *SMALL.get(arguments[1], ())]
+    if arguments[1] == "streets.yaml":  # A named scenario has its own pipes.
+        settings = settings[len(SMALL_PIPE) :]
+    if arguments[0] == "benchmark":
+        arguments, settings = (
+            ["benchmark", "street-v1", *arguments[2:], "--runs", 2],
+            SMALL_BENCHMARK,
+        )
     return [*arguments, *(word for setting in settings for word in ("--set", setting))]
 
 
-@pytest.mark.slow
+@pytest.mark.drill
 @pytest.mark.usefixtures("local_ray")
 def test_every_step_runs(cli, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -47,7 +59,7 @@ def test_every_step_runs(cli, tmp_path, monkeypatch, capsys):
         if block["file"]:
             Path(block["file"]).write_text(block["text"])
         elif block["kind"] == "python":
-            exec(block["text"], {})
+            exec(block["text"].replace("steps=300_000", "steps=4096, runners=0"), {})
             printed += capsys.readouterr().out
         else:
             for line in block["text"].replace("\\\n", "").splitlines():
@@ -59,3 +71,5 @@ def test_every_step_runs(cli, tmp_path, monkeypatch, capsys):
     assert all(name in compared for name in ("seed", "ours", "stock", "mine.py:cautious"))
     assert "means over 3 seeds" in printed
     assert Path("runs/best/agents/best/seed-103/policy.npz").exists()
+    assert "the best baseline" in Path("runs/streets/report.html").read_text()
+    assert re.search(r"After 4096 steps: .*\n(.*\n)*cbm \d", printed)
