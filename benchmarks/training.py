@@ -3,7 +3,6 @@
 Each figure counts sampling and learning by the wall clock, after one untimed update.
 """
 
-import tempfile
 import time
 
 import torch
@@ -15,9 +14,8 @@ from benchmarks.plain_env import PlainPipeEnv
 from sewer_ray.cluster.connection import connect
 from sewer_ray.degradation.files import load_model
 from sewer_ray.pipe.scenario import Scenario
-from sewer_ray.storage.folder import Folder
 from sewer_ray.training.pipe_task import PipeTask
-from sewer_ray.training.settings import Resources, Training
+from sewer_ray.training.settings import Training
 
 FAST, PAPER = Training(), Training(preset="paper", steps=208_000)
 
@@ -80,11 +78,8 @@ def _sb3(training: Training, updates: int) -> float:
 
 
 def _ours(training: Training) -> float:
-    from sewer_ray.training.trainer import train
-
-    with tempfile.TemporaryDirectory() as scratch:
-        task, folder = gompertz_task(training), Folder(scratch)
-        curve = train(task, training, folder, seed=0, resources=Resources(), label="ours").curve
+    settings = {"training": training.model_dump(mode="json")}
+    curve = sewer_ray.train("gompertz", settings=settings).table.to_pylist()
     first, last = curve[0], curve[-1]
     return (last["steps"] - first["steps"]) / (last["seconds"] - first["seconds"])
 

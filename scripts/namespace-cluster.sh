@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # A real Ray head and two workers on one Linux machine, taking `run` and `tune` as jobs, and
-# losing a worker in the middle of one.
+# losing a worker in the middle of one. With the argument `cohort`, the job is instead one cohort
+# agent, which samples on both workers and loses one.
 #
 # Each node has its own network, processes and scratch folder, and only the head sees the
 # experiment and the results. Nothing has a route out, and every process ends with this script.
@@ -11,7 +12,7 @@ if [[ ${1:-} != --inside ]]; then
   work=$(mktemp -d /tmp/nodes.XXXX) # Short, because Ray puts Unix sockets below it.
   trap 'rm -rf "$work"' EXIT
   unshare --map-root-user --net --mount --pid --fork --kill-child --mount-proc \
-    "$0" --inside "$work"
+    "$0" --inside "$work" "$@"
   exit
 fi
 
@@ -72,6 +73,52 @@ echo "Starting a head without CPUs, and two workers with one each."
 start_node 1 --head --num-cpus=0 --dashboard-host=$head
 start_node 2 --address=$head:6379 --num-cpus=1
 start_node 3 --address=$head:6379 --num-cpus=1
+
+if [[ ${3:-} == cohort ]]; then
+  cat >"$work/head-only/cohort.py" <<'PYTHON'
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+import sewer_ray
+
+given = {"scenario": "network-v2", "steps": 400_000, "settings": {"price": 2}}
+shares = []
+
+
+def lose_a_node(metrics):
+    shares.append(metrics["remote_share"])
+    if shares.count(1) == 2 and not Path("lost").exists():
+        Path("sampling").touch()
+        while not Path("lost").exists():
+            time.sleep(0.1)
+
+
+calm = sewer_ray.train(**given, runners=0)
+stormy = sewer_ray.train(**given, runners=2, callback=lose_a_node)
+before, after = (each.policy.to_parts()[1] for each in (calm, stormy))
+checks = {
+    f"One agent sampled on both worker nodes. {stormy.ran_on}": stormy.ran_on.nodes == 3,
+    f"After the loss, a worker sampled {shares[-1]:.0%} of each batch": shares[-1] == 0.5,
+    "Workers and the loss changed no bit": all(np.array_equal(before[k], after[k]) for k in before),
+}
+for claim, holds in checks.items():
+    print("ok    " if holds else "FAILED", claim)
+sys.exit(not all(checks.values()))
+PYTHON
+  ray job submit --address $jobs -- sh -c "cd $work/head-only && python cohort.py" &
+  job=$!
+  until [[ -e $work/head-only/sampling ]]; do
+    kill -0 $job || fail "the training ended before both workers had sampled"
+    sleep 0.2
+  done
+  kill -KILL "${node_process[3]}"
+  touch "$work/head-only/lost"
+  wait $job || fail "the agent did not outlive the node"
+  exit
+fi
 
 echo "A job with another token is refused."
 RAY_AUTH_TOKEN=another ray job submit --address $jobs -- true >"$work/token.log" 2>&1 &&

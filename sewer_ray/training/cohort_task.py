@@ -5,9 +5,10 @@ cohort's cost is far too noisy to learn from. A reach is therefore charged:
 
     its emergencies  +  price × what its job added to the year's bill  +  γ V(after) − V(before)
 
-where `price` is the budget's shadow price and V the lookahead's value of the reach, which leaves
-the best policy unchanged. A failure counts by its chance. An episode is cut off, never ended, so
-the critic stands in for the rest of the cohort's life.
+where V is the lookahead's value of the reach, which leaves the best policy unchanged. The `price`
+is what the money displaced: the saving per euro of the best job that was refused, or 1 if it would
+have lapsed, or else the budget's usual shadow price. A failure counts by its chance. An episode is
+cut off, never ended, so the critic stands in for the rest of the cohort's life.
 """
 
 import math
@@ -23,20 +24,22 @@ from sewer_ray.planning.goals.table import family_of
 from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.network.sampling import connected_sample
 from sewer_ray.planning.search.tuning import tune
+from sewer_ray.planning.simulation.allocation import Bids
 from sewer_ray.planning.simulation.options import OPTION_OF
 from sewer_ray.planning.simulation.step import NetworkSimulation, StepResult
 from sewer_ray.planning.simulation.view import Assets
 from sewer_ray.planning.strategies.agent import USUAL_TRUST
-from sewer_ray.planning.strategies.agent_sight import Sight
+from sewer_ray.planning.strategies.agent_sight import Sight, proposal_input
 from sewer_ray.planning.strategies.lookahead.appraisal import Lookahead
-from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
-from sewer_ray.planning.strategies.table import LOOKAHEAD
+from sewer_ray.planning.strategies.lookahead.projects import Sharing
+from sewer_ray.planning.strategies.lookahead.strategy import USUAL_FORESIGHT, LookaheadStrategy
+from sewer_ray.planning.strategies.table import LOOKAHEAD, Family
 from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.policies.shared import WholeCohortAgent
 from sewer_ray.training.ppo.networks import Actor, draw_actions, workspace
 from sewer_ray.training.ppo.rollouts import step_by_step
 from sewer_ray.training.settings import Training
-from sewer_ray.training.task import Sampling
+from sewer_ray.training.task import Hint, Sampling
 
 TRAINING = {
     "steps": 5_000_000,
@@ -47,19 +50,24 @@ TRAINING = {
     "gae_lambda": 0.7,
     "learning_rate": 6e-3,
     # Held constant, so that the actor's preferences can rank its jobs.
-    "entropy": 0.025,
+    "entropy": 0.04,
     "entropy_decay": "none",
     "cost_unit": 0.05,
 }
 
+_DEAREST = 3
+"""Times the shadow price, so that one urgent job cannot swamp a batch."""
 _SHARD_REACHES = 2048
 _EPISODE_YEARS = 80
 _PRICING_YEARS, _PRICING_REACHES = 80, 3000
+_THRIFTIER = 1.25
+"""An agent makes more of a euro than the lookahead does, so its money has a higher price."""
 _UNGUIDED_PRICE = 2.0
 _RUNS = 53  # A family of random streams, beside those that tune, choose and report.
 _REFUSAL = 0.002
 """What asking in vain costs, as a share of `stakes`. Or nothing would teach it not to."""
-_INITIAL_LOGITS = (0.0, -2.5, -4.0, -1.5, -4.0)
+_INITIAL_LOGITS = (0.0, -4.0, -5.5, -2.5, -5.5)
+_HEEDED = 2.0
 
 
 @dataclass(frozen=True)
@@ -93,12 +101,12 @@ class CohortTask:
         """A large network is stood in for by connected pieces, with their share of the budget."""
         problem = connected_sample(replace(problem, draws=(), target=None), _SHARD_REACHES)
         options = Assets.of(problem, problem.open(Pipes)).options
-        price = price or (shadow_price(problem) if guided else _UNGUIDED_PRICE)
+        price = price or (_THRIFTIER * shadow_price(problem) if guided else _UNGUIDED_PRICE)
         return cls(problem, LookaheadStrategy(price, price), guided, options, training)
 
     @property
     def sampling(self) -> Sampling:
-        return Sampling(self._whole_runs(_SHARD_REACHES), len(self.problem.reaches), 1.5e-6)
+        return Sampling(self._whole_runs(_SHARD_REACHES), len(self.problem.reaches), 2e-6)
 
     @property
     def inputs(self) -> tuple[int, int]:
@@ -108,6 +116,12 @@ class CohortTask:
     def initial_logits(self) -> tuple[float, ...]:
         further = self.options - len(_INITIAL_LOGITS)
         return _INITIAL_LOGITS[: self.options] + _INITIAL_LOGITS[-1:] * further
+
+    @property
+    def hints(self) -> tuple[Hint, ...]:
+        """A guided agent starts out mostly doing what the lookahead proposes."""
+        jobs = list(enumerate(self.initial_logits))[1:] if self.guided else []
+        return tuple(Hint(proposal_input(job), job, _HEEDED - usual) for job, usual in jobs)
 
     @property
     def decisions(self) -> int:
@@ -135,14 +149,12 @@ class CohortTask:
 def shadow_price(problem: NetworkProblem) -> float:
     """The price at which the lookahead costs least, on short runs that no seed changes."""
     family = family_of(LOOKAHEAD, problem)
-    fixed = {name: (value,) for name, value in family.starts[0].items() if name != "price"}
-    family = replace(family, axes={**family.axes, **fixed}, stride=1)
-    return tune(
-        family,
-        replace(problem, years=max(_PRICING_YEARS, _last_year(problem))),
-        0,
-        _PRICING_REACHES,
-    )["price"]
+    # With shared set-ups, spending what is left over breaks up the projects to come.
+    start = family.starts[0] | {"thrift": float(problem.shared is not None)}
+    axes: dict[str, Any] = {name: (value,) for name, value in start.items()}
+    axes["price"] = family.axes["price"]
+    short = replace(problem, years=max(_PRICING_YEARS, _last_year(problem)))
+    return tune(Family(family.build, axes, [start]), short, 0, _PRICING_REACHES)["price"]
 
 
 def _last_year(problem: NetworkProblem) -> int:
@@ -158,7 +170,7 @@ class CohortEpisodes:
         assets, price = self.simulation.assets, task.lookahead.price
         self._sight = Sight(assets, task.lookahead, task.options, task.guided)
         self._failed_values = (
-            Lookahead(assets, price).failed_values
+            Lookahead(assets, price, 0.0, Sharing.of(assets, USUAL_FORESIGHT)).failed_values
             if task.guided
             else assets.prices.failure + assets.replacement_costs
         )
@@ -186,7 +198,7 @@ class CohortEpisodes:
         )
         noise = (self._seen.view.failed - chances) * (self._failed_values - before)
         bills = done.costs.sum(axis=1)
-        priced = self.task.lookahead.price * (bills + self._against_its_share(done))
+        priced = self._prices(bids, done) * (bills + self._against_its_share(done))
         paid = np.where(seen.view.failed, bills, priced)
         shaped = (paid + self.task.discount * (self._values - noise) - before) / self._sight.stakes
         return shaped + _REFUSAL * ((actions > 0) & (done.actions == 0))
@@ -223,6 +235,14 @@ class CohortEpisodes:
         for drawn, out in enumerate(logs):
             draw_actions(self._actor, inputs, pair, np.full(len(rows), 2.0 * drawn), out, space)
         return logs[1] - logs[0]
+
+    def _prices(self, bids: Bids, done: StepResult) -> np.ndarray:
+        """For each reach, what a euro of planned work displaced in its run at this decision."""
+        simulation, problem, usual = self.simulation, self.task.problem, self.task.lookahead.price
+        refused = simulation.by_run((bids.actions > 0) & (done.actions == 0))
+        best_refused = np.where(refused, simulation.by_run(bids.priority), -np.inf).max(axis=1)
+        lapses = (simulation.clocks % problem.steps_per_year == 0) & (not problem.carry_over)
+        return best_refused.clip(np.where(lapses, 1, usual), _DEAREST * usual).repeat(self._size)
 
     def _against_its_share(self, done: StepResult) -> np.ndarray | float:
         """What each job added to the bill, less the share of the bill that it was given.

@@ -1,4 +1,4 @@
-"""The task of looking after any reach of an inventory, at any price of planned money."""
+"""The task of a plan's quick agent: any one reach of an inventory, at any price of money."""
 
 import math
 from collections.abc import Mapping
@@ -13,7 +13,8 @@ from sewer_ray.pipe.streams import uniforms
 from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.simulation.options import OPTION_ACTIONS, OPTION_WORK
 from sewer_ray.planning.simulation.view import Assets, View
-from sewer_ray.planning.strategies.agent import observe, stakes
+from sewer_ray.planning.strategies.agent import observe
+from sewer_ray.planning.strategies.agent_sight import stakes
 from sewer_ray.planning.strategies.lookahead.appraisal import Lookahead
 from sewer_ray.planning.strategies.table import POOR_PRICES, PRICES
 from sewer_ray.policies import shared
@@ -28,7 +29,7 @@ TRAINING = {
     "hidden": (32, 32),
     "gae_lambda": 0.7,
     "learning_rate": 8e-3,
-    # Held constant, so that the network's preferences can rank its jobs.
+    # Held constant, so that the actor's preferences can rank its jobs.
     "entropy": 0.025,
     "entropy_decay": "none",
 }

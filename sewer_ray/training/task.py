@@ -38,6 +38,15 @@ class Sampling(NamedTuple):
     """About what one decision takes to sample. It sizes the work, and changes no result."""
 
 
+class Hint(NamedTuple):
+    """An input of 0 or 1 that a new actor starts out heeding. A task may list some as `hints`."""
+
+    input: int
+    action: int
+    logits: float
+    """What a 1 adds to that action's."""
+
+
 class Episodes(Protocol):
     """A batch of running episodes.
 

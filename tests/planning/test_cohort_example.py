@@ -16,6 +16,7 @@ BLOCKS = re.findall(
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.drill
 def test_a_shared_policy_is_trained_by_stock_rllib_and_scored(local_ray, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"sewer_ray": sewer_ray}

@@ -11,7 +11,8 @@ from sewer_ray.planning.network.scenarios import load_scenario
 from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
 from sewer_ray.planning.simulation.step import SELECTION
 from sewer_ray.planning.strategies.agent import AgentStrategy
-from sewer_ray.planning.strategies.rules import LookaheadStrategy, baselines
+from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
+from sewer_ray.planning.strategies.rules import baselines
 from sewer_ray.policies.files import load_policy
 from sewer_ray.policies.shared import CohortAgent
 from sewer_ray.training.ppo.architecture import ACTOR

@@ -105,6 +105,7 @@ def test_a_class_in_place_of_an_instance_is_refused(experiment, keyword):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("local_ray")
+@pytest.mark.drill
 def test_finalists_cost_what_train_and_evaluate_give_and_a_resume_keeps_all(experiment, tmp_path):
     out = tmp_path / "out"
     found = sewer_ray.tune(experiment, searcher="tpe", out=out)

@@ -40,15 +40,15 @@ class AgentStrategy:
     def _on_the_whole(self, assets: Assets, agent: WholeCohortAgent) -> Bidder:
         sight = Sight(assets, self.lookahead, agent.options, agent.guided)
 
+        # Without the lookahead's gains, nothing says what a job that it rejects would lose.
+        floor = self.lookahead.floor if agent.guided else np.inf
+
         def bid(view: View, step: int = 0, *_: object) -> Bids:
             seen = sight.look(view, step)
-            logits = np.where(seen.allowed, agent.network(seen.inputs), -np.inf)
-            jobs = logits[:, 1:].argmax(axis=1) + 1
-            preference = logits[np.arange(len(jobs)), jobs] - logits[:, 0]
-            rows = np.flatnonzero(preference > -np.inf)
-            return sight.bids(
-                seen, rows, jobs[rows], preference[rows], self.trust, self.lookahead.floor
-            )
+            logits = np.ascontiguousarray(agent.network(seen.inputs).T)
+            preferences = np.where(seen.allowed.T[1:], logits[1:] - logits[0], -np.inf)
+            chosen = sight.best_jobs(seen, preferences, self.trust, floor)
+            return sight.bids(seen, *chosen, self.trust, floor)
 
         return bid
 

@@ -40,6 +40,7 @@ _PIPE = observation.INSPECTED_SIZE
 _LINED, _MONEY, _SEASON, _STRAIN, _ENDS, _RISK_NEAR, _AGE_NEAR = range(_PIPE + 3, OWN_INPUTS)
 _SHAREABLE, _GAIN, _PROPOSED, _PROPOSED_NEAR, _GAIN_NEAR = range(INPUTS_PER_JOB)
 _WORST_GAIN = float(-np.arcsinh(100) / 2)
+_FAR_OFF = 1e6
 _ANY_PRICE = np.finfo(float).max
 
 
@@ -102,6 +103,30 @@ class Sight:
             _look_around(inputs, assets.nodes, self._guide is not None)
         return Seen(inputs.T, self._allowed(view, left).T, view, appraisal, proposal)
 
+    def best_jobs(
+        self, seen: Seen, preferences: np.ndarray, trust: float, floor: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The reaches worth a bid, each with its job and that job's logit less waiting's.
+
+        A reach that would rather wait offers the job that loses least for each euro, in case money
+        is left over. The one that loses least in all would nearly always be a survey.
+        """
+        merit, considered = preferences, preferences.max(axis=0) > 0
+        if seen.appraisal and floor < self.lookahead.price:
+            jobs = min(len(preferences), len(seen.appraisal.gains) - 1)
+            gains, outlays = (
+                seen.appraisal.gains[1 : jobs + 1],
+                seen.appraisal.outlays[1 : jobs + 1],
+            )
+            preferences = preferences[:jobs]
+            worth = trust * self.stakes / outlays.clip(self.assets.money_unit)
+            per_euro = gains.clip(max=0) + worth * preferences.clip(-_FAR_OFF)
+            merit = np.where(considered | np.isinf(preferences), preferences, per_euro)
+            considered |= merit.max(axis=0) > floor - self.lookahead.price
+        rows = np.flatnonzero(considered)
+        best = merit[:, rows].argmax(axis=0)
+        return rows, best + 1, preferences[best, rows]
+
     def bids(
         self,
         seen: Seen,
@@ -151,6 +176,11 @@ class Sight:
             allowed[: view.banned.shape[1]] &= ~view.banned.T[: self.options]
         allowed[Action.WAIT] = True
         return allowed
+
+
+def proposal_input(job: int) -> int:
+    """The input that says whether the lookahead proposes this option."""
+    return OWN_INPUTS + (job - 1) * INPUTS_PER_JOB + _PROPOSED
 
 
 def stakes(assets: Assets, price: ArrayLike) -> np.ndarray:

@@ -9,11 +9,12 @@ import numpy as np
 
 from sewer_ray.policies.perceptron import ACTIVATIONS, Activation, Perceptron
 from sewer_ray.training.settings import Training
-from sewer_ray.training.task import Task
+from sewer_ray.training.task import Hint, Task
 
 ACTOR, CRITIC = 0, 1
 
 _HIDDEN_GAIN = 2**0.5
+_HINT_GAIN = 1.0
 _OUTPUT_GAINS = (0.01, 1.0)
 
 
@@ -24,12 +25,15 @@ class Architecture:
     widths: tuple[tuple[int, ...], tuple[int, ...]]
     activation: Activation
     initial_logits: tuple[float, ...]
+    hints: tuple[Hint, ...] = ()
 
     @classmethod
     def of(cls, task: Task, training: Training) -> Self:
         actor = (task.inputs[ACTOR], *training.hidden, len(task.initial_logits))
         critic = (task.inputs[CRITIC], *training.hidden, 1)
-        return cls((actor, critic), training.activation, task.initial_logits)
+        return cls(
+            (actor, critic), training.activation, task.initial_logits, getattr(task, "hints", ())
+        )
 
     @cached_property
     def table(self) -> np.ndarray:
@@ -69,7 +73,22 @@ class Architecture:
                 left, _, right = np.linalg.svd(random.normal(size=weights.shape), False)
                 weights[:] = left @ right * (output_gain if depth == len(layers) else _HIDDEN_GAIN)
         self.layers(parameters, ACTOR)[-1][1][:] = self.initial_logits
+        self._follow_hints(self.layers(parameters, ACTOR))
         if actor is not None:
             given = np.concatenate([part.ravel() for layer in actor.layers for part in layer])
             parameters[: self.table[CRITIC, 0, 0]] = given
         return parameters
+
+    def _follow_hints(self, layers: list[tuple[np.ndarray, np.ndarray]]) -> None:
+        """Each hint gets a path of its own through the hidden units, which learns like the rest."""
+        for unit, hint in enumerate(self.hints[: min(self.widths[ACTOR][1:-1])]):
+            source, ends = hint.input, np.array([0.0, 1.0])
+            for weights, bias in layers[:-1]:
+                gain = _HINT_GAIN / (ends[1] - ends[0])
+                weights[:, unit] = 0
+                weights[source, unit], bias[unit] = gain, -gain * ends[0]
+                source, ends = unit, np.array([0.0, _HINT_GAIN])
+                ACTIVATIONS[self.activation](ends)
+            weights, bias = layers[-1]
+            weights[unit, hint.action] = hint.logits / (ends[1] - ends[0])
+            bias[hint.action] -= weights[unit, hint.action] * ends[0]

@@ -1,4 +1,4 @@
-"""The networks as an RLModule, and PPO's loss in torch for learners on a GPU."""
+"""The actor and the critic as an RLModule, and PPO's loss in torch for learners on a GPU."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -17,7 +17,7 @@ _FORBIDDEN_LOGIT = -1e9
 
 
 class ActorCritic(TorchRLModule, ValueFunctionAPI):
-    """Both networks as views of one flat parameter, for the environment's observations."""
+    """Both as views of one flat parameter, for the environment's observations."""
 
     def setup(self) -> None:
         self.architecture: Architecture = self.model_config["architecture"]
@@ -60,7 +60,7 @@ class ActorCritic(TorchRLModule, ValueFunctionAPI):
         return means[0] + VALUE_WEIGHT * means[1] - entropy_weight * means[2], means.detach()
 
     def _read(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        """The networks' inputs, and the actions allowed. Another task observes its inputs."""
+        """The critic's inputs, and the actions allowed. Another task observes its inputs."""
         task, device = self.model_config.get("task"), self.flat.device
         if not isinstance(task, PipeTask):
             return observations, torch.tensor(True, device=device)

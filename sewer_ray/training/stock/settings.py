@@ -19,7 +19,7 @@ SHARED_TRAINING = frozenset(
     {"preset", "steps", "hidden", "activation", "gamma", "inputs"}
     | {"failure_cost", "cost_unit", "episode_stretch", "oldest_start"}
 )
-"""The `training` settings that state the task and the network, and so hold for every algorithm."""
+"""The `training` settings that state the task and the layers, and so hold for every algorithm."""
 
 _WORD = re.compile(r"[\w-]*")
 _CODE_KEY = re.compile(r"callbacks.*|custom_.*|.*_(class|cls|connector|spec)")
