@@ -18,7 +18,7 @@ from sewer_ray.planning.search.tuning import trial_size
 from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
 from sewer_ray.planning.simulation.step import TUNING
 from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
-from sewer_ray.planning.strategies.table import LOOKAHEAD, PRICES, Family, PolicyKind
+from sewer_ray.planning.strategies.table import KINDS, LOOKAHEAD, PRICES, Family, PolicyKind
 from sewer_ray.policies.shared import CohortAgent
 
 _AROUND_THE_PRICE = (0.5, 0.7, 1.0, 1.4, 2.0)
@@ -36,7 +36,8 @@ class LeastCost(Goal):
 
     def heir(self, trials: Trials) -> Tuning:
         price = trials.stages.keep("shadow price", float, lambda: solved_price(trials))
-        return Tuning({"price": price, "thrift": 0.5})
+        usual = KINDS[LOOKAHEAD].for_cost(trials.problem, None).starts[0]
+        return Tuning(usual | {"price": price})
 
     def tunings(self, trials: Trials) -> dict[str, list[Tuning]]:
         return {name: [Tuning(self.best_choice(trials, name))] for name in trials.policies}

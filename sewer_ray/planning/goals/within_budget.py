@@ -26,7 +26,9 @@ _SPARE = 0.9
 _SETTLING_YEARS = 3
 _LOWEST_AIM = 0.05
 """Of the target."""
-_CONFIRMATIONS = 4
+_CONFIRMATIONS = 3
+_ABOVE_THE_NEED = 1.1
+"""The least that a level plan allows itself, since the need itself leaves nothing to hold back."""
 _FLOOR = 1 / 16
 """So low that only the aim ends the list, whichever draw of the model is true."""
 
@@ -37,24 +39,21 @@ def at_price(poor_price: float, target: ConditionTarget) -> Choice:
 
 
 def solved_price(
-    search: TargetSearch,
-    problem: NetworkProblem,
-    margin: float = USUAL_MARGIN,
-    start: float = 0.0,
+    search: TargetSearch, problem: NetworkProblem, start: float | None = None
 ) -> float | None:
     """The least price of poor condition that meets the target; None if none does."""
     target = problem.target
     assert target is not None
 
     def excess(price: float) -> float:
-        return search.rough(problem, Tuning(at_price(price, target))) + margin
+        return search.rough(problem, Tuning(at_price(price, target))) + USUAL_MARGIN
 
     return least(excess, start or _FIRST_PRICE, _HIGHEST_PRICE, CLOSELY, near=NEAR / 2)
 
 
-@dataclass
+@dataclass(frozen=True)
 class WithinBudget:
-    """Solves for one policy's plans. Without `spread`, no larger trial confirms them."""
+    """Solves for one policy's plans by small trials. Given `spread`, larger ones confirm them."""
 
     search: TargetSearch
     problem: NetworkProblem
@@ -63,50 +62,44 @@ class WithinBudget:
     poor_price: float | None
     """As `solved_price` gives it with no limit on money, for a policy that takes prices."""
     spread: Map | None
-    margin: float = USUAL_MARGIN
-    aim: float = 0.0
-    """The last that was found, from which the next search starts. So it is with `share`."""
-    share: float = 0.0
 
     def tunings(self) -> list[Tuning]:
         """The first is the one that a plan would usually follow."""
         all_out = dict(self.need.parameters)
         if amount(self.need) > self.problem.budgets.max():
             return [Tuning(all_out, falls_short=True)]
-        level = self._settled(self.level)
+        level = self._confirmed(self.level())
         found = [level]
         if level is None or level.budget_share > _SPARE:
-            found.append(self._settled(self.urgent) or Tuning(all_out))
+            found.append(self._confirmed(self.urgent()) or Tuning(all_out))
         elif self.poor_price is not None:
-            found.append(self._settled(self.steady))
+            found.append(self._confirmed(self.steady()))
         return [each for each in found if each is not None]
 
     def level(self) -> Tuning | None:
-        price, budgets = self.poor_price, self.problem.budgets
-        choice = self.need.parameters
-        if price is not None:
-            choice = at_price(price, self.target) | {"floor": _FLOOR}
-        held = self._held(choice, self.margin + _HEADROOM)
-        if held is None:
-            return None
-        if not budgets.any():
-            return Tuning(held)
+        choice, budgets = self.need.parameters, self.problem.budgets
+        if self.poor_price is not None:
+            choice = at_price(self.poor_price, self.target) | {"floor": _FLOOR}
+        held = self._held(choice, USUAL_MARGIN + _HEADROOM)
+        if held is None or not budgets.any():
+            return None if held is None else Tuning(held)
+        lowest = _ABOVE_THE_NEED * amount(self.need) / budgets.max()
 
         def excess(share: float) -> float:
-            return self.search.rough(self.problem, Tuning(held, share)) + self.margin
+            return self.search.rough(self.problem, Tuning(held, share)) + USUAL_MARGIN
 
-        start = self.share or min(1.0, 1.1 * amount(self.need) / budgets.mean()) or 0.1
-        share = least(excess, start, 1.0, CLOSELY, near=NEAR / 2)
-        self.share = 1.0 if share is None else share
-        return Tuning(held, self.share)
+        if lowest >= 1 or excess(lowest) <= 0:
+            return Tuning(held, min(1.0, round(lowest, 3)))
+        share = least(excess, 1.2 * lowest or 0.1, 1.0, CLOSELY)
+        return Tuning(held, 1.0 if share is None else share)
 
     def steady(self) -> Tuning | None:
-        price = solved_price(self.search, self.problem, self.margin, self.poor_price or 0.0)
+        price = solved_price(self.search, self.problem, self.poor_price)
         return None if price is None else Tuning(at_price(price, self.target))
 
     def urgent(self) -> Tuning | None:
         choice = {**self.need.parameters, "hold_from": self.target.year}
-        held = self._held(choice, self.margin, _SETTLING_YEARS)
+        held = self._held(choice, USUAL_MARGIN, _SETTLING_YEARS)
         return None if held is None else Tuning(held)
 
     def _held(self, choice: Choice, margin: float, after: int = 0) -> Choice | None:
@@ -118,27 +111,27 @@ class WithinBudget:
         def excess(ratio: float) -> float:
             return self.search.rough(self.problem, Tuning(aiming(ratio)), after) + margin
 
-        start = self.target.share / self.aim if self.aim else 1.15 * math.exp(margin)
+        start = 1.15 * math.exp(margin)
         ratio = least(excess, start, 1 / _LOWEST_AIM, CLOSELY, slope=-0.8, near=NEAR / 2)
-        if ratio is None:
-            return None
-        self.aim = aiming(ratio)["aim"]
-        return aiming(ratio)
+        return None if ratio is None else aiming(ratio)
 
-    def _settled(self, solve: Callable[[], Tuning | None]) -> Tuning | None:
-        """Solve with small trials, and move their margin by as much as a larger one is off."""
-        passed, tried = None, list[Tuning]()
+    def _confirmed(self, tuning: Tuning | None) -> Tuning | None:
+        """Made stricter until the whole network meets the target, if a few tries get there."""
+        if tuning is None or self.spread is None:
+            return tuning
         for attempt in range(1, _CONFIRMATIONS + 1):
-            tuning = solve()
-            if tuning is None or self.spread is None or tuning == passed:
-                return passed or tuning
-            if tuning not in tried:
-                tried.append(tuning)
-                excess = self.search.confirm(self.problem, tuning, self.spread)
-            if excess <= 0 and (attempt > 1 or excess > -2 * NEAR):
+            excess = self.search.confirm(self.problem, tuning, self.spread)
+            if excess <= 0:
                 return replace(tuning, confirmed=True)
-            if excess > 0 and passed:
-                return passed
-            passed = replace(tuning, confirmed=True) if excess <= 0 else None
-            self.margin += max(excess, -USUAL_MARGIN) + attempt * NEAR / 3
-        return passed
+            tuning = _stricter(tuning, math.exp(attempt * (excess + NEAR / 2)))
+        return None
+
+
+def _stricter(tuning: Tuning, factor: float) -> Tuning:
+    """For a poor share that is lower by about this factor."""
+    choice = tuning.choice
+    if "aim" not in choice:
+        return Tuning(choice | {"poor_price": round(choice["poor_price"] * factor, 3)})
+    share = min(1.0, round(tuning.budget_share * math.sqrt(factor), 3))
+    by_aim = factor * tuning.budget_share / share if share else factor
+    return Tuning(choice | {"aim": round(choice["aim"] / by_aim, 5)}, share)

@@ -12,6 +12,7 @@ from sewer_ray.planning.strategies.agent import USUAL_TRUST, AgentStrategy
 from sewer_ray.planning.strategies.base import Strategy
 from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
 from sewer_ray.planning.strategies.rules import (
+    Neighbours,
     OldestFirst,
     Renewal,
     SurveyCycle,
@@ -34,6 +35,10 @@ _FROM_TODAY = 1000
 """Years before the target's. A later start saves a little, by leaving known defects alone."""
 _SHARES = (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, None)
 _SURVEY_YEARS = (1, 2, 3, 5, 7, 10, 20)
+_NEIGHBOURS: dict[str, tuple[Sequence, Any]] = {
+    "years_early": ((0, 5, 10, 20, 30), 10),
+    "defects_times": ((1, 1.5, 2, 4), 2),
+}
 
 
 @dataclass(frozen=True)
@@ -99,13 +104,16 @@ def _fixed(name: str) -> FamilyOf:
     return lambda problem, _: Family(functools.partial(_itself, baselines(problem.scenario)[name]))
 
 
-def _lookahead_for_cost(*_: object) -> Family:
+def _lookahead_for_cost(problem: NetworkProblem, _: object = None) -> Family:
+    start = {"price": 2.0, "thrift": 0.5}
     axes: Axes = {"price": PRICES, "thrift": (0.0, 0.5, 1.0)}
-    return Family(functools.partial(_priced, None), axes, [{"price": 2.0, "thrift": 0.5}], stride=2)
+    if problem.shared is not None:  # A job that is brought forward alone pays a whole set-up.
+        axes, start = {**axes, "thrift": (0.5, 0.85, 1.0)}, {"price": 1.4, "thrift": 1.0}
+    return Family(functools.partial(_priced, None), axes, [start], stride=2)
 
 
-def _agent_for_cost(_: NetworkProblem, agent: CohortAgent | None) -> Family:
-    family = _lookahead_for_cost()
+def _agent_for_cost(problem: NetworkProblem, agent: CohortAgent | None) -> Family:
+    family = _lookahead_for_cost(problem)
     return replace(
         family,
         build=functools.partial(_priced, agent),
@@ -156,7 +164,11 @@ def _rule_for_cost(problem: NetworkProblem, _: object) -> Family:
     if problem.price_list.line:
         axes["line_share"] = _SHARES
         starts = [each | {"line_share": share} for each in starts for share in (0.1, None)]
-    starts.append(dict.fromkeys(axes))  # No work at all, which one change at a time can miss.
+    if problem.shared is not None:
+        axes |= {name: values for name, (values, _) in _NEIGHBOURS.items()}
+        starts = [each | {name: at for name, (_, at) in _NEIGHBOURS.items()} for each in starts]
+    # No work at all, which one change at a time can miss.
+    starts.append(starts[0] | dict.fromkeys(axes.keys() - _NEIGHBOURS.keys()))
     stride = max(map(len, axes.values()))
     return Family(functools.partial(_rule, problem.scenario), axes, starts, stride)
 
@@ -197,6 +209,7 @@ def _rule_for_condition(problem: NetworkProblem, _: object) -> Family:
         functools.partial(_rule, problem.scenario, share5=0.005),
         replace_age=((40, 50, 60, 80, None), None),
         share4=((0.002, 0.005, 0.01, 0.02), 0.01),
+        **({} if problem.shared is None else _NEIGHBOURS),
     )
 
 
@@ -214,6 +227,8 @@ def _rule(
     survey_years: float | None = None,
     line_share: float | None = None,
     replace_share: float | None = None,
+    years_early: float = 0,
+    defects_times: float = 1,
     **shares: float | None,
 ) -> Strategy:
     conditions = [
@@ -225,7 +240,9 @@ def _rule(
         conditions.append(Condition(action="replace", min_age=replace_age))
     rule = Rule(conditions=tuple(conditions))
     rule = surveying(rule, survey_years, scenario) if survey_years else rule
-    return WorstFirst(rule, Renewal(line_share, replace_share))
+    is_alone = (years_early, defects_times) == (0, 1)
+    neighbours = None if is_alone else Neighbours(years_early, defects_times)
+    return WorstFirst(rule, Renewal(line_share, replace_share), neighbours)
 
 
 KINDS = {
