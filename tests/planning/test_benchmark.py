@@ -31,6 +31,9 @@ def test_a_name_keeps_its_meaning():
         reaches, prices = problem.reaches, problem.prices
         arrays = [reaches.age, reaches.segments, reaches.model_index, *prices, problem.budgets]
         arrays += [model.new_segment for model in reaches.models]
+        arrays += [] if problem.shared is None else [problem.shared, problem.edges]
+        errors = problem.scenario.inspection
+        arrays += [[errors.missed, errors.misgraded]] if errors and errors.missed else []
         clock = [problem.scenario.discount, problem.steps, problem.hidden]
         text = " ".join(f"{x:.6g}" for each in (*arrays, clock) for x in np.ravel(each))
         return hashlib.sha256(text.encode()).hexdigest()[:8]
@@ -39,6 +42,11 @@ def test_a_name_keeps_its_meaning():
         "street-v1": "07460bfa",
         "district-v1": "4aca8227",
         "town-v1": "96fc635d",
+        "street-v2": "1dc4b18f",
+        "district-v2": "ca81109b",
+        "town-v2": "b645cdbc",
+        "network-v2": "b4bc9a4d",
+        "noisy-v2": "b3a27118",
     }
 
 
@@ -57,6 +65,13 @@ def test_a_function_meets_the_same_runs_as_the_rule_that_it_restates(local_ray, 
     assert found.table.num_rows == 5
     assert "oldest_first" in (tmp_path / "report.html").read_text()
     assert score(1).results == found.results
+    assert "street-v2" in (tmp_path / "report.html").read_text()
+    assert "final_mean_age" in (tmp_path / "results.csv").read_text()
+
+    stored = found.model_copy(update={"lower_bound": 1234.0})
+    assert score(1, bound_from=stored).lower_bound == 1234
+    with pytest.raises(sewer_ray.InputError, match="holds no bound for street-v1"):
+        score(1, bound_from=tmp_path)
 
 
 @pytest.mark.slow

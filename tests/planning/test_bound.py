@@ -1,9 +1,12 @@
 import numpy as np
+import pytest
 
 from sewer_ray.exact.optimum import solve
+from sewer_ray.planning.network.scenarios import SCENARIOS
 from sewer_ray.planning.search.bound import lower_bound
 from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
-from sewer_ray.planning.strategies.rules import LookaheadStrategy, baselines
+from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
+from sewer_ray.planning.strategies.rules import baselines
 
 SHORT = {"length_m": 4, "model": "gompertz", "step_years": 1, "discount": 0.97}
 AGES = np.repeat([40, 60, 80], 200)
@@ -42,3 +45,10 @@ def test_where_there_is_no_bound_it_says_why(town, uniform):
     varied = lower_bound(uniform([10] * 30, 1e5, length_m=np.arange(1, 31)))
     assert varied.value is None
     assert "30 different kinds" in varied.reason
+
+
+@pytest.mark.parametrize(("name", "why"), [("network-v2", "shared"), ("noisy-v2", "survey read")])
+def test_no_bound_is_given_where_work_can_be_cheaper_than_the_solver_has_it(name, why):
+    found = lower_bound(SCENARIOS[name].problem)
+    assert found.value is None
+    assert why in found.reason

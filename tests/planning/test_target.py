@@ -8,11 +8,13 @@ from hypothesis import strategies as st
 
 import sewer_ray
 from sewer_ray.calibration.assignment import ModelDraw
-from sewer_ray.planning.goals.budget_search import excess_over_target, least, worst_poor
+from sewer_ray.planning.goals.budget_search import excess_over_target, worst_poor
+from sewer_ray.planning.goals.roots import least
 from sewer_ray.planning.goals.table import family_of
 from sewer_ray.planning.network.problem import ConditionTarget
 from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
-from sewer_ray.planning.strategies.rules import LookaheadStrategy
+from sewer_ray.planning.strategies.holding import Holding
+from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
 
 TARGET = {"poor_reaches": 0.4, "by": 2037}
 QUICK = {
@@ -49,9 +51,9 @@ def test_the_search_says_when_nothing_is_enough_or_nothing_is_needed():
 
 @pytest.fixture(scope="module")
 def plan_for(mains, owner):
-    def plan(target=TARGET, **given):
+    def plan(target=TARGET, years=14, **given):
         keys = owner(budget=None, target=target)
-        return sewer_ray.plan(mains, as_of=2027, owner=keys, years=14, settings=QUICK, **given)
+        return sewer_ray.plan(mains, as_of=2027, owner=keys, years=years, settings=QUICK, **given)
 
     return plan
 
@@ -88,6 +90,31 @@ def test_another_budget_reuses_the_search_and_spends_no_more_than_it_must(first,
     assert short.target.needs == ample.target.needs == first.target.needs
     assert short.chosen == "lookahead"
     assert ample.outcome.mean < 1.05 * first.outcome.mean
+
+
+def test_after_an_early_target_spending_falls_and_no_budget_costs_no_more(plan_for):
+    early = {"target": {"poor_reaches": 0.3, "by": 2030}, "years": 30}
+    free = plan_for(**early)
+    ample = plan_for(**early, budget=3 * free.budget, policy=free)
+    assert free.target.met
+    assert ample.target.met
+    assert free.outcome.mean < 1.05 * ample.outcome.mean
+    assert free.outcome.whole_life_cost.mean < 1.05 * ample.outcome.whole_life_cost.mean
+    forecast = free.by_year["plan"]
+    assert np.mean(forecast.planned.mean[10:]) < 0.6 * forecast.planned.mean[0]
+    assert forecast.poor_reaches.mean[-1] > 0.3 / 3
+
+
+@pytest.mark.parametrize("aim", [0.2, 0.4])
+def test_holding_keeps_the_poor_share_just_above_its_aim_whatever_the_money(owned, owner, aim):
+    problem = owned(owner(target=TARGET), years=20, budget=1e7).problem
+    eager = LookaheadStrategy(1, 0.05, poor_price=30, lead_years=100)
+    held, unheld = (
+        simulate(problem, StrategyRuns(each, 0, range(8))).poor[:, 8:].mean()
+        for each in (Holding(eager, aim), eager)
+    )
+    assert unheld < 0.1
+    assert aim - 0.04 < held < aim + 0.08
 
 
 def test_without_a_target_another_budget_reuses_the_tuning(mains):

@@ -37,6 +37,10 @@ class Goal(ABC):
         """How the lookahead looks after the network once the plan has ended."""
 
     @abstractmethod
+    def end_prices(self, trials: Trials) -> tuple[float, float]:
+        """The prices of money and of poor condition at which the state at the end is scored."""
+
+    @abstractmethod
     def tunings(self, trials: Trials) -> dict[str, list[Tuning]]:
         """For each policy, the ways of running it that are worth comparing."""
 
@@ -56,7 +60,7 @@ class Goal(ABC):
         """One for all policies. It is what the heir goes on to spend, emergencies included."""
         tuning, problem = self.heir(trials), trials.problem
         heir = self.family(KINDS[LOOKAHEAD], problem, None).build(**tuning.choice)
-        prices = (tuning.choice["price"], tuning.choice.get("poor_price", 0.0))
+        prices = self.end_prices(trials)
         effort = min(trials.effort.tuning_reaches, _HAND_OVER_REACHES)
         return end_value_of(
             tuning.allowed(problem), heir, *prices, trials.seed, effort, trials.spread

@@ -58,6 +58,10 @@ class MeetTarget(Goal):
             return self._plans(trials, LOOKAHEAD)[0]
         return Tuning(at_price(self._poor_price(trials) or 0.0, self.target))
 
+    def end_prices(self, trials: Trials) -> tuple[float, float]:
+        choice = self.heir(trials).choice
+        return choice["price"], choice["poor_price"]
+
     def needs(self, trials: Trials) -> list[BudgetNeed]:
         """The budget that each policy needs, from the least up. No given budget changes it."""
         return trials.stages.keep("needs", list[BudgetNeed], lambda: self._needs(trials))

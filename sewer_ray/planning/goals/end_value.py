@@ -4,7 +4,7 @@ The lookahead's values, summed over the reaches, rank states well, but they coun
 a shadow price and poor condition as if it were money. So they are only a *score*. To turn it into
 money, a few networks are handed to the lookahead at the end of the plan and simulated on under the
 owner's budget: one that was cared for, one that was neglected for the last third of the plan, and
-one that was neglected throughout. Any other state is placed between them by its score.
+one that was neglected throughout. A line through their costs gives that of any other score.
 """
 
 import math
@@ -27,8 +27,8 @@ _NEGLECTED = (0.0, 1 / 3, 1.0)
 """The shares of the plan's years, counted back from its end."""
 _HANDED_OVER_YEARS = 100
 """By then networks that began apart cost much the same. The mean of the last third goes on."""
-_APART = 1.02
-"""Scores closer than this give no slope that sampling error would not swamp."""
+_APART = 0.02
+"""Scores within this share of each other give no slope that sampling error would not swamp."""
 
 
 @dataclass(frozen=True)
@@ -39,25 +39,25 @@ class EndValue:
     poor_price: float
     dearest_job: float
     """That the budget can pay for."""
-    scores: tuple[float, ...] = (0.0, 1.0)
-    """In rising order."""
-    costs: tuple[float, ...] = (0.0, 1.0)
-    """For each of `scores`. The line through them goes on straight at both ends."""
+    score: float = 0.0
+    """Of a network that was cared for."""
+    cost: float = 0.0
+    """Of the same."""
+    slope: float = 1.0
+    """What a higher score adds to the cost. A lower one saves at most what it says."""
 
     def prepare(self, assets: Assets) -> Callable[[NetworkSimulation], np.ndarray]:
         """A function that values each run as it stands, in the money of that moment."""
         # The owner's terms are left to `costs`, so that runs without them are valued alike.
         plain = replace(assets, budget=self.dearest_job, rules=None, roadworks=None)
         lookahead, unit = Lookahead(plain, self.price, self.poor_price), _worth(assets)
-        slopes = np.diff(self.costs) / np.diff(self.scores)
 
         def value(simulation: NetworkSimulation) -> np.ndarray:
             view = View.of(simulation.pipes, simulation.needs_survey, lookahead.targeted)
             values = np.where(view.failed, lookahead.failed_values, lookahead.appraise(view).values)
-            scores = simulation.by_run(values).sum(axis=1) / unit
-            at = np.searchsorted(self.scores[1:-1], scores)
-            costs = np.take(self.costs, at) + slopes[at] * (scores - np.take(self.scores, at))
-            return unit * costs.clip(0)
+            worse = simulation.by_run(values).sum(axis=1) / unit - self.score
+            slopes = np.where(worse > 0, self.slope, min(self.slope, 1.0))
+            return unit * (self.cost + slopes * worse).clip(0)
 
         return value
 
@@ -78,15 +78,11 @@ def end_value_of(
     batches = [
         StrategyRuns(_Paused(heir, each), seed, runs, TUNING, end=scoring) for each in pauses
     ]
-    (first, *others) = sorted(spread(_handed_over, trial, batches))
-    points = [first]
-    for score, cost in others:
-        if score > points[-1][0] * _APART:
-            points.append((score, max(cost, points[-1][1])))  # A worse network costs no less.
-    if len(points) == 1:
-        points.append((2 * first[0], 2 * first[1]) if first[0] else (1.0, 1.0))
-    scores, costs = zip(*points, strict=True)
-    return replace(scoring, scores=scores, costs=costs)
+    (score, cost), *neglected = spread(_handed_over, trial, batches)
+    worse, dearer = (np.array(neglected) - [score, cost]).T
+    is_told_apart = np.abs(worse).max() > _APART * score
+    slope = max(0.0, worse @ dearer / (worse @ worse)) if is_told_apart else 1.0
+    return replace(scoring, score=score, cost=cost, slope=float(slope))
 
 
 def _handed_over(problem: NetworkProblem, batch: StrategyRuns) -> tuple[float, float]:

@@ -22,6 +22,7 @@ from sewer_ray.planning.strategies.table import KINDS, LOOKAHEAD, PRICES, Family
 from sewer_ray.policies.shared import CohortAgent
 
 _AROUND_THE_PRICE = (0.5, 0.7, 1.0, 1.4, 2.0)
+_YEARS_AFTER = 50
 _WORTH_A_CHANGE = 0.005
 """A plan leaves its solved price only for this share of the cost, or chance would move its list."""
 
@@ -35,9 +36,15 @@ class LeastCost(Goal):
         return kind.for_cost(problem, agent)
 
     def heir(self, trials: Trials) -> Tuning:
-        price = trials.stages.keep("shadow price", float, lambda: solved_price(trials))
+        years = range(trials.problem.years)
+        price = trials.stages.keep("shadow price", float, lambda: solved_price(trials, years))
         usual = KINDS[LOOKAHEAD].for_cost(trials.problem, None).starts[0]
         return Tuning(usual | {"price": price})
+
+    def end_prices(self, trials: Trials) -> tuple[float, float]:
+        """Between the price in the plan's years, which a backlog keeps up, and that after them."""
+        end, during = trials.problem.years, self.heir(trials).choice["price"]
+        return math.sqrt(during * solved_price(trials, range(end, end + _YEARS_AFTER))), 0.0
 
     def tunings(self, trials: Trials) -> dict[str, list[Tuning]]:
         return {name: [Tuning(self.best_choice(trials, name))] for name in trials.policies}
@@ -87,22 +94,25 @@ class LeastCost(Goal):
         return self.best_choice(trials, LOOKAHEAD)["price"]
 
 
-def solved_price(trials: Trials) -> float:
-    """The shadow price at which the work that falls due costs as much as the budgets hold."""
+def solved_price(trials: Trials, years: range) -> float:
+    """The shadow price at which the work that falls due in `years` costs what their budgets hold."""
     trial, runs = trial_size(trials.problem, max(1, trials.effort.tuning_reaches // 3))
-    weights = trial.scenario.discount ** (np.arange(trial.years) * trial.steps_per_year)
-    money, unlimited = weights @ trial.budgets, trial.with_budget(math.inf)
+    trial = replace(trial, years=years.stop)
+    weights = trial.scenario.discount ** (np.arange(len(years)) * trial.steps_per_year)
+    money = weights @ trial.budgets[years]
     if not 0 < money < math.inf:
         return PRICES[0] if money else PRICES[-1]
+    before = [each for each in trial.later_budgets if each[0] < years.start]
+    unlimited = replace(trial, later_budgets=(*before, (years.start, math.inf)))
 
     def excess(price: float) -> float:
         batch = StrategyRuns(LookaheadStrategy(price, price), trials.seed, runs, TUNING)
-        spent = simulate(unlimited, batch).spending[..., :-1].sum(axis=-1).mean(axis=0) @ weights
-        return math.log(max(spent / money, 1e-3))
+        spent = simulate(unlimited, batch).spending[:, years, :-1].sum(axis=-1).mean(axis=0)
+        return math.log(max(spent @ weights / money, 1e-3))
 
     if excess(PRICES[0]) <= 0:
         return PRICES[0]
-    price = least(lambda each: excess(max(each, PRICES[0])), 2.0, PRICES[-1], 0.05, slope=-0.7)
+    price = least(lambda each: excess(max(each, 1)), 2.0, PRICES[-1], 0.05, slope=-0.7, near=0.03)
     return PRICES[-1] if price is None else price
 
 

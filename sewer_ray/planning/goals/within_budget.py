@@ -7,7 +7,6 @@ all of it until the target's year.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from sewer_ray.evaluation.descent import Choice
