@@ -3,7 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-SUPPORT = {"__main__", "plain_env"}
+SUPPORT = {"__main__", "plain_env", "towns"}
 
 for name in sys.argv[1:] or [m.name for m in pkgutil.iter_modules([str(Path(__file__).parent)])]:
     if name not in SUPPORT:

@@ -42,7 +42,9 @@ def main() -> None:
     (pipes, owner), settings = example_town(600), plan_settings({"runs": RUNS})
     for_cost = {"target": None, "rules": (), "failures_per_year": 2, "budget": {2027: 100_000}}
     for title, keys in (("With a target", {}), ("For the least cost", for_cost)):
-        problem = model_network(pipes, "typical", settings, 50, owner.model_copy(update=keys)).problem
+        problem = model_network(
+            pipes, "typical", settings, 50, owner.model_copy(update=keys)
+        ).problem
         effort = settings.effort(problem)._replace(tuning_reaches=1200)
         planner = Planner(Stages(), problem, POLICIES, effort, 0, in_this_process).budgeted()
         outcomes = planner.compare(planner.decide().settings)
@@ -51,7 +53,10 @@ def main() -> None:
         print(f"{title}: the lookahead's cost is {ours.mean() / true.mean():.1%} of the check's.")
         print(f"{'Against the lookahead':22}{'whole life':>16}{'simulated on':>16}")
         for name in POLICIES[:-1]:
-            found = (outcomes[name].forecast.whole_life - ours, simulated_on(outcomes[name], heir) - true)
+            found = (
+                outcomes[name].forecast.whole_life - ours,
+                simulated_on(outcomes[name], heir) - true,
+            )
             shares = [estimate(100 * each / true.mean()) for each in found]
             print(f"{name:22}", *(f"{x.mean:+7.1f} ± {x.half_width:4.1f}%" for x in shares))
 

@@ -5,23 +5,21 @@ Give an inventory, an owner's file with a target, and the plan's first year to m
 """
 
 import sys
-import tempfile
-from pathlib import Path
 
+from benchmarks.towns import example_town
 from sewer_ray.evaluation.spreading import in_this_process
-from sewer_ray.planning.goals.budget_search import TargetSearch, least_budgets, worst_poor
+from sewer_ray.planning.goals.budget_search import worst_poor
+from sewer_ray.planning.goals.condition import MeetTarget
 from sewer_ray.planning.goals.table import family_of
 from sewer_ray.planning.network.modelling import model_network
-from sewer_ray.planning.owner.example import example_owner
 from sewer_ray.planning.owner.file import load_owner
+from sewer_ray.planning.search.planner import Planner
 from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
-from sewer_ray.records.files.export import pipe_table
-from sewer_ray.records.synthetic import synthetic_network
+from sewer_ray.storage.stages import Stages
 from sewer_ray.workflows.inventory import read_inventory
 from sewer_ray.workflows.plan.settings import plan_settings
 
-BREDA = 25_727
-POLICIES = ("lookahead", "tuned-rule", "survey-cycle", "oldest-first")
+POLICIES = ["oldest-first", "survey-cycle", "tuned-rule", "lookahead"]
 FRESH_REACHES = 50_000
 
 
@@ -29,20 +27,14 @@ def network_and_owner():
     if len(sys.argv) == 4:
         pipes = read_inventory(sys.argv[1], as_of=float(sys.argv[3])).inventory
         return pipes, load_owner(sys.argv[2])
-    pipes = read_inventory(pipe_table(synthetic_network(0, BREDA)), as_of=2026).inventory
-    with tempfile.TemporaryDirectory() as scratch:
-        file = Path(scratch, "owner.yaml")
-        file.write_bytes(example_owner(pipes))
-        return pipes, load_owner(file)
+    return example_town()
 
 
 def main() -> None:
     (pipes, owner), settings = network_and_owner(), plan_settings()
-    problem = model_network(pipes, "weibull", settings, 50, owner).problem
-    effort = settings.effort(problem)
-    sizes = (effort.tuning_reaches, effort.trial_runs, effort.runs)
-    searches = [TargetSearch(name, family_of(name, problem), 0, *sizes) for name in POLICIES]
-    needs = least_budgets(searches, problem, in_this_process)
+    problem = model_network(pipes, "typical", settings, 50, owner).problem
+    planner = Planner(Stages(), problem, POLICIES, settings.effort(problem), 0, in_this_process)
+    needs = MeetTarget(problem.target).needs(planner)
     runs = range(-(-FRESH_REACHES // len(problem.reaches)))
     print(
         f"At most {owner.target.poor_reaches:.0%} poor from {owner.target.by}, in {owner.currency}."
