@@ -85,7 +85,8 @@ def benchmark(
                 planner = Planner(
                     Stages(folder), problem, names, effort, seed, workers.map, rivals=rivals
                 )
-                planner = with_agent(planner, checked, folder, workers)
+                runs_on = named.successor is None
+                planner = with_agent(planner, checked, folder, workers, on_whole_cohorts=runs_on)
                 outcomes = planner.compare(planner.tuned_policies())
                 baseline = outcomes[LOOKAHEAD]
                 bound = known or (planner.bound() if checked.bound else Bound(None))

@@ -94,6 +94,6 @@ def test_among_plans_that_cost_the_same_the_simplest_with_few_collapses_wins():
         return best_first(forecasts)
 
     assert order((101, 1, 1.0), (100, 1, 1.0)) == [0, 1]
-    assert order((104, 1, 1.0), (100, 1, 1.0)) == [1, 0]
-    assert order((104, 4, 1.0), (100, 1, 1.0)) == [0, 1]  # Too noisy to tell apart.
+    assert order((105, 1, 1.0), (100, 1, 1.0)) == [1, 0]
+    assert order((105, 4, 1.0), (100, 1, 1.0)) == [0, 1]  # Too noisy to tell apart.
     assert order((100, 1, 1.0), (101, 1, 0.5), (110, 1, 0.1)) == [1, 0, 2]

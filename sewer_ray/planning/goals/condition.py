@@ -23,7 +23,7 @@ from sewer_ray.planning.goals.roots import rounded_up
 from sewer_ray.planning.goals.within_budget import WithinBudget, at_price, solved_price
 from sewer_ray.planning.network.problem import ConditionTarget, NetworkProblem
 from sewer_ray.planning.search.outcomes import BudgetNeed, TargetOutcome
-from sewer_ray.planning.search.selection import best_first
+from sewer_ray.planning.search.selection import SAME_COST, best_first
 from sewer_ray.planning.search.trials import Candidate, Trials, Tuning
 from sewer_ray.planning.simulation.forecast import Forecast
 from sewer_ray.planning.strategies.base import Strategy
@@ -105,6 +105,12 @@ class MeetTarget(Goal):
     def ranked(self, trials: Trials, candidates: Sequence[Candidate]) -> list[Candidate]:
         """The cheapest that meets the target, or else the one that comes nearest."""
         small, few = trials.small()
+        needs, everyone = self.needs(trials), candidates
+        behind = {each.policy for each in needs if not contends(each, needs)} | {NO_WORK}
+        if needs[0].budget_needed:
+            candidates = [
+                each for each in everyone if each.name not in behind or each.tuning.confirmed
+            ] or everyone
         rough = trials.forecasts(small, candidates, few)
         poor = [worst_poor(small, each) for each in rough]
         costs = {
@@ -116,7 +122,13 @@ class MeetTarget(Goal):
         to_beat = min(
             (costs[at] for at in costs if candidates[at].tuning.confirmed), default=np.inf
         )
-        finalists = [at for at in costs if costs[at] <= to_beat * _CLOSE_IN_COST]
+        finalists = [  # One that only follows another is less simple, and must be cheaper to win.
+            at
+            for at, cost in costs.items()
+            if cost
+            <= to_beat
+            * (1 - SAME_COST if trials.kind(candidates[at].name).follows else _CLOSE_IN_COST)
+        ]
         if len(finalists) > 1 or math.isinf(to_beat):
             finals = [candidates[at] for at in finalists]
             forecasts = trials.forecasts(trials.problem, finals, trials.effort.trial_runs)
@@ -129,7 +141,8 @@ class MeetTarget(Goal):
             finalists = [meeting[place][0] for place in order]
         simplest_near = next(at for at, each in enumerate(poor) if each <= _AS_NEAR * min(poor))
         best = [*(finalists or [simplest_near]), *sorted(costs, key=costs.__getitem__)]
-        return [candidates[at] for at in dict.fromkeys([*best, *range(len(candidates))])]
+        first = [candidates[at] for at in dict.fromkeys(best)]
+        return first + [each for each in everyone if not any(each is one for one in first)]
 
     def at_budget(self, trials: Trials, factor: float, like: Candidate) -> Tuning:
         """A plan that needs only a share of its budget stays as it is while that fits."""
@@ -158,10 +171,15 @@ class MeetTarget(Goal):
         problem, (least, *others) = trials.problem, self.needs(trials)
         met, above = self.is_met(problem, forecast), forecast.poor > self.target.share
         search = self._search(trials, least.policy)
+        known = self._known(trials)
         (spread,) = trials.stages.keep(
             "range of the need",
             tuple[tuple[float, float | None] | None],
-            lambda: (budget_range(search, problem, least, trials.spread),),
+            lambda: (
+                known.budget_range
+                if known
+                else budget_range(search, problem, least, trials.spread),
+            ),
         )
         if met and amount(least) > problem.budgets.max():  # It lay within the search's margin.
             least = least.model_copy(update={"budget_needed": float(problem.budgets.max())})
@@ -176,11 +194,17 @@ class MeetTarget(Goal):
             budget_range=spread,
         )
 
-    def _needs(self, trials: Trials) -> list[BudgetNeed]:
+    def _known(self, trials: Trials) -> TargetOutcome | None:
+        """What an earlier plan found for this very target."""
         earlier = trials.earlier
-        known = earlier.target if earlier else None
-        if earlier and known and self.target == (known.poor_reaches, known.by - earlier.first_year):
+        if earlier is None or (known := earlier.target) is None:
+            return None
+        return known if self.target == (known.poor_reaches, known.by - earlier.first_year) else None
+
+    def _needs(self, trials: Trials) -> list[BudgetNeed]:
+        if known := self._known(trials):
             return known.needs
+        known = trials.earlier.target if trials.earlier else None
         log.info("Searching for the least budget that meets the target.")
         starts = {need.policy: need for need in known.needs} if known else {}
         names = [
@@ -228,7 +252,10 @@ class MeetTarget(Goal):
 
     def _search(self, trials: Trials, name: str, start: BudgetNeed | None = None) -> TargetSearch:
         family = self.family(trials.kind(name), trials.problem, trials.agent)
-        return TargetSearch(name, family, trials.seed, trials.effort, start)
+        effort = trials.effort
+        if not trials.kind(name).priced:  # A simple rule is seldom the plan, and is slow to tune.
+            effort = effort._replace(tuning_reaches=max(1, effort.tuning_reaches // 3))
+        return TargetSearch(name, family, trials.seed, effort, start)
 
 
 def _holding(

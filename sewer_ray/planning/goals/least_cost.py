@@ -95,7 +95,7 @@ class LeastCost(Goal):
 
 
 def solved_price(trials: Trials, years: range) -> float:
-    """The shadow price at which the work that falls due in `years` costs what their budgets hold."""
+    """The shadow price at which the work that is due in `years` costs what their budgets hold."""
     trial, runs = trial_size(trials.problem, max(1, trials.effort.tuning_reaches // 3))
     trial = replace(trial, years=years.stop)
     weights = trial.scenario.discount ** (np.arange(len(years)) * trial.steps_per_year)

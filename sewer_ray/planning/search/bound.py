@@ -8,6 +8,7 @@ be seen for nothing, so it holds for hidden pipes too.
 Two limits are priced for each year: the money, and the number of whole replacements that fit in it.
 """
 
+import itertools
 import logging
 import math
 from dataclasses import dataclass
@@ -27,7 +28,8 @@ MAX_STATES = 500_000_000
 """For one pass of the solver over all sizes."""
 
 _NEGLIGIBLE_WEIGHT = 5e-3
-_VARYING_YEARS = 60
+_VARYING_YEARS = (60, 40, 25, 15)
+"""In which an endless bound's multipliers may change: the most that the solver has room for."""
 _PERIODS = 6
 _STEERING_AGES = 12
 _STEERING_PASSES = 14
@@ -121,7 +123,7 @@ class _Relaxation:
                         endless=self.endless,
                     )
                 )
-        self._check_effort()
+        self.varying_years = self._affordable_years()
 
         costs = np.array([pipe.scenario.replacement_cost for pipe in self.pipes]).clip(1e-9)
         budget = problem.budget if math.isfinite(problem.budget) else 0.0
@@ -163,7 +165,7 @@ class _Relaxation:
     def _years(self, knots: int) -> int:
         if not self.endless:
             return self.problem.years
-        return _VARYING_YEARS if knots > 1 else 0
+        return self.varying_years if knots > 1 else 0
 
     def _schedule(self, knots: int) -> tuple[np.ndarray, np.ndarray]:
         """Each decision's share of each knot, and the discounted limits that each knot prices."""
@@ -179,15 +181,16 @@ class _Relaxation:
         spread = shares[steps // per_year] / discount ** (steps % per_year)[:, None]
         return spread, np.outer(weights @ shares, self.limits)
 
-    def _check_effort(self) -> None:
-        rows = self._years(2) * self.problem.steps_per_year + self.endless
-        states = 0
-        for pipe in self.pipes:
-            if (states := states + pipe.states(rows)) > MAX_STATES:
-                raise InputError(
-                    f"the exact solver would visit more than {MAX_STATES:,} states in a pass. "
-                    "Fewer --years or shorter reaches need fewer."
-                )
+    def _affordable_years(self) -> int:
+        for years in _VARYING_YEARS if self.endless else (self.problem.years,):
+            rows = years * self.problem.steps_per_year + self.endless
+            totals = itertools.accumulate(pipe.states(rows) for pipe in self.pipes)
+            if all(total <= MAX_STATES for total in totals):
+                return years
+        raise InputError(
+            f"the exact solver would visit more than {MAX_STATES:,} states in a pass. "
+            "Fewer --years or shorter reaches need fewer."
+        )
 
     def _beyond_the_horizon(self) -> float:
         """An endless bound counts years that a plan does not. No reach then costs more than one

@@ -1,5 +1,6 @@
 """What the planner finds, as the plain figures that `results.json` keeps."""
 
+import math
 from typing import Any, Protocol
 
 import numpy as np
@@ -33,6 +34,8 @@ class PolicyOutcome(Interval):
     """With a target, the highest mean of that share from the target's year on."""
     budget_share: float = 1.0
     """How much of each year's budget it allows itself. It is below 1 if less meets the target."""
+    runs: int | None = None
+    """That its figures rest on. A policy that a plan does not follow may have fewer."""
     end_value: Interval | None = None
     """What the network that it leaves will cost from then on, discounted to today. A named scenario
     has none of these three, since it runs until its end no longer matters."""
@@ -151,14 +154,24 @@ def estimate(samples: np.ndarray) -> Interval:
 def policy_outcome(forecast: Forecast, baseline: Forecast, **fields: Any) -> PolicyOutcome:
     """The `baseline` has at least the same runs. `fields` are those that no forecast gives."""
     yearly, runs = forecast.spending.mean(axis=1), len(forecast.cost)
+
+    def cost(own: np.ndarray, baselines: np.ndarray) -> Interval:
+        """With fewer runs, it is the baseline's plus the paired difference, which varies less."""
+        if runs == len(baselines):
+            return estimate(own)
+        base, excess = estimate(baselines), estimate(own - baselines[:runs])
+        mean, half = base.mean + excess.mean, math.hypot(base.half_width, excess.half_width)
+        return Interval(mean=mean, ci_low=mean - half, ci_high=mean + half)
+
     if baseline.end_value.any():
-        fields["end_value"] = estimate(forecast.end_value)
-        fields["whole_life_cost"] = estimate(forecast.whole_life)
+        fields["end_value"] = cost(forecast.end_value, baseline.end_value)
+        fields["whole_life_cost"] = cost(forecast.whole_life, baseline.whole_life)
         fields["whole_life_excess"] = estimate(forecast.whole_life - baseline.whole_life[:runs])
     if forecast.late.size:
         fields["late_duties"] = estimate(forecast.late.sum(axis=1))
     return PolicyOutcome(
-        **dict(estimate(forecast.cost)),
+        **dict(cost(forecast.cost, baseline.cost)),
+        runs=runs,
         excess=estimate(forecast.cost - baseline.cost[:runs]),
         planned_per_year=estimate(yearly[:, :-1].sum(axis=1)),
         emergency_per_year=estimate(yearly[:, -1]),

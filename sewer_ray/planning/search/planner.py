@@ -85,10 +85,11 @@ class Planner(Trials):
 
         The forecast of the `chosen` one also has each reach's first work.
         """
-        return {
-            name: self._outcome(name, name, self.problem, tuning, by_reach=name == chosen)
-            for name, tuning in tunings.items()
-        }
+        outcomes = {}
+        for name, tuning in tunings.items():
+            runs = self.effort.rival_runs if chosen and name not in (chosen, NO_WORK) else None
+            outcomes[name] = self._outcome(name, name, self.problem, tuning, name == chosen, runs)
+        return outcomes
 
     def left_alone(self) -> Outcome:
         """The network with no planned work at all, not even what the owner is bound to."""
@@ -168,15 +169,20 @@ class Planner(Trials):
             if tuning != chosen.tuning:
                 stage, runs = f"{chosen.name}, way {at + 1}", self.effort.few_runs
                 others.append(self._outcome(stage, chosen.name, self.problem, tuning, runs=runs))
-        collapses, cost = chosen.forecast.collapses.mean(), chosen.forecast.whole_life.mean()
+
+        def ratio(other: Outcome, figure: str) -> float:
+            """To the plan's, on the same runs."""
+            own, plans = getattr(other.forecast, figure), getattr(chosen.forecast, figure)
+            return own.sum() / (plans[: len(own)].sum() or math.nan)
+
         safer = [
             each
             for each in others
-            if each.forecast.collapses.mean() < collapses / 2
-            and each.forecast.whole_life.mean() <= cost * _NOT_MUCH_MORE
+            if ratio(each, "collapses") < 1 / 2
+            and ratio(each, "whole_life") <= _NOT_MUCH_MORE
             and (each.tuning.confirmed or self.goal.is_met(each.problem, each.forecast))
         ]
-        best = min(safer, key=lambda each: each.forecast.whole_life.mean(), default=None)
+        best = min(safer, key=lambda each: ratio(each, "whole_life"), default=None)
         return None if best is None else self.row(best, chosen)
 
     def _needed_budget(self) -> float | None:
@@ -206,6 +212,10 @@ class Planner(Trials):
         return Decision({name: best[name] for name in self.policies}, ranked[0].name)
 
     def _at_budget(self, factor: float, chosen: Outcome) -> Outcome:
+        if chosen.tuning.budget_share < 1 < factor and not chosen.forecast.late.any():
+            # It leaves money unspent already, so more would change nothing.
+            share = chosen.tuning.budget_share / factor
+            return replace(chosen, tuning=replace(chosen.tuning, budget_share=share))
         problem = self.problem.scaled(factor)
         like = Candidate(chosen.name if factor else NO_WORK, chosen.tuning, chosen.strategy)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from sewer_ray.planning.search.outcomes import estimate
 from sewer_ray.planning.simulation.forecast import Forecast
 
-_SAME_COST = 0.015
+SAME_COST = 0.025
 """Tuning and training have sampling errors of about this share, which no interval of runs shows."""
 _MORE_COLLAPSES = 1.25
 
@@ -17,7 +17,7 @@ def contenders(forecasts: Sequence[Forecast]) -> list[int]:
     return [
         at
         for at, excess in enumerate(excesses)
-        if excess.ci_low <= 0 or excess.mean <= _SAME_COST * cheapest.mean()
+        if excess.ci_low <= 0 or excess.mean <= SAME_COST * cheapest.mean()
     ]
 
 

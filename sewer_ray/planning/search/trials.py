@@ -41,6 +41,8 @@ class Effort(NamedTuple):
     """For each of the other budgets."""
     tuning_reaches: int
     """How many reaches, over all its runs, a small trial has."""
+    rival_runs: int | None = None
+    """For the policies that a plan does not follow, if they have fewer than `runs`."""
 
 
 @dataclass(frozen=True)

@@ -69,7 +69,8 @@ class PlanSettings(NetworkSettings):
         # With as many runs, a trial has the report's own bootstrap models and needs less margin.
         same_models = problem.draws and not goal.minimises_cost
         trial_runs = runs if same_models else min(runs, max(4, runs // 2))
-        return Effort(runs, trial_runs, min(runs, max(5, runs // 5)), tuning)
+        rival_runs = None if self.runs or goal.minimises_cost else max(4, runs // 4)
+        return Effort(runs, trial_runs, min(runs, max(4, runs // 5)), tuning, rival_runs)
 
 
 class Arguments(Settings):
