@@ -1,8 +1,11 @@
 """Our PPO on a user's own Gymnasium environment."""
 
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
+import ray
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 import sewer_ray
@@ -128,6 +131,10 @@ def test_a_worker_and_a_resume_change_no_bit_and_the_callback_sees_each_update(t
     resumed = sewer_ray.train(**given, runners=1, callback=seen.append, out=tmp_path)
     assert len(seen) == 5 + 3
     assert (resumed.ran_on.rllib, resumed.ran_on.rollout_workers) == (True, 1)
+    logs = Path(ray._private.worker.global_worker.node.get_logs_dir_path()).glob("worker-*.err")
+    said = [text for text in map(Path.read_text, logs) if ":actor_name:ArrayRunner" in text]
+    assert said
+    assert not [line for text in said for line in text.splitlines() if "warning" in line.lower()]
     np.testing.assert_equal(sewer_ray.load_policy(tmp_path).to_parts(), alone.policy.to_parts())
     with pytest.raises(InputError, match="other settings"):
         sewer_ray.train(env=lambda: gym.make("Acrobot-v1"), steps=5 * 4096, out=tmp_path)

@@ -11,6 +11,7 @@ from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.env.single_agent_env_runner import SingleAgentEnvRunner
 from ray.rllib.utils import force_list
+from ray.util import log_once
 
 from sewer_ray.degradation.files import load_model
 from sewer_ray.envs.cohort_arguments import problem_of
@@ -212,6 +213,7 @@ class ArrayPPOConfig(PPOConfig):
         if self.on_a_cohort and self.evaluation_interval:
             raise InputError(ON_A_COHORT)
         self.training_settings  # noqa: B018  Reading it checks it.
+        log_once("ArrayPPO_on_new_api_stack")  # Or RLlib warns of the only stack that we have.
         AlgorithmConfig.validate(self)  # PPOConfig's checks are of RLlib's own sampling.
 
     def get_default_rl_module_spec(self) -> RLModuleSpec:

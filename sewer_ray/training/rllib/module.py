@@ -8,12 +8,16 @@ import torch
 from ray.rllib.core.columns import Columns
 from ray.rllib.core.rl_module.apis import ValueFunctionAPI
 from ray.rllib.core.rl_module.torch import TorchRLModule
+from ray.util import log_once
 
 from sewer_ray.training.pipe_task import PipeTask
 from sewer_ray.training.ppo.architecture import ACTOR, CRITIC, Architecture
 from sewer_ray.training.ppo.gradients import VALUE_WEIGHT
 
 _FORBIDDEN_LOGIT = -1e9
+
+# Every RLModule warns once of a class that RLlib itself builds. This uses up that once.
+log_once("RLModule(config=[RLModuleConfig object])")
 
 
 class ActorCritic(TorchRLModule, ValueFunctionAPI):
