@@ -87,7 +87,7 @@ def test_a_plan_from_start_to_end_and_resumed(plan, tmp_path):
     assert (out / "report.html").read_text().count("<script>") == 1  # Our own.
 
     before = (out / "plan.csv").read_bytes()
-    for name in ("results.json", "plan.csv", "stages/cbm.npz"):
+    for name in ("results.json", "plan.csv", next(out.glob("stages/*cbm*"))):
         (out / name).unlink()
     resumed = plan("a", *settings, "--json")
     assert resumed.json() == results
@@ -99,8 +99,11 @@ def test_a_plan_from_start_to_end_and_resumed(plan, tmp_path):
     assert "Training" not in reused.stderr
     assert "The plan follows agent" in reused.stdout
 
-    (out / "policy.npz").write_bytes((out / "policy.npz").read_bytes()[:500])
-    assert "policy.npz is damaged" in plan("a", *settings, expect=2).stderr
+    whole = {name: (out / name).read_bytes() for name in ("policy.npz", "programme.csv")}
+    for name, content in whole.items():
+        (out / name).write_bytes(content[: len(content) // 2])
+    assert "policy.npz is damaged" in plan("a", *settings).stderr
+    assert {name: (out / name).read_bytes() for name in whole} == whole
 
 
 def test_the_number_of_workers_changes_nothing(plan, tmp_path):

@@ -36,6 +36,10 @@ class Following:
     jobs: NamedJobs
     strategy: Strategy
 
+    @property
+    def remembers(self) -> bool:
+        return getattr(self.strategy, "remembers", False)
+
     def prepare(self, assets: Assets) -> Bidder | None:
         own, jobs, size = self.strategy.prepare(assets), self.jobs, len(assets.segments)
         if not len(jobs.reach):
