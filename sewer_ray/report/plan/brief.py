@@ -128,16 +128,17 @@ def _against_waiting(plan: Plan) -> list[str]:
     if life := plan.outcome.whole_life_cost:
         cost += f" in those years, and {words.estimate(plan, life)} over the network's whole life"
     waiting = next((words.excess(row) for row in plan.results if row.policy == "rm"), None)
-    # Under an owner's terms, that policy too does their committed work and duties.
-    if waiting is None or not compared or plan.rules or (plan.owner and plan.owner.committed):
+    if waiting is None or not compared:
         return [*found, f"{cost}."]
-    difference = words.estimate(plan, waiting)
+    difference, least = words.estimate(plan, waiting), "waiting for pipes to fail"
+    if plan.rules or (plan.owner and plan.owner.committed):
+        least = "doing only what your rules and commitments require"
     if waiting.ci_low > 0:
-        return [*found, f"{cost}, which is {difference} less than waiting for pipes to fail."]
+        return [*found, f"{cost}, which is {difference} less than {least}."]
     if waiting.ci_high < 0:
         reason = goal_of(plan).why_dearer
         return [
             *found,
-            f"{cost}, which is {difference} more than waiting for pipes to fail{reason}.",
+            f"{cost}, which is {difference} more than {least}{reason}.",
         ]
-    return [*found, f"{cost}, which is about the same as waiting for pipes to fail."]
+    return [*found, f"{cost}, which is about the same as {least}."]

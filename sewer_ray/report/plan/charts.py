@@ -104,15 +104,16 @@ def _spending(plan: Plan) -> Chart:
     most = max(spent.planned.mean)
     unit, name = money_unit(plan, most)
     axes, years = _yearly_axes(plan, f"{name} a year", plan.years)
-    below = np.zeros(plan.years)
+    below, edges = np.zeros(plan.years), np.append(years, years[-1] + 1) - 0.5
     for job, heading in JOBS.items():
         if (band := getattr(spent, heading)) and any(band.mean):
-            amounts = np.array(band.mean) / unit
-            axes.bar(years, amounts, 1, below, color=WORK_COLOURS[job], label=heading.capitalize())
-            below = below + amounts
+            top, colour = below + np.array(band.mean) / unit, WORK_COLOURS[job]
+            axes.stairs(
+                top, edges, baseline=below, fill=True, color=colour, label=heading.capitalize()
+            )
+            below = top
     budgets = np.array(plan.budget_by_year or [plan.budget] * plan.years)
     if budgets.max() <= 3 * most or not most:  # One far above the spending would flatten it.
-        edges = np.append(years, years[-1] + 1) - 0.5
         axes.stairs(budgets / unit, edges, baseline=None, color="black", ls="--", label="Budget")
     axes.set_ylim(0, 1.08 * max(axes.get_ylim()[1], 1e-3))
     return finish(axes, "Planned spending")

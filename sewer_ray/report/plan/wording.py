@@ -21,7 +21,7 @@ JOBS = {
 """Each job in the order of its price, with the heading of `by_year` under which it is paid."""
 
 RULES = {
-    "rm": "No planned work: a reach is replaced when it fails.",
+    "rm": "Plans nothing beyond the owner's duties and commitments, and waits for collapses.",
     "oldest-first": "Replaces the oldest reaches until the money runs out.",
     "schm": "Repairs every reach every ten years, worst first.",
     "cbm": "Replaces at 70 years; repairs at 10% of severity 4 or 5% of severity 5; worst first.",
