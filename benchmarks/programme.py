@@ -1,8 +1,8 @@
 """How much of a programme's money stays on the same pipes when little has changed, and how many of
 its projects keep their year in next year's plan.
 
-Without arguments it plans the tutorial's town. Otherwise give an inventory as GeoJSON, an owner's
-file and a model, and then any keywords of `plan` as KEY=VALUE.
+It plans the tutorial's town, unless given an inventory as GeoJSON, an owner's file and a model. Any
+keywords of `plan` follow as KEY=VALUE.
 """
 
 import copy
@@ -35,6 +35,13 @@ def staying(was: Plan, now: Plan) -> float:
     """Each pipe counts with the lesser of its shares of the two programmes' money."""
     before, after = money_by_pipe(was), money_by_pipe(now)
     return sum(min(before[name] / before.total(), after[name] / after.total()) for name in before)
+
+
+def in_larger_projects(plan: Plan) -> float:
+    assert plan.projects is not None
+    renewals = [row for row in plan.projects.to_pylist() if row["work"] in ("line", "replace")]
+    total = sum(row["cost"] for row in renewals)
+    return sum(row["cost"] for row in renewals if row["reaches"] > 1) / total if total else np.nan
 
 
 def dearer(price: Any) -> Any:
@@ -75,28 +82,30 @@ def tutorial_town(scratch: Path) -> dict[str, Any]:
     made = ["example", "--out", str(scratch), "--pipes", "600", "--geojson", "--as-of", "2027"]
     subprocess.run([sys.executable, "-m", "sewer_ray", *made], check=True, capture_output=True)
     reading: dict[str, Any] = {"grades": [1, 2, 3, 4, 5], "as_of": 2027}
-    sewer_ray.fit(scratch / "inspections.csv", out=scratch / "fit", **reading)
+    surveys, pipes = scratch / "inspections.csv", scratch / "pipes.geojson"
+    sewer_ray.fit(surveys, inventory=pipes, out=scratch / "fit", **reading)
     files = {"inventory": "pipes.geojson", "inspections": "inspections.csv", "owner": "owner.yaml"}
     return {key: scratch / name for key, name in (files | {"model": "fit"}).items()} | reading
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        files = dict(zip(("inventory", "owner", "model"), sys.argv[1:4], strict=False))
-        keywords = {
-            key: yaml.safe_load(text) for key, text in (w.split("=", 1) for w in sys.argv[4:])
-        }
-        given = files | keywords if files else tutorial_town(Path(scratch))
+        names = [word for word in sys.argv[1:] if "=" not in word]
+        pairs = [word.split("=", 1) for word in sys.argv[1:] if "=" in word]
+        files = dict(zip(("inventory", "owner", "model"), names, strict=False))
+        keywords = {key: yaml.safe_load(text) for key, text in pairs}
+        given = (files or tutorial_town(Path(scratch))) | keywords
         given["settings"] = {"budget_factors": []} | given.get("settings", {})
         first = sewer_ray.plan(**given)
         print(f"{len(money_by_pipe(first))} pipes, by {first.chosen} {first.outcome.parameters}")
+        print(f"{in_larger_projects(first):.0%} of the money for renewal is in several reaches")
+        since = a_year_on(given, first).since
+        assert since is not None
+        print(f"a year on, {since.kept} of {since.remaining} projects keep their year", flush=True)
         for name, change in variants(given, Path(scratch)):
             plan = sewer_ray.plan(**given | change)
             policy = f"{plan.chosen} {plan.outcome.parameters}"
             print(f"{name:24} {staying(first, plan):4.0%} stays   {policy}", flush=True)
-        since = a_year_on(given, first).since
-        assert since is not None
-        print(f"a year on, {since.kept} of {since.remaining} projects keep their year")
 
 
 if __name__ == "__main__":
