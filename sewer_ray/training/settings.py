@@ -50,29 +50,44 @@ class Training(Settings):
     """The defaults are the `fast` preset. `preset: paper` swaps them for the paper's."""
 
     preset: Literal["fast", "paper"] = "fast"
+    """`fast` is ours, and `paper` is the paper's PPO. It is for one pipe only."""
     steps: int = Field(default=5_000_000, ge=1, le=10**12)
+    """Decisions to learn from, rounded up to whole updates."""
     environments: int = Field(default=512, ge=1, le=2**20)
+    """Pipes, reaches or copies of an environment that are simulated at once."""
     steps_per_update: int = Field(default=16_384, ge=2, le=2**24)
     """Over all environments, rounded up to give each the same number."""
     minibatch: int = Field(default=1024, ge=2)
+    """Decisions in each gradient step."""
     epochs: int = Field(default=2, ge=1, le=1000)
+    """Passes over each batch."""
     hidden: tuple[Annotated[int, Field(ge=1, le=2048)], ...] = Field(
         default=(32, 32), min_length=1, max_length=8
     )
+    """The widths of the actor's hidden layers, and of the separate critic's."""
     activation: Activation = "tanh"
+    """Of the hidden layers."""
     learning_rate: float = Field(default=6e-3, gt=0)
+    """Adam's, at the start."""
     learning_rate_decay: Decay = "linear"
+    """`linear` falls to zero by the end of training, and `exponential` to a twentieth."""
     entropy: float = Field(default=0.05, ge=0)
+    """The weight of the bonus for exploring, at the start."""
     entropy_decay: Decay = "linear"
+    """As `learning_rate_decay`."""
     gamma: float | None = Field(default=None, gt=0, lt=1)
     """By default the scenario's `discount`."""
     gae_lambda: float = Field(default=0.95, ge=0, le=1)
+    """The λ of generalised advantage estimation."""
     clip: float = Field(default=0.2, gt=0)
+    """PPO's ε."""
     inputs: Inputs = "scaled"
+    """`scaled` shows severities 3 to 5 as log(1 + count), and the rest at about unit size."""
     failure_cost: Literal["expected", "realised"] = "expected"
     """Charging the expectation a step early keeps the optimum and lowers the variance."""
     cost_unit: float | None = Field(default=20_000.0, gt=0)
-    """Euros per unit of reward. `null` takes the environment's own divisor."""
+    """Euros per unit of reward, or on a cohort a share of each reach's stakes. `null` takes the
+    environment's own scale."""
     start_waiting: bool = True
     """Start from a policy that mostly waits, not one that replaces every third decision."""
     episode_stretch: int = Field(default=2, ge=1, le=1000)
@@ -135,6 +150,7 @@ class Resources(Settings):
     gpus: int = Field(default=0, ge=0, le=1)
     """For each learner. At these sizes a CPU is usually faster."""
     evaluators: int | None = Field(default=None, ge=1)
+    """The size of the pool that scores policies. By default there is one for each CPU."""
 
     @property
     def needs_ray(self) -> bool:

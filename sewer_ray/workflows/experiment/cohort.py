@@ -39,6 +39,7 @@ def _is_a_baseline(name: str) -> str:
 
 class CohortAgentSettings(AgentSettings):
     model: Models = ()
+    """Left out, since the cohort gives each reach its model."""
     lookahead: bool = True
     """Whether it reads the lookahead's estimates, and its costs are shaped by them."""
     price: float | None = Field(default=None, ge=1, le=1000)
@@ -62,21 +63,30 @@ class CohortEvaluation(Settings):
 
 class CohortExperiment(Experiment):
     named: str | None = Field(default=None, alias="scenario")
+    """A named cohort, such as `network-v2`."""
     inventory: str | None = None
+    """In place of `scenario`, a file of your own pipes."""
     inspections: str | None = None
+    """The inventory's inspections."""
     owner: str | None = None
+    """The owner's file of the inventory."""
     model: str | None = None
     """The model of the inventory's pipes."""
     budget: float | None = Field(default=None, ge=0, le=MAX_BUDGET)
+    """For a year's planned work. By default it is that of the owner's file."""
     years: int = Field(default=_WHOLE_LIFE_YEARS, ge=1, le=1000)
+    """The length of a run on the inventory."""
     reading: dict[str, JsonValue] = Field(default_factory=dict)
     """The keywords of `read_inventory`."""
     agents: dict[Name, CohortAgentSettings] = Field(default_factory=dict, max_length=MAX_POLICIES)  # type: ignore[assignment]
+    """The agents to train, by name."""
     baselines: tuple[Annotated[str, AfterValidator(_is_a_baseline)], ...] = (
         LOOKAHEAD,
         "tuned-rule",
     )
+    """The policies that they face: a plan's by name, or code as `file.py:NAME`."""
     evaluation: CohortEvaluation = CohortEvaluation()  # type: ignore[assignment]
+    """How all of them are tuned and scored."""
 
     @model_validator(mode="after")
     def _is_one_cohort(self) -> Self:

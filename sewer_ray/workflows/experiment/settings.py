@@ -73,8 +73,11 @@ class AgentSettings(Settings):
     start_from: str | None = None
     """A policy file or run folder whose agent this one goes on from."""
     seed: Seed | None = None
+    """Its own, in place of the experiment's."""
     training: Training = Training()
+    """Its changes to the experiment's `training`."""
     algorithm: Annotated[AlgorithmName, BeforeValidator(lambda name: str(name).lower())] = "ppo"
+    """`ppo` is ours, and the others are RLlib's."""
     config: Config = Field(default_factory=dict)
     """RLlib's settings, for a stock algorithm."""
     runners: int = Field(default=0, ge=0, exclude=True)
@@ -111,11 +114,15 @@ class AgentRun:
 
 class Evaluation(Settings):
     model: str = "weibull"
+    """The true model of the test pipes."""
     ages: Annotated[tuple[float, ...], BeforeValidator(_as_list)] = Field(
         default=(0.0, 25.0, 50.0), min_length=1, max_length=200
     )
+    """The ages in years from which episodes start."""
     episodes: int = Field(default=100, ge=2, le=10**9)
+    """How many are simulated from each age."""
     objective: Objective = "episode"
+    """`episode` is the paper's plain sum, and `lifecycle` the discounted cost without end."""
     exact: bool = True
     """Add the optimum, exact costs and gaps, where the pipe is small enough."""
     gap_models: Models = ()
@@ -124,18 +131,25 @@ class Evaluation(Settings):
 
 class Experiment(Scenario):
     title: str = Field(default="Maintenance policies compared", max_length=200)
+    """The heading of the report."""
     seed: Seed = 0
+    """Fixes the test episodes, and the training of agents that have no other seed."""
     seeds: Seeds | None = None
     """Train each agent on these seeds, or on this many counted from `seed`."""
     training: Training = Training()
     """What every agent starts from."""
     agents: dict[Name, AgentSettings] = Field(default_factory=dict, max_length=MAX_POLICIES)
+    """The agents to train, by name."""
     baselines: tuple[Baseline, ...] = ("cbm", "schm", "rm")
+    """The policies that they face: ours by name, or code as `file.py:NAME`."""
     evaluation: Evaluation = Evaluation()
+    """How all of them are scored."""
     tune: Search | None = None
+    """The search that `tune` runs."""
     cases: dict[Name, dict[str, Any]] = Field(default_factory=dict, max_length=MAX_POLICIES)
     """Run the experiment once for each of these overlays on it."""
     resources: Resources = Resources()
+    """Where the work runs. It changes no result."""
 
     @model_validator(mode="before")
     @classmethod
