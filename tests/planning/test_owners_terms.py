@@ -217,3 +217,21 @@ def test_a_flag_may_stand_in_for_a_figure_in_another_currency(mains, owner, tmp_
             mains, owner=owner(), as_of=2027, years=5, settings=quick, out=tmp_path
         )
         assert (plan.currency, set(plan.table["failure_cost"].to_pylist())) == ("CAD", {55_000})
+
+
+def test_surveys_err_as_the_owner_says_unless_a_setting_does(owned, owner):
+    keys = owner(survey_error={"missed": "25%", "misgraded": 0.2})
+    inspection = owned(keys, inspection={"missed": 0.1}).problem.scenario.inspection
+    assert (inspection.missed, inspection.misgraded) == (0.1, 0.2)
+    assert not owned(owner()).problem.scenario.inspection.errs
+
+
+def test_committed_neighbours_share_their_set_up_within_the_budget(owned, owner, mains):
+    ends = {"from_node": [1, 3, 2, *range(4, 61)], "to_node": [0, 2, 1, *range(3, 60)]}
+    for name, nodes in ends.items():
+        mains = mains.append_column(name, [[f"m{node}" for node in nodes]])
+    keys = owner(budget=15_000, **commits(*((f"p{n}", "replace", 2027) for n in range(3))))
+    keys["prices"]["replace"] = {"fixed": 9000, "shared": 9000, "per_m": 100}
+    simulation = NetworkSimulation(owned(keys, mains).problem)
+    simulation.reset(0)
+    assert simulation.step(None).costs[:3].sum(axis=1) == pytest.approx([5000] * 3)

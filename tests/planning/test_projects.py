@@ -119,7 +119,7 @@ def test_the_budget_holds_with_any_projects(joined, seed, budget, labelled, per_
     for _ in range(3):
         spent = 0
         for _ in range(2):
-            project = random.integers(6, size=60) if labelled else None
+            project = random.integers(6, size=60) + np.repeat([0, 6], 30) if labelled else None
             asked = (random.integers(8, size=60), 3 * random.random(60), None, per_euro, project)
             done = simulation.step(Bids(*asked, random.normal(0, 3000, 60)))
             assert (done.costs >= -1e-9).all()
@@ -145,6 +145,20 @@ def test_a_project_is_trimmed_to_a_connected_part_around_its_best(joined):
 def test_a_trimmed_project_must_still_repay_its_set_up(joined, budget, funded):
     done = first_step(joined(ROW, budget), [REPLACE] * 4, project=[0] * 4, surplus=[3500] * 4)
     assert np.count_nonzero(done.actions) == funded
+
+
+@settings(max_examples=15)
+@given(seeds)
+def test_a_project_grows_by_the_best_job_that_touches_it(joined, seed):
+    random = np.random.default_rng(seed)
+    nodes = np.column_stack([np.arange(1, 31), random.integers(np.arange(1, 31) // 3 + 1)])
+    merit, kept = random.permutation(30), []
+    for _ in range(count := random.integers(1, 30)):
+        near = [job for job in range(30) if not kept or set(nodes[job]) & set(nodes[kept].ravel())]
+        kept.append(max(set(near) - set(kept), key=merit.__getitem__))
+    problem = joined(nodes, 9000 + 12_000 * count)
+    done = first_step(problem, [REPLACE] * 30, merit, project=[0] * 30)
+    assert np.flatnonzero(done.actions).tolist() == sorted(kept)
 
 
 def test_the_reaches_of_a_split_pipe_touch_in_a_row(joined):

@@ -10,7 +10,9 @@ from sewer_ray.errors import InputError
 from sewer_ray.pipe.interventions import WORK_OF
 from sewer_ray.planning.owner.file import Owner, load_owner
 from sewer_ray.planning.simulation.allocation import Bids
+from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
 from sewer_ray.planning.simulation.step import NetworkSimulation
+from sewer_ray.planning.strategies.rules import SurveyCycle
 
 LEAVE, REPAIR, REPLACE, SURVEY, LINE = 0, 1, 2, 3, 6
 MEND = {"when": {"grade": 5}, "then": "mend", "within": 2}
@@ -233,6 +235,19 @@ def test_a_tie_goes_to_the_risk_and_never_to_the_order_of_the_rows(start):
         simulation = start(pipes.take(rows), budget=17_000, failures_per_year=0.01)
         done = simulation.step(Bids(np.full(5, LINE), np.ones(5)))
         assert sorted(np.array(rows)[done.actions > 0]) == [0, 4]
+
+
+def test_shuffled_rows_give_the_same_runs(owned, owner):
+    random = np.random.default_rng(0)
+    pipes = street(12, length_m=random.choice([20, 150], 12), grade=[5, 3, 1] * 4, inspected=2020)
+    keys = owner(rules=[MEND], failure_cost=50_000, budget=20_000, failures_per_year=0.5)
+    keys["prices"]["repair"]["shared"] = 1500
+    one, other = (
+        simulate(owned(keys, each).problem, StrategyRuns(SurveyCycle(), 0, range(2)))
+        for each in (pipes, pipes.take(random.permutation(12)))
+    )
+    assert one.failures.sum() > 0
+    assert one.spending == pytest.approx(other.spending)
 
 
 def test_rules_are_stored_as_typed_and_put_into_words():

@@ -135,6 +135,12 @@ class NetworkProblem:
         return touching_pairs(self.reaches.nodes)
 
     @cached_property
+    def in_rank_order(self) -> bool:
+        """Whether the reaches, or each copy of them, are sorted by `Reaches.rank` already."""
+        rank = self.reaches.rank
+        return bool(((np.diff(rank) > 0) | (rank[1:] == rank[0])).all())
+
+    @cached_property
     def shared(self) -> np.ndarray | None:
         """By reach and by each of `OPTIONS`, the part of the price that a project pays only once.
 

@@ -28,10 +28,14 @@ def with_commitments(pipes: Reaches, inventory: Inventory, owner: Owner, years: 
     rows_of = known_rows(
         (job.id for job in owner.committed), inventory, f"{owner.source}: committed"
     )
-    first_year, lined, jobs = int(inventory.as_of), pipes.lined, dict[str, dict[int, int]]()
+    first_year, lined, jobs = (
+        int(inventory.as_of),
+        pipes.lined,
+        dict[tuple[int, ...], dict[int, int]](),
+    )
     for job in sorted(owner.committed, key=lambda job: job.year):
         action, rows = int(OPTION_ACTIONS[OPTIONS.index(job.work)]), rows_of[job.id]
-        work, year, due = WORK_OF[action], job.year - first_year, jobs.setdefault(job.id, {})
+        work, year, due = WORK_OF[action], job.year - first_year, jobs.setdefault(tuple(rows), {})
         own = pipes.take(np.array(rows))
         faults = {
             "the pipe is excluded too. Take it out of one list": own.excluded is not None
@@ -56,8 +60,8 @@ def with_commitments(pipes: Reaches, inventory: Inventory, owner: Owner, years: 
         if EFFECTS.restarts[work]:
             lined[rows] = EFFECTS.lines[work]
     committed = np.full((len(pipes), max(map(len, jobs.values())), 2), (NO_YEAR, 0), np.int16)
-    for name, due in jobs.items():
-        committed[rows_of[name], : len(due)] = list(due.items())
+    for pipe, due in jobs.items():
+        committed[list(pipe), : len(due)] = list(due.items())
     return replace(pipes, committed=committed)
 
 

@@ -3,7 +3,6 @@
 Several runs may be funded at once: `run` gives each job's, and `money` has an entry for each.
 """
 
-import heapq
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -28,7 +27,7 @@ class Bids:
     per_euro: bool = False
     """Whether `priority` is the saving for each euro, so that whole programmes can be compared."""
     project: np.ndarray | None = None
-    """Jobs with one label, from 0 up, stand in line together at their mean priority by cost. If
+    """Jobs with one label, from 0 up and of one run, stand in line together at their mean priority by cost. If
     they do not all fit, they are trimmed to a connected part around the best. Without labels, jobs
     stand alone, and those that touch still share their set-up."""
     surplus: np.ndarray | None = None
@@ -102,22 +101,32 @@ def line_up(
             order = _led_by_the_best(order, priority.astype(float), jobs, money)
         return Queue.of(order)
 
-    project, firsts = _renumbered(project.astype(np.int64, copy=False), jobs.run)
+    project, firsts = _renumbered(project.astype(np.int64, copy=False))
     merit = priority if surplus is None else surplus
     gains = np.full(len(project), np.inf) if surplus is None else surplus
     grown, costs, least = _grown(jobs, project, descending(merit), gains)
     weights = (jobs.quotes + jobs.held).clip(1e-9)
     means = np.bincount(project, weights * priority) / np.bincount(project, weights)
     wholes = Jobs(jobs.run[firsts], costs, _sums(project, jobs.held), SetUps.apart(len(firsts)))
-    places = np.argsort(line_up(wholes, means, money, per_euro).order)
+    places = np.empty(len(firsts), np.int64)
+    places[line_up(wholes, means, money, per_euro).order] = np.arange(len(firsts))
     return Queue(grown[descending(-places[project[grown]])], project, least[project])
 
 
 def descending(priority: np.ndarray) -> np.ndarray:
     """A stable argsort to single precision. Sorting packed integers is several times as fast."""
-    bits = (0 - priority.astype(np.float32)).view(np.int32).astype(np.int64)
-    ranks = np.where(bits < 0, bits ^ 0x7FFFFFFF, bits)
-    return np.sort(ranks << 32 | np.arange(len(ranks))) & 0xFFFFFFFF
+    keys = _packed((0 - priority.astype(np.float32)).view(np.int32))
+    keys.sort()
+    return keys & 0xFFFFFFFF
+
+
+@njit(cache=True, nogil=True)
+def _packed(bits: np.ndarray) -> np.ndarray:
+    """Integers in the order of the floats with these bits, each with its place in its low half."""
+    keys = np.empty(len(bits), np.int64)
+    for place, each in enumerate(bits):
+        keys[place] = np.int64(each ^ 0x7FFFFFFF if each < 0 else each) << 32 | place
+    return keys
 
 
 def _sums(labels: np.ndarray, amounts: np.ndarray) -> np.ndarray:
@@ -125,17 +134,15 @@ def _sums(labels: np.ndarray, amounts: np.ndarray) -> np.ndarray:
 
 
 @njit(cache=True, nogil=True)
-def _renumbered(labels: np.ndarray, run: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _renumbered(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Projects counted from 0 in order of appearance, and the first job of each."""
     numbers, firsts = np.empty(len(labels), np.int64), np.empty(len(labels), np.int64)
-    known = {(_NONE, _NONE): _NONE}
-    for job in range(len(labels)):
-        key = (labels[job], run[job])
-        if key not in known:
-            firsts[len(known) - 1] = job
-            known[key] = len(known) - 1
-        numbers[job] = known[key]
-    return numbers, firsts[: len(known) - 1]
+    number, count = np.full(labels.max() + 1 if len(labels) else 0, _NONE, np.int32), 0
+    for job, label in enumerate(labels):
+        if number[label] == _NONE:
+            number[label], firsts[count], count = count, job, count + 1
+        numbers[job] = number[label]
+    return numbers, firsts[:count]
 
 
 @njit(cache=True, nogil=True)
@@ -147,39 +154,62 @@ def _grown(
     Returns the jobs in that order, and by project the whole cost and the cost of the least part
     whose gains cover its set-up. If none does, that is the whole.
     """
-    sites, shared = jobs.set_ups
+    (sites, shared), quotes = jobs.set_ups, jobs.quotes
     ends, count = sites.shape[1], project.max() + 1 if len(project) else 0
-    # For each site, a linked list of the ends of jobs that lie there, by place in `best_first`.
-    first, following = np.full(sites.size, _NONE), np.empty(sites.size, np.int64)
-    for place, end in np.ndindex(sites.shape):
-        site, link = sites[best_first[place], end], place * ends + end
-        following[link], first[site] = first[site], link
+    # For each site, a linked list of the jobs that end there, by their places in `best_first`.
+    first = np.full(sites.size, _NONE, np.int32)
+    following, places = np.empty(sites.size, np.int32), np.empty(sites.size, np.int32)
+    for place, job in enumerate(best_first):
+        for end in range(ends):
+            site, link = sites[job, end], place * ends + end
+            following[link], first[site], places[link] = first[site], link, place
 
-    grown, done, reached = np.empty_like(best_first), 0, np.zeros(len(project), np.bool_)
+    # The project of the job at each place, until it has been reached.
+    grown, done, waiting = np.empty_like(best_first), 0, project[best_first]
     costs, net, least = np.zeros(count), np.zeros(count), np.full(count, np.inf)
-    frontier = [0 for _ in range(0)]
+    frontier = np.empty(len(best_first), np.int32)
     for start in range(len(best_first)):
-        if reached[start]:
+        if (own := waiting[start]) == _NONE:
             continue
-        own, set_up, reached[start] = project[best_first[start]], 0.0, True
-        frontier.append(start)
-        while frontier:
-            job = best_first[heapq.heappop(frontier)]
+        frontier[0], size, set_up, waiting[start] = start, 1, 0.0, _NONE
+        while size:
+            job, size = best_first[_pop(frontier, size)], size - 1
             grown[done], done = job, done + 1
             more = max(0.0, shared[job] - set_up)
             set_up += more
-            costs[own] += jobs.quotes[job] - shared[job] + more
+            costs[own] += quotes[job] - shared[job] + more
             net[own] += gains[job] - more
             if net[own] >= 0:
                 least[own] = min(least[own], costs[own])
             for end in range(ends):
                 link = first[sites[job, end]]
                 while link != _NONE:
-                    place, link = link // ends, following[link]
-                    if not reached[place] and project[best_first[place]] == own:
-                        reached[place] = True
-                        heapq.heappush(frontier, place)
+                    place, link = places[link], following[link]
+                    if waiting[place] == own:
+                        _push(frontier, size, place)
+                        waiting[place], size = _NONE, size + 1
     return grown, costs, np.minimum(least, costs)
+
+
+# Numba's `heapq` works on lists, and takes most of the time of `_grown`.
+@njit(inline="always")
+def _push(heap: np.ndarray, size: int, item: int) -> None:
+    while size and heap[(size - 1) >> 1] > item:
+        heap[size], size = heap[(size - 1) >> 1], (size - 1) >> 1
+    heap[size] = item
+
+
+@njit(inline="always")
+def _pop(heap: np.ndarray, size: int) -> int:
+    least, item, at = heap[0], heap[size - 1], 0
+    while (child := 2 * at + 1) < size - 1:
+        if child + 1 < size - 1 and heap[child + 1] < heap[child]:
+            child += 1
+        if heap[child] >= item:
+            break
+        heap[at], at = heap[child], child
+    heap[at] = item
+    return least
 
 
 def _led_by_the_best(

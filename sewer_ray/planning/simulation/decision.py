@@ -23,7 +23,7 @@ from sewer_ray.pipe.prices import Prices, work_price
 from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.simulation import allocation
 from sewer_ray.planning.simulation.allocation import Bids, Jobs, Purse, Queue
-from sewer_ray.planning.simulation.options import OPTION_ACTIONS, OPTION_OF, REPLACE_OPTION
+from sewer_ray.planning.simulation.options import OPTION_ACTIONS, OPTION_OF, OPTIONS, REPLACE_OPTION
 from sewer_ray.planning.simulation.projects import SetUps
 from sewer_ray.planning.simulation.view import Assets, View
 
@@ -50,10 +50,12 @@ class Line(NamedTuple):
     """Requests, and the order in which to fund them."""
 
     requests: Requests
+    jobs: Jobs
+    """The same, as the allocator takes them."""
     queue: Queue
-    committed: int
+    committed: int = 0
     """How many of the requests, from the first, are committed work."""
-    obliged: int
+    obliged: int = 0
     """How many are that or duties."""
 
 
@@ -93,28 +95,28 @@ class Decision:
         if self.assets.nodes is None or self.assets.shared is None:
             return SetUps.apart(len(rows))
         options = OPTION_OF[actions]
-        shared = self.assets.shared[rows, options]
+        shared = self.assets.shared.take(rows * len(OPTIONS) + options)
         if self.view.road_saving is not None:
             shared *= np.where(options == REPLACE_OPTION, 1 - self.view.road_saving[rows], 1)
         return SetUps.of(self.assets.nodes.take(rows, axis=0), options, shared)
 
     def line(self, bids: Bids | None) -> Line:
         if self.view.owed is None and not committed_now(self.problem, self.clocks):
-            return Line(*self._ranked(self._asked(bids), bids, self.purse), 0, 0)
+            return self._ranked(self._asked(bids), bids, self.purse)
         committed, asked = self._committed(), self._asked(bids)
         duties = self._duties(committed)
         duties = self._as_bid(duties, asked, bids, self._less(self.purse, committed, duties))
         asked = asked.only(~np.isin(asked.rows, duties.rows))
-        asked, queue = self._ranked(asked, bids, self._less(self.purse, committed, duties))
+        ranked = self._ranked(asked, bids, self._less(self.purse, committed, duties))
+        if not (obliged := len(committed.rows) + len(duties.rows)):
+            return ranked
         requests = Requests(*map(np.concatenate, zip(committed, duties, asked, strict=True)))
-        obliged = len(committed.rows) + len(duties.rows)
-        return Line(
-            requests, Queue.of(np.arange(obliged)).then(queue), len(committed.rows), obliged
-        )
+        queue = Queue.of(np.arange(obliged)).then(ranked.queue)
+        return Line(requests, self._jobs(requests), queue, len(committed.rows), obliged)
 
     def fund(self, line: Line, bills: np.ndarray, purse: Purse | None = None) -> np.ndarray:
         """The outcome of each request, if these are its real `bills`."""
-        jobs, surveys = self._jobs(line.requests), self.prices.survey[line.requests.rows]
+        jobs, surveys = line.jobs, self.prices.survey[line.requests.rows]
         return allocation.fund(jobs, line.queue, bills, surveys, purse or self.purse, line.obliged)
 
     def _run(self, rows: np.ndarray) -> np.ndarray:
@@ -142,10 +144,13 @@ class Decision:
         jobs = Requests(rows, actions, self.quotes(rows, actions), np.zeros(len(rows)))
         # A duty may have had it lined since.
         jobs = jobs.only(~(_LINES[WORK_OF[actions]] & self.view.lined[rows]))
+        jobs = jobs.only(np.argsort(self._rank[jobs.rows], kind="stable"))
         # Work that is paid as found goes last, so that a high bill starves no other commitment.
-        return jobs.only(
-            np.lexsort([self._rank[jobs.rows], EFFECTS.reveals[WORK_OF[jobs.actions]]])
-        )
+        # Each job follows one that it touches, since the budget may just cover their shared bill.
+        sure = ~EFFECTS.reveals[WORK_OF[jobs.actions]]
+        project = 2 * self._run(jobs.rows) + sure
+        queue = allocation.line_up(self._jobs(jobs), sure, self.purse.money, project=project)
+        return jobs.only(queue.order)
 
     def _duties(self, committed: Requests) -> Requests:
         """The cheapest work that meets each. Those with years to spare make no other late."""
@@ -153,7 +158,8 @@ class Decision:
         if owed is None or urgent is None:
             return _no_requests()
         rows = np.flatnonzero(owed.view(np.uint8) @ np.ones(owed.shape[1], np.uint8))
-        rows = self._by_harm(rows[~np.isin(rows, committed.rows)])
+        rows = rows[~np.isin(rows, committed.rows)]
+        rows = rows[self._by_harm(rows)]
         rows = rows[allocation.descending(urgent[rows])]
         quotes, (job, option) = np.full(owed[rows].shape, np.inf), np.nonzero(owed[rows])
         quotes[job, option] = self.quotes(rows[job], OPTION_ACTIONS[option])
@@ -175,7 +181,7 @@ class Decision:
         extra = asked.quotes.copy()
         extra[job] -= duties.quotes[duty]
         extra[job[~meets]] = 0
-        trial = Line(*self._ranked(asked._replace(quotes=extra), bids, spare), 0, 0)
+        trial = self._ranked(asked._replace(quotes=extra), bids, spare)
         won = meets & (self.fund(trial, extra, spare)[job] == allocation.FUNDED)
         duty, job = duty[won], job[won]
         # Duties go first, before the neighbours that they may share with. None may starve another.
@@ -192,13 +198,14 @@ class Decision:
             return _no_requests()
         assert self.view.closed is not None
         rows = np.flatnonzero((bids.actions != 0) & ~self.view.closed)
-        rows = self._by_harm(rows) if self.problem.ties_by_risk else rows
         actions = bids.actions[rows].astype(np.int64, copy=False)
         if (banned := self.view.banned) is not None:
             surveys = ACTION_OF[Action.WAIT, SURVEYS_IN[actions]]
             actions = np.where(banned[rows, OPTION_OF[actions]], surveys, actions)
         follow_ups = np.zeros(len(rows)) if bids.follow_up is None else bids.follow_up[rows]
         asked = self._allowed(rows, actions, follow_ups)
+        if self.problem.ties_by_risk:
+            asked = asked.only(self._by_harm(asked.rows))
         if (finished := self.problem.reaches.finished) is None:
             return asked
         # A survey whose result has not reached the inventory is not bought a second time.
@@ -218,18 +225,23 @@ class Decision:
             *_allowed(rows, actions, follow_ups, self.prices, view.readings, flags, *limits)
         )
 
-    def _ranked(self, asked: Requests, bids: Bids | None, purse: Purse) -> tuple[Requests, Queue]:
-        if bids is None:
-            return asked, Queue.of(np.arange(0))
+    def _ranked(self, asked: Requests, bids: Bids | None, purse: Purse) -> Line:
         rows, jobs = asked.rows, self._jobs(asked)
+        if bids is None:
+            return Line(asked, jobs, Queue.of(rows))
         project, surplus = (None if a is None else a[rows] for a in (bids.project, bids.surplus))
         # While saving up, a large job holds its place, so no other order need be tried.
         terms = (bids.per_euro and not purse.saves_up, project, surplus)
-        return asked, allocation.line_up(jobs, bids.priority[rows], purse.allowance, *terms)
+        queue = allocation.line_up(jobs, bids.priority[rows], purse.allowance, *terms)
+        return Line(asked, jobs, queue)
 
     def _by_harm(self, rows: np.ndarray) -> np.ndarray:
-        rows = rows[allocation.descending(-self._rank[rows])]
-        return rows[allocation.descending(self.view.risk[rows] * self.assets.consequence[rows])]
+        """The places in `rows`, from the greatest expected damage down, and then by rank."""
+        harm = self.view.risk[rows] * self.assets.consequence[rows]
+        if self.problem.in_rank_order:
+            return allocation.descending(harm)
+        by_rank = allocation.descending(-self._rank[rows])
+        return by_rank[allocation.descending(harm[by_rank])]
 
     @property
     def _rank(self) -> np.ndarray:

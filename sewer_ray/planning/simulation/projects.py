@@ -12,6 +12,7 @@ from numba import njit
 from sewer_ray.planning.simulation.options import OPTIONS
 
 _KINDS = len(OPTIONS)
+_SCATTER = 2_654_435_761
 
 
 class SetUps(NamedTuple):
@@ -29,7 +30,7 @@ class SetUps(NamedTuple):
     @classmethod
     def apart(cls, jobs: int) -> "SetUps":
         """For jobs that share nothing."""
-        return cls(np.arange(jobs).reshape(-1, 1), np.zeros(jobs))
+        return cls(np.arange(jobs, dtype=np.int32).reshape(-1, 1), np.zeros(jobs))
 
 
 def bill(
@@ -45,14 +46,22 @@ def bill(
 
 @njit(cache=True, nogil=True)
 def _sites(nodes: np.ndarray, options: np.ndarray) -> np.ndarray:
-    """Labels below `nodes.size`, so that later steps need no table as large as the network."""
-    sites = np.empty(nodes.shape, np.int64)
-    # Only the entries that are written are read, so the table needs no clearing.
-    label = np.empty((nodes.max() + 1 if nodes.size else 0, _KINDS), np.int32)
-    for job, end in np.ndindex(nodes.shape):
-        label[nodes[job, end], options[job]] = job * nodes.shape[1] + end
-    for job, end in np.ndindex(nodes.shape):
-        sites[job, end] = label[nodes[job, end], options[job]]
+    """Labels below `nodes.size`, from a hash table that is as small as the jobs are few."""
+    (jobs, ends), slots = nodes.shape, 1
+    while slots < 2 * nodes.size:
+        slots *= 2
+    sites, keys = np.empty(nodes.shape, np.int32), np.empty(nodes.size, np.int64)
+    labels, count = np.zeros(slots, np.int32), 0  # One more than the label, so that 0 is free.
+    for job in range(jobs):
+        for end in range(ends):
+            key = np.int64(nodes[job, end]) * _KINDS + options[job]
+            slot = (key * _SCATTER >> 16) & (slots - 1)
+            while labels[slot] and keys[labels[slot] - 1] != key:
+                slot = (slot + 1) & (slots - 1)
+            if not labels[slot]:
+                keys[count], count = key, count + 1
+                labels[slot] = count
+            sites[job, end] = labels[slot] - 1
     return sites
 
 
@@ -81,7 +90,7 @@ def bill_at(set_ups: SetUps, quotes: np.ndarray) -> tuple[np.ndarray, np.ndarray
 @njit(inline="always")
 def open_sites(set_ups: SetUps) -> tuple[np.ndarray, np.ndarray]:
     """A union-find forest over the sites, and the set-up that each tree has paid: none yet."""
-    return np.arange(set_ups.sites.size), np.zeros(set_ups.sites.size)
+    return np.arange(set_ups.sites.size, dtype=np.int32), np.zeros(set_ups.sites.size)
 
 
 @njit(inline="always")
