@@ -11,14 +11,16 @@ from sewer_ray.errors import InputError
 from sewer_ray.pipe.interventions import SURVEYS_IN, WORK_OF
 from sewer_ray.planning.goals.table import family_of
 from sewer_ray.planning.owner.collapses import first_year_failures
-from sewer_ray.planning.programme.worklist import REASONS, worklist
+from sewer_ray.planning.programme.reasons import REASONS
+from sewer_ray.planning.programme.schedule import schedule
+from sewer_ray.planning.programme.worklist import worklist
 from sewer_ray.planning.simulation.allocation import Bids
 from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
 from sewer_ray.planning.simulation.options import OPTIONS, SPENDING
 from sewer_ray.planning.simulation.step import NetworkSimulation
 from sewer_ray.planning.strategies.agent import AgentStrategy
+from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
 from sewer_ray.planning.strategies.rules import (
-    LookaheadStrategy,
     OldestFirst,
     Renewal,
     SurveyCycle,
@@ -28,6 +30,12 @@ from sewer_ray.policies.files import load_policy
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 TARGET = {"poor_reaches": 0.3, "by": 2035}
+
+
+def first_year(problem, strategy, price):
+    return worklist(schedule(problem, strategy), price)
+
+
 COMMITTED = [
     {"id": "p0", "work": "replace", "year": 2028},
     {"id": "p1", "work": "line", "year": 2027},
@@ -82,7 +90,7 @@ def test_every_policy_keeps_to_each_years_budget_and_does_the_committed_work(bou
 
 
 def test_the_list_says_what_the_owner_has_settled(bound_by_terms):
-    listed = worklist(bound_by_terms, LookaheadStrategy(16, 1, 30, 1000), 16)
+    listed = first_year(bound_by_terms, LookaheadStrategy(16, 1, 30, 1000), 16)
     reasons = [list(REASONS)[index] for index in listed.reason]
     assert reasons[:4] == ["committed_later", "committed", "committed_later", "excluded"]
     assert (OPTIONS[listed.work[1]], listed.priority[1], listed.cost[1]) == ("line", 1, 8400)
@@ -131,7 +139,7 @@ def test_of_two_like_pipes_the_higher_consequence_comes_first(owned, owner, cost
     keys = owner(failure_cost="damage", budget=20_000, survey_first=False, failures_per_year=0.1)
     problem = owned(keys, like_pipes(damage=costs)).problem
     for strategy in (LookaheadStrategy(1, 1), LookaheadStrategy(16, 1, 30, 1000), SurveyCycle()):
-        assert worklist(problem, strategy, 1).priority.tolist() == [2, 1]
+        assert first_year(problem, strategy, 1).priority.tolist() == [2, 1]
 
 
 @pytest.mark.parametrize(("per_m", "work"), [(220, "line"), (850, "replace")])
@@ -139,7 +147,7 @@ def test_lining_is_chosen_only_where_it_is_cheaper_over_the_life(owned, owner, p
     keys = owner(budget=1e6, survey_first=False, failures_per_year=0.1, failure_cost=400_000)
     keys["prices"]["line"] = {"fixed": 4000, "per_m": per_m}  # Either way, less than a new pipe.
     problem = owned(keys | {"discount_rate": 0.01}, like_pipes(1, installed=[1935])).problem
-    assert OPTIONS[worklist(problem, LookaheadStrategy(1, 1), 1).work[0]] == work
+    assert OPTIONS[first_year(problem, LookaheadStrategy(1, 1), 1).work[0]] == work
 
 
 def test_only_an_agent_trained_with_lining_lines(owned, owner):
@@ -160,7 +168,7 @@ def test_only_an_agent_trained_with_lining_lines(owned, owner):
 def test_a_year_of_lining_counts_only_with_an_owners_file(owned, owner):
     pipes = like_pipes(lined=[2021, None])
     plain, own = (
-        worklist(owned(keys, pipes, budget=0).problem, LookaheadStrategy(1, 1), 1)
+        first_year(owned(keys, pipes, budget=0).problem, LookaheadStrategy(1, 1), 1)
         for keys in (None, owner())
     )
     assert plain.poor[0] == plain.poor[1] == pytest.approx(own.poor[1], abs=0.01)

@@ -54,6 +54,7 @@ rules:
   - {when: {age: 30}, then: survey, within: 15}
   - {when: {repairs: 2}, never: repair}
   - {when: {defect_share: 25%}, never: repair}
+  - {when: {age: 60}, never: repair}  # An old pipe is renewed, not patched.
 
 # A replacement costs less in the year of road works, and none is planned under a new road. Give a
 # table or GIS layer with the columns street, year, saving and no_dig_years, or a list of the same.

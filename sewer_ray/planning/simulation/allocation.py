@@ -3,6 +3,7 @@
 Several runs may be funded at once: `run` gives each job's, and `money` has an entry for each.
 """
 
+import heapq
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,9 +28,9 @@ class Bids:
     per_euro: bool = False
     """Whether `priority` is the saving for each euro, so that whole programmes can be compared."""
     project: np.ndarray | None = None
-    """Jobs with one label, from 0 up and of one run, stand in line together at their mean priority by cost. If
-    they do not all fit, they are trimmed to a connected part around the best. Without labels, jobs
-    stand alone, and those that touch still share their set-up."""
+    """A label from 0 up, which no two runs share. Jobs with one label stand in line together, at
+    their mean priority by cost. If they do not all fit, they are trimmed to a connected part around
+    the best. Without labels, jobs stand alone, and those that touch still share their set-up."""
     surplus: np.ndarray | None = None
     """What a job of a project gains, in planned money, if it pays no shared set-up. The least
     gainful are trimmed first, and the rest are funded only if they gain more than the set-up."""
@@ -154,62 +155,39 @@ def _grown(
     Returns the jobs in that order, and by project the whole cost and the cost of the least part
     whose gains cover its set-up. If none does, that is the whole.
     """
-    (sites, shared), quotes = jobs.set_ups, jobs.quotes
+    sites, shared = jobs.set_ups
     ends, count = sites.shape[1], project.max() + 1 if len(project) else 0
-    # For each site, a linked list of the jobs that end there, by their places in `best_first`.
-    first = np.full(sites.size, _NONE, np.int32)
-    following, places = np.empty(sites.size, np.int32), np.empty(sites.size, np.int32)
-    for place, job in enumerate(best_first):
-        for end in range(ends):
-            site, link = sites[job, end], place * ends + end
-            following[link], first[site], places[link] = first[site], link, place
+    # For each site, a linked list of the ends of jobs that lie there, by place in `best_first`.
+    first, following = np.full(sites.size, _NONE), np.empty(sites.size, np.int64)
+    for place, end in np.ndindex(sites.shape):
+        site, link = sites[best_first[place], end], place * ends + end
+        following[link], first[site] = first[site], link
 
-    # The project of the job at each place, until it has been reached.
-    grown, done, waiting = np.empty_like(best_first), 0, project[best_first]
+    grown, done, reached = np.empty_like(best_first), 0, np.zeros(len(project), np.bool_)
     costs, net, least = np.zeros(count), np.zeros(count), np.full(count, np.inf)
-    frontier = np.empty(len(best_first), np.int32)
+    frontier = [0 for _ in range(0)]
     for start in range(len(best_first)):
-        if (own := waiting[start]) == _NONE:
+        if reached[start]:
             continue
-        frontier[0], size, set_up, waiting[start] = start, 1, 0.0, _NONE
-        while size:
-            job, size = best_first[_pop(frontier, size)], size - 1
+        own, set_up, reached[start] = project[best_first[start]], 0.0, True
+        frontier.append(start)
+        while frontier:
+            job = best_first[heapq.heappop(frontier)]
             grown[done], done = job, done + 1
             more = max(0.0, shared[job] - set_up)
             set_up += more
-            costs[own] += quotes[job] - shared[job] + more
+            costs[own] += jobs.quotes[job] - shared[job] + more
             net[own] += gains[job] - more
             if net[own] >= 0:
                 least[own] = min(least[own], costs[own])
             for end in range(ends):
                 link = first[sites[job, end]]
                 while link != _NONE:
-                    place, link = places[link], following[link]
-                    if waiting[place] == own:
-                        _push(frontier, size, place)
-                        waiting[place], size = _NONE, size + 1
+                    place, link = link // ends, following[link]
+                    if not reached[place] and project[best_first[place]] == own:
+                        reached[place] = True
+                        heapq.heappush(frontier, place)
     return grown, costs, np.minimum(least, costs)
-
-
-# Numba's `heapq` works on lists, and takes most of the time of `_grown`.
-@njit(inline="always")
-def _push(heap: np.ndarray, size: int, item: int) -> None:
-    while size and heap[(size - 1) >> 1] > item:
-        heap[size], size = heap[(size - 1) >> 1], (size - 1) >> 1
-    heap[size] = item
-
-
-@njit(inline="always")
-def _pop(heap: np.ndarray, size: int) -> int:
-    least, item, at = heap[0], heap[size - 1], 0
-    while (child := 2 * at + 1) < size - 1:
-        if child + 1 < size - 1 and heap[child + 1] < heap[child]:
-            child += 1
-        if heap[child] >= item:
-            break
-        heap[at], at = heap[child], child
-    heap[at] = item
-    return least
 
 
 def _led_by_the_best(
