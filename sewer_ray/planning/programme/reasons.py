@@ -99,14 +99,16 @@ def for_the_rest(
     likely, unlikely = view.poor >= LIKELY, view.poor < UNLIKELY
     cheapest, grade = _cheapest_work(simulation), problem.reaches.grade
     seen = (grade > 0) & (grade <= POOR)
-    asked = bids.actions > 0
+    asked, has_duty = bids.actions > 0, np.zeros(len(grade), bool)
+    if (duties := simulation.duties) is not None:
+        has_duty = (duties.is_open & ~duties.book.table.is_ban).sum(axis=1) > 0
     surveyed = (bids.actions == ACTION_OF[0, 1]) | view.needs_survey
     return _first(
         "unseen_ageing",
         failed=view.failed,
         excluded=problem.reaches.excluded is not None and problem.reaches.excluded,
         committed_later=view.closed,
-        duty_unpaid=view.owed is not None and view.owed.sum(axis=1) > 0,
+        duty_unpaid=has_duty & np.isfinite(cheapest),
         later=later,
         rested=rested,
         banned=likely & np.isinf(cheapest),
