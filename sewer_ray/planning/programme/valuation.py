@@ -14,7 +14,7 @@ from sewer_ray.results import Result
 CLASSES = 5
 LIKELIHOOD_LIMITS = (0.001, 0.003, 0.01, 0.03)
 """Between the classes of the chance of collapse within ten years."""
-_TIMES_THE_MEDIAN = (0.75, 1.5, 3, 6)
+_TIMES_THE_MEDIAN = (0.8, 1.25, 2, 4)
 
 
 class Valuation(Result):

@@ -42,7 +42,8 @@ def budgets(plan: Plan) -> Iterator[Block]:
         return
     yield (
         "Each row is this plan's policy, with the same goal and rules and a multiple of every "
-        "year's budget. The other budgets are simulated on fewer futures."
+        "year's budget. The other budgets are simulated on fewer futures, so small differences "
+        "are chance. Money that the goal does not need is left unspent."
     )
     yield Gallery(charts.budget_charts(plan), columns=2)
     columns = {
@@ -163,9 +164,6 @@ def _outcomes(
         unit, name = words.money_unit(plan, plan.outcome.planned_per_year.mean)
         columns[f"Planned a year ({name})"] = words.column(
             [row.planned_per_year for row in rows], unit
-        )
-        columns[f"Emergencies a year ({name})"] = words.column(
-            [row.emergency_per_year for row in rows], unit
         )
         columns["Mean age at the end"] = words.column([row.final_mean_age for row in rows], 1)
     if any(row.late_duties and row.late_duties.mean for row in rows):

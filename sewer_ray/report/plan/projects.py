@@ -25,7 +25,8 @@ def blocks(plan: Plan, years: range) -> Iterator[Block]:
             "A project is the touching reaches that get the same work in one year. A firm job "
             "rests on what is known today. Any other waits on a named survey, and stands if that "
             "finds what is most to be expected. Money that is not named can start such work "
-            "early, and pays for whatever else the surveys find.",
+            "early, and pays for whatever else the surveys find. The plan spends no more than its "
+            "goal and your rules need.",
             *_savings(plan),
         ]
     )

@@ -51,7 +51,7 @@ def _matrix(plan: Plan, matrix: RiskMatrix) -> Table:
     rows = [
         [
             chance,
-            *(f"{n:,} ({m / 1000:,.1f} km)" if n else "–" for n, m in zip(*cells, strict=True)),
+            *(f"{n:,} ({m:,.0f} m)" if n else "–" for n, m in zip(*cells, strict=True)),
         ]
         for chance, *cells in zip(chances, matrix.reaches, matrix.length_m, strict=True)
     ]
