@@ -23,7 +23,7 @@ from sewer_ray.planning.simulation.initial_belief import known_today
 from sewer_ray.planning.simulation.step import NetworkSimulation
 from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
 from sewer_ray.planning.strategies.rules import SurveyCycle
-from sewer_ray.report.plan import brief
+from sewer_ray.report.plan import brief, programme
 
 HOSTILE = '=HYPERLINK("x")<img src=x onerror=alert(1)>'
 QUICK = {"policies": ["lookahead"], "runs": 4, "tuning_reaches": 30, "budget_factors": []}
@@ -260,6 +260,21 @@ def test_the_files_hold_the_same_projects_and_keep_text_as_text(plan, folder):
     stored = json.loads((out / "results.json").read_text())
     assert stored["network"] == {"joined_by": "nodes", "pairs": 35, "parts": 5}
     assert stored["model_check"]["surveyed"] == 20
+
+
+def test_road_works_and_saved_money_pay_for_a_replacement_that_no_year_could():
+    works = [{"ids": ["p5"], "year": 2028, "saving": 0.3, "no_dig_years": 5}]
+    owner = {key: OWNER[key] for key in ("failures_per_year", "failure_cost", "prices")}
+    owner |= {"budget": 30_000, "carry_over": True, "roadworks": works}
+    owner |= {"committed": [{"id": "p5", "work": "replace", "year": 2028}]}
+    plan = planned(streets(), owner=owner, settings=QUICK | {"policies": ["rm"]})
+    price = 12_000 + 900 * 45
+    assert plan.programme.select(["year", "cost"]).to_pylist() == [{"year": 2028, "cost": 36_750}]
+    assert plan.programme_savings.road_works == pytest.approx(0.3 * price)
+    assert plan.coordination.mean > 0
+    text = " ".join(each for each in programme.blocks(plan) if isinstance(each, str))
+    assert "road works takes €15,750 off" in text
+    assert "Money is carried over" in text
 
 
 def test_the_workbook_says_where_the_known_defects_are(tmp_path):

@@ -89,8 +89,9 @@ def more_money(plan: Plan) -> list[str]:
 
 def policies(plan: Plan) -> Iterator[Block]:
     yield (
-        "A policy is a way of choosing each year's work from what is known by then. Each was "
-        f"simulated on the same {plan.runs:,} futures. {' '.join(verdicts(plan))}"
+        "A policy is a way of choosing each year's work from what is known by then. The plan "
+        f"was simulated on {plan.runs:,} futures, and each rival on the same ones or the first of "
+        f"them. {' '.join(verdicts(plan))}"
     )
     if plan.outcome.whole_life_cost:
         yield (

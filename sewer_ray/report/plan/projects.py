@@ -19,6 +19,7 @@ _MOST_DISTRICTS = 30
 def blocks(plan: Plan, years: range) -> Iterator[Block]:
     if plan.programme is None or plan.projects is None or not (totals := by_year(plan, years)):
         return
+    saves_up = bool(plan.owner and plan.owner.carry_over)
     yield totals
     yield " ".join(
         [
@@ -27,6 +28,7 @@ def blocks(plan: Plan, years: range) -> Iterator[Block]:
             "finds what is most to be expected. Money that is not named can start such work "
             "early, and pays for whatever else the surveys find. The plan spends no more than its "
             "goal and your rules need.",
+            *["Money is carried over, so a year may spend more than its own budget."] * saves_up,
             *_savings(plan),
         ]
     )
