@@ -103,6 +103,6 @@ def test_the_example_shows_every_key_and_works_with_its_commented_lines_too(cli,
     owner = read(re.sub(r"(?m)^# (?=\w+:( \S+| {.*})?$|  -)", "", text))
     assert owner.model_fields_set == set(Owner.model_fields) - {"roadworks"}
     assert (tmp_path / owner.roadworks_file).exists()
-    assert (owner.budget, owner.target.by) == ({2030: 150_000, 2035: 180_000}, 2050)
+    assert (owner.budget, owner.target.by) == ({2030: 200_000, 2035: 250_000}, 2050)
     assert (owner.committed[0].id, owner.excluded) == ("SYN-000001", ("SYN-000250",))
     assert owner.failures_per_year == pytest.approx(7 * 10.2 / 1000, rel=0.02)

@@ -6,7 +6,7 @@ from string import Template
 from sewer_ray.planning.owner.file import USUAL_FAILURES_PER_1000_KM
 from sewer_ray.records.inventory import Inventory
 
-_BUDGET_PER_M = 15
+_BUDGET_PER_M = 20
 _MOST_PER_UPSTREAM_KM, _AT_THE_OUTFALL = 5000, 500_000
 
 
