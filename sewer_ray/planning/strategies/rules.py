@@ -21,8 +21,6 @@ from sewer_ray.planning.simulation.options import OPTION_OF, POOR
 from sewer_ray.planning.simulation.projects import bill
 from sewer_ray.planning.simulation.view import Assets, View
 from sewer_ray.planning.strategies.base import Bidder, Strategy
-from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy as LookaheadStrategy
-from sewer_ray.planning.strategies.lookahead.strategy import priced_bids as priced_bids
 from sewer_ray.policies.rules import Rule, heuristics
 
 SURVEY_CYCLE_YEARS = 10

@@ -28,6 +28,7 @@ from sewer_ray.planning.strategies.lookahead.values import (
     Tables,
     Trench,
     defects,
+    for_wear,
     formula,
     if_left,
     kernel,
@@ -39,8 +40,6 @@ from sewer_ray.planning.strategies.lookahead.values import (
 )
 
 _SOON_YEARS = 3
-_JOINT_YEARS = 10
-"""How far ahead neighbours' jobs are planned together."""
 _NEGLIGIBLE_LOSS = 0.1
 """Of the fixed price of a repair with its survey."""
 _SURELY = 0.95
@@ -74,7 +73,9 @@ class Lookahead:
         beyond_damage = classes["failed_value"] - classes["failure"]
         self.failed_values = assets.prices.failure + beyond_damage[self._classes[1]]
         """What each reach costs from here on once it has failed."""
-        self.times = np.zeros(0, int) if sharing is None else joint_times(assets, self.targeted)
+        self.times = (
+            np.zeros(0, int) if sharing is None else joint_times(assets, sharing, self.targeted)
+        )
         """The steps from now, 0 first, for which an appraisal has `penalties`."""
 
     def appraise(
@@ -126,10 +127,9 @@ def neglected_values(assets: Assets) -> np.ndarray:
     return Lookahead(replace(assets, budget=0.0), price=1.0).failed_values
 
 
-def joint_times(assets: Assets, targeted: bool) -> np.ndarray:
-    growth = (COARSE if targeted else FINE).horizon_growth
-    steps = horizons(assets.scenario, growth)["steps"]
-    return np.append(0, steps[steps <= _JOINT_YEARS / assets.scenario.step_years])
+def joint_times(assets: Assets, sharing: Sharing, targeted: bool) -> np.ndarray:
+    """`Lookahead.times`, without solving one."""
+    return sharing.times(horizons(assets.scenario, (COARSE if targeted else FINE).horizon_growth))
 
 
 def _oblige(appraisal: Appraisal, rows: np.ndarray, owed: np.ndarray) -> None:
@@ -264,15 +264,16 @@ def _repair_now(
     outlay += 0.0 if reach.certain else like.survey
     # In view, the rules have already judged its share of defects.
     allowed = may_repair(like, reach, 0.0 if reach.certain else defects(read))
-    if defects(read) == 0 or outlay > budget or not allowed:
+    idle = defects(read) == 0 and like.rebates[REPAIR] == 0  # Else it may link two repairs.
+    if idle or outlay > budget or not allowed:
         return NEVER, outlay
     repairs_left = reach.repairs_left - 1
     typical = tables.typical[reach.like, reach.lined, level(like, repairs_left), reach.age]
-    after = typical.repaired
+    after = typical.repaired + for_wear(typical, like.segments - reach.counts[0])
+    nearly_due = reach.certain and like.price * outlay * 0.5 + after < left.value
     if tables.errs:
         after += typical.one_missed * total(tables.harms[like.model], missed)
-    elif reach.certain and like.poor_cost == 0 and like.price * outlay * 0.5 + after < left.value:
-        # It is nearly due, so its own segments are worth a closer look than a typical reach's.
+    elif tables.frozen and nearly_due and like.poor_cost == 0:  # Look at its own segments instead.
         place, fate = (reach.like, reach.lined, reach.age), (reach.failed_value, repairs_left)
         mended = Reach(
             *place, _mended(reach.counts), YES, 0.0, *fate, NO, reach.banned, reach.trench

@@ -54,6 +54,8 @@ COARSE = Resolution(0.15, 1.55, 4.0)
 
 _FAILURE_WIDTH = 0.5
 """A reach's next failure counts at its own cost, so its class need only have much the same."""
+_MORE_WORN = 3.0
+"""Segments, over which the cost of each further worn one is measured."""
 _AVERAGED = ("segments", "survey", "costs", "rebates", "defect_scale", "failure", "price")
 _RENEWS, _RESTARTS, _LINES = EFFECTS.renews, EFFECTS.restarts, EFFECTS.lines
 
@@ -88,7 +90,7 @@ def valued_classes(
     per_defect = tuple(prices.per_defect[Action.MAINTAIN] / unit)
     steps = horizons(assets.scenario, resolution.horizon_growth)["steps"]
     luck = tuple(0.0 * steps if sharing is None else sharing.luck(steps))
-    wear = (assets.scenario, assets.models, assets.paces)
+    wear = (assets.scenario, assets.models, assets.paces, assets.frozen)
     return member_of, _solved(classes.astype(CLASS).tobytes(), *wear, per_defect, luck, resolution)
 
 
@@ -147,6 +149,7 @@ def _solved(
     scenario: Scenario,
     models: tuple[Model, ...],
     paces: tuple[float, ...],
+    frozen: bool,
     per_defect: tuple[float, ...],
     luck: tuple[float, ...],
     resolution: Resolution,
@@ -173,6 +176,7 @@ def _solved(
         np.array([harms(model, scenario.step_years) for model in models]),
         hidden=scenario.inspection is not None,
         errs=scenario.inspection is not None and scenario.inspection.errs,
+        frozen=frozen,
     )
     fresh = np.array([fresh_shares(model, scenario) for model in models])
     stride = max(1, round(years / scenario.step_years))
@@ -259,6 +263,11 @@ def _fill_typical(tables: Tables, wear: _Wear, index: int, lined: int, level: in
         mended = scaled(shares[0, age], like.segments)
         low.repaired = low.least = _value(tables, wear, place, mended, YES, 0.0)
         sound, others = mended[0], max(mended[1] - 1.0, 0.0)
+        if not tables.frozen:
+            more = min(_MORE_WORN, sound) if sound > mended[1] else -min(_MORE_WORN, mended[1])
+            worn = (sound - more, mended[1] + more, 0.0, 0.0, 0.0)
+            value = _value(tables, wear, place, worn, YES, 0.0)
+            low.worn, low.one_worn = mended[1], (value - low.repaired) / more
         if like.poor_cost > 0:
             value = _value(tables, wear, place, (sound, others, 1.0, 0.0, 0.0), YES, 0.0)
             low.one_defect = max(value - low.repaired, 0.0)
@@ -272,6 +281,8 @@ def _fill_typical(tables: Tables, wear: _Wear, index: int, lined: int, level: in
             part, high, each = (between - age) / (above - age), typical[above], typical[between]
             each.repaired = low.repaired + part * (high.repaired - low.repaired)
             each.least = low.least + part * (high.least - low.least)
+            each.worn = low.worn + part * (high.worn - low.worn)
+            each.one_worn = low.one_worn + part * (high.one_worn - low.one_worn)
             each.one_defect = low.one_defect + part * (high.one_defect - low.one_defect)
             each.one_missed = low.one_missed + part * (high.one_missed - low.one_missed)
         above = age

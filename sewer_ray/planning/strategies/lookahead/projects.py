@@ -91,8 +91,16 @@ class Sharing(NamedTuple):
         return np.exp(-steps / self.foresight)
 
     def luck(self, steps: np.ndarray) -> np.ndarray:
-        """The part of its rebate that a job gets because they do not."""
-        return _USUALLY_SAVED * (1 - self.trust(steps))
+        """The part of its rebate that a job gets because they do not.
+
+        It starts flat, or a job that is due would always wait for the luck of one more step.
+        """
+        return _USUALLY_SAVED * (1 - self.trust(steps)) * np.minimum(steps / self.foresight, 1)
+
+    def times(self, horizons: np.ndarray) -> np.ndarray:
+        """The steps from now, 0 first, at which neighbours' jobs are planned together."""
+        steps = horizons["steps"]
+        return np.append(0, steps[steps <= max(2 * self.foresight, steps[:2].max())])
 
 
 @njit(cache=True)

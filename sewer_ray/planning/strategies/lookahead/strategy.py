@@ -57,7 +57,7 @@ class LookaheadStrategy:
         if (sharing := self._sharing(assets)) is None:
             return lambda _, appraisal: self.bids(appraisal)
         scenario, shared = assets.scenario, assets.shared
-        forest, times = Forest.of(assets), joint_times(assets, self.poor_price > 0)
+        forest, times = Forest.of(assets), joint_times(assets, sharing, self.poor_price > 0)
         worth = self.price * scenario.discount**times * sharing.trust(times)
 
         def choose(view: View, appraisal: Appraisal) -> Bids:

@@ -37,6 +37,7 @@ OUTCOME = np.dtype(
         ("defects", np.float32, FAILED),  # The chance that a survey reads it as one to mend.
         ("mending", np.float32, FAILED),  # The expected price of that, in money units.
         ("missed", np.float32, FAILED),  # The `harms` of a defect that the survey does not read.
+        ("worn", np.float32, FAILED),  # The chance that it is past severity 1, even if mended.
         ("turns_poor", np.float32, FAILED),  # The chance that it has become poor.
         ("severe", np.float32, FAILED),  # The chance that it is read at severity 5.
     ]
@@ -94,6 +95,7 @@ def segment_tables(
         outcome["failing"] = 1 - survival
         outcome["defects"] = moved @ (read @ IS_DEFECT) / survival
         outcome["mending"] = moved @ (read @ per_defect) / survival
+        outcome["worn"] = moved[..., 1:].sum(axis=-1) / survival
         outcome["missed"] = moved @ missed / survival
         outcome["severe"] = moved @ read[:, -1] / survival
         outcome["turns_poor"] = moved[..., POOR:].sum(axis=-1) / survival

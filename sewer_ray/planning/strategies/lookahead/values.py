@@ -66,6 +66,8 @@ TYPICAL = np.dtype(
     [
         ("repaired", float),  # Its value once repaired.
         ("least", float),  # Or as it is, if less: under some models severity 2 fails more than 3.
+        ("worn", float),  # Its segments past severity 1,
+        ("one_worn", float),  # and what each further one adds to both values.
         ("one_defect", float),  # What one more defect adds. Only a target needs this.
         ("one_missed", float),  # What a segment at severity 4 adds, if a repair has missed it.
     ]
@@ -94,6 +96,8 @@ class Tables(NamedTuple):
     hidden: bool
     errs: bool
     """Whether surveys do."""
+    frozen: bool
+    """Whether every repaired reach counts as a typical one, however worn. See `Assets.frozen`."""
 
 
 class Trench(NamedTuple):
@@ -186,9 +190,10 @@ def if_left(tables: Tables, reach: Reach, tried: np.ndarray) -> Left:
     as_it_is = tables.typical[reach.like, reach.lined, level(like, reach.repairs_left)]
     repaired = tables.typical[reach.like, reach.lined, level(like, reach.repairs_left - 1)]
     survey = like.price * like.survey
-    leeway = like.price * reach.trench.saving * like.costs[REPLACE]  # What being late may save.
+    # What a late job may yet save: in a trench, and with a neighbour's.
+    in_trench, joined = like.price * reach.trench.saving * like.costs[REPLACE], 0.0
     for work in range(WORKS):
-        leeway += like.price * like.rebates[work]
+        joined = max(joined, like.price * like.rebates[work])
     best, surveyed, follow_up = NEVER, NEVER, 0.0
     lost, stood, was_poor, before = 0.0, 1.0, reach.poor, 0
     for index in range(len(outcomes)):
@@ -218,13 +223,15 @@ def if_left(tables: Tables, reach: Reach, tried: np.ndarray) -> Left:
             break
         if age >= len(repaired):
             continue
-        at_least = lost + weight * (as_it_is[age].least - leeway)
+        leeway = in_trench + (joined if index < len(tried) else 0.0)
+        worn = total(outcome.worn, reach.counts)
+        at_least = lost + weight * (as_it_is[age].least + for_wear(as_it_is[age], worn) - leeway)
         if index > 0 and horizon.priced_steps > 0 and at_least >= best:
             return Left(best, surveyed, follow_up)  # From here on even a free repair is too late.
         if not may_repair(like, reach, total(outcome.defects, reach.counts)):
             continue
 
-        mended = repaired[age].repaired
+        mended = repaired[age].repaired + for_wear(repaired[age], worn)
         if tables.errs:
             mended += repaired[age].one_missed * total(outcome.missed, reach.counts)
         job = _repair_if_defective(like, reach, outcome, mended, tables.errs)
@@ -275,6 +282,15 @@ def _with_luck(like: Record, job: Job, work: int, luck: float) -> Job:
 def may_repair(like: Record, reach: Reach, defects: float) -> bool:
     allowed = like.possible[REPAIR] and not reach.banned >> REPAIR & 1
     return bool(allowed and reach.repairs_left > 0 and defects < like.repair_below)
+
+
+@formula
+def for_wear(typical: Record, worn: float) -> float:
+    """What a reach with so many worn segments costs more than a typical one, both being repaired.
+
+    Without this, a survey that finds nothing would seem to make a worn reach typical.
+    """
+    return typical.one_worn * (worn - typical.worn)
 
 
 @formula
