@@ -18,7 +18,7 @@ from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.ran_on import Role, this_process
 from sewer_ray.training.ppo.architecture import ACTOR, Architecture
 from sewer_ray.training.ppo.loop import PPO
-from sewer_ray.training.ppo.rollouts import shard_count
+from sewer_ray.training.ppo.rollouts import shard_count, tiniest
 from sewer_ray.training.records import Checkpoint
 from sewer_ray.training.settings import Resources, Training
 from sewer_ray.training.task import Task, sampling_of
@@ -137,9 +137,7 @@ class PPOJob:
 
     def _load_compiled_code(self) -> None:
         """One tiny update that is thrown away, so that compiling does not count as training."""
-        rows = sampling_of(self.task).together
-        tiny = {"environments": rows, "steps_per_update": 2 * rows, "epochs": 1}
-        PPO(self.task, self.training.model_copy(update=tiny), self.seed).advance(1)
+        PPO(self.task, tiniest(self.task, self.training), self.seed).advance(1)
 
 
 @contextlib.contextmanager

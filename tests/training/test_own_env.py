@@ -113,7 +113,7 @@ def test_what_cannot_be_trained_on_is_refused(make, message):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("local_ray")
-def test_a_worker_and_a_resume_change_no_bit_and_the_callback_sees_each_update(tmp_path):
+def test_a_worker_and_a_resume_change_no_bit_and_the_callback_sees_each_update(tmp_path, capfd):
     class Stop(Exception):
         pass
 
@@ -131,6 +131,7 @@ def test_a_worker_and_a_resume_change_no_bit_and_the_callback_sees_each_update(t
     resumed = sewer_ray.train(**given, runners=1, callback=seen.append, out=tmp_path)
     assert len(seen) == 5 + 3
     assert (resumed.ran_on.rllib, resumed.ran_on.rollout_workers) == (True, 1)
+    assert "WARNING" not in capfd.readouterr().err
     logs = Path(ray._private.worker.global_worker.node.get_logs_dir_path()).glob("worker-*.err")
     said = [text for text in map(Path.read_text, logs) if ":actor_name:ArrayRunner" in text]
     assert said

@@ -42,6 +42,12 @@ def shard_count(task: Task, training: Training) -> int:
     return math.ceil(training.environments / sampling_of(task).shard)
 
 
+def tiniest(task: Task, training: Training) -> Training:
+    rows = sampling_of(task).together
+    sizes = {"environments": rows, "steps_per_update": 4 * rows, "epochs": 1}
+    return training.model_copy(update=sizes)
+
+
 def is_compiled(task: Task) -> bool:
     """Whether its episodes' `roll_out` lets other threads run."""
     return getattr(task, "compiled", False)
@@ -151,6 +157,11 @@ class Sampler:
             for name, part in zip(COLUMNS, parts, strict=True)
         }
         return Rollout(shard, columns, episodes.get_state(), float(met.costs.sum()))
+
+    def warm_up(self) -> None:
+        """A tiny rollout that is thrown away, so that the first real one loads no compiled code."""
+        tiny = Sampler(self.task, tiniest(self.task, self.training), self.seed)
+        tiny.sample_all(self.architecture.initial(0), Position.start(self.task, tiny.training))
 
     def _resume(
         self, shard: int, members: np.ndarray, state: State | None, mixture: np.ndarray

@@ -116,6 +116,8 @@ class ArrayPPOConfig(PPOConfig):
     @classmethod
     def of(cls, task: Task, training: Training, seed: int, resources: Resources) -> Self:
         config = cls().training(**dict(training)).debugging(seed=seed)
+        # RLlib calls a late runner unhealthy when it joins. We report a real loss ourselves.
+        config.debugging(log_level="CRITICAL")
         config.task, config.late_env_runners = task, resources.runners or 0
         config.resources(threads=resources.threads or 1)
         return config.learners(num_learners=resources.learners, num_gpus_per_learner=resources.gpus)

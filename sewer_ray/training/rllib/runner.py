@@ -23,6 +23,8 @@ class ArrayRunner(EnvRunner, Checkpointable):
         super().__init__(config=config, **kwargs)
         self.sampler = Sampler(config.get_task(), config.training_settings, config.seed or 0)
         self._process = this_process() if kwargs.get("worker_index") else None
+        if self._process:
+            self.sampler.warm_up()
         self.module = config.get_rl_module_spec(spaces=self.get_spaces()).build()
         """For `Algorithm.get_module`. Sampling uses the weights that come with each request."""
 
