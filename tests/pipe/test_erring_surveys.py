@@ -184,7 +184,7 @@ def test_an_owner_who_knows_of_the_error_pays_less_than_one_who_does_not():
     """With the rules that the benchmark tunes for each, on fewer episodes."""
     found = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "survey_error.py"))
     costs, scenario = found["lifecycle_costs"], found["ERRING"]
-    knows = Thresholds(4, replace_age=75, severity4=0.5, severity3=8, repair_from_age=10)
+    knows = Thresholds(3, replace_age=75, severity4=1, severity3=8)
     trusts = Thresholds(50, replace_age=85, severity5=0.07)
     excess = costs(trusts.rule(scenario), scenario, True, 600)
     excess -= costs(knows.rule(scenario), scenario, False, 600)
