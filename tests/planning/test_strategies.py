@@ -1,11 +1,10 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from sewer_ray.planning.goals.table import family_of
-from sewer_ray.planning.network.problem import ConditionTarget
-from sewer_ray.planning.programme.worklist import REASONS, worklist
+from sewer_ray.planning.programme.reasons import REASONS
+from sewer_ray.planning.programme.schedule import schedule
+from sewer_ray.planning.programme.worklist import worklist
 from sewer_ray.planning.search.tuning import tune
 from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
 from sewer_ray.planning.simulation.options import OPTIONS
@@ -66,7 +65,7 @@ def test_tuning_a_rule_stops_work_that_buys_nothing(uniform):
 
 def test_the_list_is_what_every_run_does_first(town):
     problem, strategy = town(1.5e5), LookaheadStrategy(1.4, 1)
-    listed, simulation = worklist(problem, strategy, 1.4), NetworkSimulation(problem)
+    listed, simulation = worklist(schedule(problem, strategy), 1.4), NetworkSimulation(problem)
     jobs = np.flatnonzero(listed.work)
     assert 0 < listed.cost.sum() <= problem.budget
     assert sorted(listed.priority) == list(range(1, len(listed.work) + 1))
@@ -81,7 +80,10 @@ def test_the_list_is_what_every_run_does_first(town):
 
 def test_risks_and_savings_agree_with_simulation(uniform):
     problem = uniform([70] * 4000, inspection={}, years=10)
-    listed, simulation = worklist(problem, LookaheadStrategy(1, 1), 1), NetworkSimulation(problem)
+    listed, simulation = (
+        worklist(schedule(problem, LookaheadStrategy(1, 1)), 1),
+        NetworkSimulation(problem),
+    )
     simulation.reset(0)
     failed, shares = np.zeros(4000, bool), []
     for _ in range(20):
@@ -96,14 +98,12 @@ def test_risks_and_savings_agree_with_simulation(uniform):
 
 
 def test_reaches_left_waiting_say_why(uniform):
-    problem = uniform([0, 95, 90], 30_000, inspection={})
-    reasons = [
-        list(REASONS)[index] for index in worklist(problem, LookaheadStrategy(1, 1), 1).reason
-    ]
-    assert reasons == ["not_due", "replace", "no_money"]
-    aimed = worklist(replace(problem, target=ConditionTarget(0.5, 10)), LookaheadStrategy(1, 1), 1)
-    reasons = [list(REASONS)[index] for index in aimed.reason]
-    assert reasons == ["target_not_due", "target", "target_no_money"]
-    poor = worklist(uniform([95], 100, inspection={}), LookaheadStrategy(1, 1), 1)
+    def listed(ages, budget):
+        problem = uniform(ages, budget, inspection={}, years=1)
+        return worklist(schedule(problem, LookaheadStrategy(1, 1)), 1)
+
+    reasons = [list(REASONS)[index] for index in listed([0, 95, 90], 25_000).reason]
+    assert reasons == ["unseen_ageing", "poor_pays", "no_money"]
+    poor = listed([95], 100)
     assert poor.unaffordable[0]
     assert list(REASONS)[poor.reason[0]] == "too_dear"
