@@ -15,7 +15,7 @@ from sewer_ray.planning.strategies.rules import WorstFirst
 from sewer_ray.policies.rules import Rule
 
 _QUANTILES = (0.1, 0.9)
-_RANKING_REACHES = 100
+_RANKING_REACHES, _MOST_DRAWS = 100, 20
 _WORTH_SAYING = 1.3
 """The high end over the low. Each is good to about a tenth."""
 
@@ -30,7 +30,8 @@ def budget_range(
     if not problem.draws or problem.target is None or not need.budget_needed:
         return None
     small = connected_sample(problem.without_obligations(), _RANKING_REACHES)
-    idle = StrategyRuns(WorstFirst(Rule()), search.seed, range(len(problem.draws)), TUNING)
+    runs = range(min(len(problem.draws), _MOST_DRAWS))
+    idle = StrategyRuns(WorstFirst(Rule()), search.seed, runs, TUNING)
     order = np.argsort(simulate(small, idle).poor[:, problem.target.year :].mean(axis=1))
     draws = [int(order[round(share * (len(order) - 1))]) for share in _QUANTILES]
     amounts = [*spread(_need_under, problem, [(search, need, draw) for draw in draws])]

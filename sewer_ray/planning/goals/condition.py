@@ -153,10 +153,12 @@ class MeetTarget(Goal):
         need = needs.get(like.name) or needs.get(trials.kind(like.name).follows or "")
         if need is None:
             return Tuning()
-        other = replace(trials, problem=trials.problem.scaled(factor))
+        other = replace(
+            trials, problem=trials.problem.scaled(factor), effort=trials.effort.lighter()
+        )
         solver = self._solver(other, need, confirm=False)
         is_steady = "aim" not in choice and choice.get("thrift") == 1
-        return (is_steady and solver.steady()) or solver.tunings()[0]
+        return (is_steady and solver.steady()) or solver.usual()
 
     def shadow_price(self, trials: Trials) -> float:
         return PRICES[-1]
@@ -170,7 +172,7 @@ class MeetTarget(Goal):
     def outcome(self, trials: Trials, forecast: Forecast, first_year: int) -> TargetOutcome:
         problem, (least, *others) = trials.problem, self.needs(trials)
         met, above = self.is_met(problem, forecast), forecast.poor > self.target.share
-        search = self._search(trials, least.policy)
+        search = replace(self._search(trials, least.policy), effort=trials.effort.lighter())
         known = self._known(trials)
         (spread,) = trials.stages.keep(
             "range of the need",
@@ -254,7 +256,7 @@ class MeetTarget(Goal):
         family = self.family(trials.kind(name), trials.problem, trials.agent)
         effort = trials.effort
         if not trials.kind(name).priced:  # A simple rule is seldom the plan, and is slow to tune.
-            effort = effort._replace(tuning_reaches=max(1, effort.tuning_reaches // 3))
+            effort = effort.lighter()
         return TargetSearch(name, family, trials.seed, effort, start)
 
 

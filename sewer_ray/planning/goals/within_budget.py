@@ -28,8 +28,8 @@ _LOWEST_AIM = 0.05
 _CONFIRMATIONS = 3
 _ABOVE_THE_NEED = 1.1
 """The least that a level plan allows itself, since the need itself leaves nothing to hold back."""
-_FLOOR = 1 / 16
-"""So low that only the aim ends the list, whichever draw of the model is true."""
+_FLOOR = 0.5
+"""Low enough that the aim ends the list under any draw, and high enough to spare sound pipes."""
 
 
 def at_price(poor_price: float, target: ConditionTarget) -> Choice:
@@ -64,16 +64,22 @@ class WithinBudget:
 
     def tunings(self) -> list[Tuning]:
         """The first is the one that a plan would usually follow."""
-        all_out = dict(self.need.parameters)
         if amount(self.need) > self.problem.budgets.max():
-            return [Tuning(all_out, falls_short=True)]
+            return [self.usual()]
         level = self._confirmed(self.level())
         found = [level]
         if level is None or level.budget_share > _SPARE:
-            found.append(self._confirmed(self.urgent()) or Tuning(all_out))
+            found.append(self._confirmed(self.urgent()) or Tuning(dict(self.need.parameters)))
         elif self.poor_price is not None:
             found.append(self._confirmed(self.steady()))
         return [each for each in found if each is not None]
+
+    def usual(self) -> Tuning:
+        """The first of `tunings`, for less work and unconfirmed."""
+        all_out = dict(self.need.parameters)
+        if amount(self.need) > self.problem.budgets.max():
+            return Tuning(all_out, falls_short=True)
+        return self.level() or self.urgent() or Tuning(all_out)
 
     def level(self) -> Tuning | None:
         choice, budgets = self.need.parameters, self.problem.budgets

@@ -44,6 +44,10 @@ class Effort(NamedTuple):
     rival_runs: int | None = None
     """For the policies that a plan does not follow, if they have fewer than `runs`."""
 
+    def lighter(self) -> "Effort":
+        """For what is only shown beside a plan."""
+        return self._replace(tuning_reaches=max(1, self.tuning_reaches // 3))
+
 
 @dataclass(frozen=True)
 class Tuning:

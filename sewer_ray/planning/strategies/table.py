@@ -124,9 +124,10 @@ def _agent_for_cost(problem: NetworkProblem, agent: CohortAgent | None) -> Famil
 
 
 def _lookahead_for_condition(*_: object) -> Family:
-    # On the least budget that will do, money is as scarce as can be and none is left to lapse.
-    start = {"price": PRICES[-1], "thrift": 0.0, "poor_price": 30.0, "lead_years": _FROM_TODAY}
-    axes = {"price": PRICES[-1:], "thrift": (0.0,), "poor_price": (1.2, 1.8, 2.7, *POOR_PRICES)}
+    # On the least budget that will do, money is as scarce as can be. What would lapse brings
+    # work forward, but not so far as to replace sound pipes.
+    start = {"price": PRICES[-1], "thrift": 0.4, "poor_price": 30.0, "lead_years": _FROM_TODAY}
+    axes = {"price": PRICES[-1:], "thrift": (0.4,), "poor_price": (1.2, 1.8, 2.7, *POOR_PRICES)}
     return Family(functools.partial(_priced, None), {**axes, "lead_years": (_FROM_TODAY,)}, [start])
 
 
