@@ -15,10 +15,11 @@ import pytest
 import shapely
 
 import sewer_ray
-from sewer_ray.pipe.interventions import SURVEY
+from sewer_ray.pipe.interventions import SURVEY, Action
 from sewer_ray.planning.programme.expected import ExpectedPipes
 from sewer_ray.planning.programme.reasons import REASONS
 from sewer_ray.planning.programme.schedule import following, schedule
+from sewer_ray.planning.simulation.allocation import Bids
 from sewer_ray.planning.simulation.initial_belief import known_today
 from sewer_ray.planning.simulation.step import NetworkSimulation
 from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
@@ -373,6 +374,19 @@ def test_the_order_of_rows_chooses_no_job_and_each_budget_holds(
     jobs = named(mains)
     assert len(jobs) > 20
     assert named(mains.take(np.random.default_rng(seed).permutation(len(mains)))) == jobs
+
+
+class ReplacesAllAtALoss:
+    def prepare(self, assets):
+        size = len(assets.segments)
+        return lambda *_: Bids(np.full(size, Action.REPLACE), np.full(size, 0.2), per_euro=True)
+
+
+def test_money_that_would_lapse_names_no_work_on_a_sound_reach(owned, owner, mains):
+    pipes = mains.set_column(3, "installed", pa.array([2026] * 30 + [1940] * 30))
+    problem = owned(owner(budget=1e8, survey_first=False), pipes, model="typical").problem
+    jobs = schedule(problem, ReplacesAllAtALoss()).jobs
+    assert set(problem.reaches.pipe[jobs.reach[jobs.year == 0]]) == set(range(30, 60))
 
 
 def test_the_forecast_does_each_firm_job_in_its_year(owned, owner):

@@ -95,7 +95,8 @@ def schedule(
             shown = replace(view, closed=view.closed | worked)
             bids = bid(shown, year * problem.steps_per_year, simulation.last_work)
         rested = worked | ((bids.actions == SURVEY) & (year <= surveyed_in + YEARS))
-        bids = _with_allowances(replace(bids, actions=bids.actions * ~rested), view)
+        actions = bids.actions * ~(rested | _only_uses_up_money(bids, view))
+        bids = _with_allowances(replace(bids, actions=actions), view)
         if not years:
             first = view, bids, rested
         jobs = _decide(simulation, bids, year, kept)
@@ -140,6 +141,19 @@ def _believed(simulation: NetworkSimulation) -> View:
     pipes.in_view |= not simulation.problem.hidden
     simulation.view = simulation.with_terms(View.of(pipes, simulation.needs_survey, poor=True))
     return simulation.view
+
+
+def _only_uses_up_money(bids: Bids, view: View) -> np.ndarray:
+    """Work that does not repay its cost, in a project with no reach that may be poor.
+
+    A strategy may ask for it with money that would lapse, but no owner could defend naming it.
+    """
+    assert view.poor is not None
+    is_work = WORK_OF[bids.actions] > 0
+    has_cause = is_work & ((view.poor >= reasons.UNLIKELY) | (bids.priority >= 1))
+    if bids.project is not None:
+        has_cause = np.isin(bids.project, bids.project[has_cause])
+    return is_work & ~has_cause & bids.per_euro
 
 
 def _with_allowances(bids: Bids, view: View) -> Bids:
