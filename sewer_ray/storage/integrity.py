@@ -28,6 +28,8 @@ SET_ASIDE = ".replaced"
 _ALWAYS_REWRITTEN = (MANIFEST, "report.html")
 # Users delete these to save space, and no result is read from them once a run has finished.
 _WORKING_FILES = {"stages", "tensorboard", "checkpoint.npz"}
+# What a search draws and stops depends on the trials before, so a trial cannot be had again.
+_UNREPEATABLE = "trials/"
 _NAMED = 5
 _MOST_BYTES = 2_000_000_000
 
@@ -80,6 +82,11 @@ def clear_damage(folder: Folder, manifest: Mapping[str, Any]) -> None:
         raise InputError(
             f"{describe(folder, damaged)} Another release finished this run, and this one may not "
             f"give the same figures. Restore the folder, or delete {RESULTS} to do the run again."
+        )
+    if finished and any(name.startswith(_UNREPEATABLE) for name in damaged):
+        raise InputError(
+            f"{describe(folder, damaged)} A trial that is run again may change the winner. Restore "
+            f"the folder, or delete {RESULTS} to let the search go on without it."
         )
     present = _files_of(folder)
     damaged += [name for name in present if _is_working(name) and _is_cut_short(folder, name)]

@@ -24,13 +24,14 @@ def comparable(folder):
     """Every output, with the bytes of those that hold no time of day and no timings."""
     timed = (".json", ".html", ".xlsx", ".gpkg")
     return {
-        name: None if name.endswith(timed) or name.startswith("trials") else data
+        name: None if name.endswith(timed) else data
         for name, data in contents(folder).items()
         if WORKING.isdisjoint(name.split("/")) and not name.startswith((SET_ASIDE, "finals"))
     }
 
 
 @pytest.mark.drill
+@pytest.mark.timeout(1500)
 @pytest.mark.parametrize("sample", EACH_COMMAND, ids=str)
 def test_each_file_of_each_command_is_deleted_and_halved(again, sample):
     expected = figures(again(sample).json())
@@ -41,8 +42,9 @@ def test_each_file_of_each_command_is_deleted_and_halved(again, sample):
         for name in names:
             damage(Path(sample.name, name))
         damaged = contents(sample.name)
-        if "manifest.json" in names:
+        if any(name.startswith(("manifest.json", "trials/")) for name in names):
             again(sample, expect=2)
+            assert contents(sample.name) == damaged
         else:
             assert figures(again(sample).json()) == expected, names
             assert comparable(sample.name) == comparable(whole), names
@@ -83,3 +85,13 @@ def test_a_changed_input_is_named(again, name, file, old, new):
     again(sample := Sample("0.2", name))
     Path(file).write_bytes(Path(file).read_bytes().replace(old, new))
     assert f"the file {file} has changed" in again(sample, expect=2).stderr
+
+
+def test_a_comparison_of_released_plans_is_written_again(cli, tmp_path):
+    plans = [Sample(release, "plan").folder("finished") for release in ("0.1", "0.2")]
+    command = ("compare", *plans, "--out", tmp_path, "--json")
+    expected, whole = cli(*command).json(), contents(tmp_path)
+    for name, damage in itertools.product(whole.keys() - {"manifest.json"}, (Path.unlink, halve)):
+        damage(tmp_path / name)
+        assert cli(*command).json() == expected
+        assert (tmp_path / name).read_bytes() == whole[name]

@@ -49,3 +49,10 @@ def test_a_version_1_model_opens():
     model = load_model(str(SAMPLES / "model-v1.yaml"))
     assert model.hazards["1-2"].scale == 44
     assert model.new_segment[0] == pytest.approx(0.923, abs=1e-3)
+
+
+def test_a_version_3_model_opens():
+    model = sewer_ray.load_model(SAMPLES / "model-v3.yaml")
+    assert model.hazards["2-3"].ages == (0, 20, 60)
+    assert model.batches.known["1960|clay"].mean == -0.3
+    assert model.survey_error.missed == 0.25
