@@ -13,7 +13,7 @@ with tempfile.TemporaryDirectory() as profile:
     browser.open(Path(sys.argv[1]).resolve(), width=1180, height=1400)
     browser.click(".explorer tbody tr")
     browser.click("[value=Home]")
-    browser.choose("Colour by", "Condition: chance of being poor")
+    browser.choose("Colour by", "Year of that work")
     box = browser.box(".drawn")
     top = box["y"] + browser.ask("scrollY")
     clip = {
