@@ -40,13 +40,13 @@ class StockJob:
     def steps(self) -> int:
         return self.task.training.steps
 
-    def check(self, usual_training: Mapping[str, Any]) -> None:
+    def check(self, usual_training: Mapping[str, Any] | None = None) -> None:
         """Raise `InputError` for a `config` that cannot work. It does not start Ray."""
         from sewer_ray.training.stock.algorithm import check, configure  # Seconds of imports.
 
         check(configure(self.task, self.algorithm, self.config, self.seed), self.algorithm)
         training = self.task.training
-        usual = Training.model_validate({**usual_training, "preset": training.preset})
+        usual = Training.model_validate({**(usual_training or {}), "preset": training.preset})
         usual = replace(self.task, training=usual).training  # A cohort rounds its sizes.
         changed = [key for key, value in training if value != getattr(usual, key)]
         if ours := [f"training.{key}" for key in changed if key not in SHARED_TRAINING]:
