@@ -42,26 +42,25 @@ from sewer_ray.training.settings import Training
 from sewer_ray.training.task import Hint, Sampling
 
 TRAINING = {
-    "steps": 5_000_000,
+    "steps": 4_000_000,
     "environments": 4096,
-    "steps_per_update": 32_768,
+    "steps_per_update": 16_384,
     "minibatch": 1024,
     "epochs": 1,
     "gae_lambda": 0.7,
     "learning_rate": 6e-3,
     # Held constant, so that the actor's preferences can rank its jobs.
-    "entropy": 0.04,
+    "entropy": 0.025,
     "entropy_decay": "none",
     "cost_unit": 0.05,
 }
 
-_DEAREST = 3
+_DEAREST = 10
 """Times the shadow price, so that one urgent job cannot swamp a batch."""
 _SHARD_REACHES = 2048
-_EPISODE_YEARS = 80
+_EPISODE_YEARS = 30
+"""Short, since an opening backlog weighs most in the cost and needs the most practice."""
 _PRICING_YEARS, _PRICING_REACHES = 80, 3000
-_THRIFTIER = 1.25
-"""An agent makes more of a euro than the lookahead does, so its money has a higher price."""
 _UNGUIDED_PRICE = 2.0
 _RUNS = 53  # A family of random streams, beside those that tune, choose and report.
 _REFUSAL = 0.002
@@ -101,12 +100,12 @@ class CohortTask:
         """A large network is stood in for by connected pieces, with their share of the budget."""
         problem = connected_sample(replace(problem, draws=(), target=None), _SHARD_REACHES)
         options = Assets.of(problem, problem.open(Pipes)).options
-        price = price or (_THRIFTIER * shadow_price(problem) if guided else _UNGUIDED_PRICE)
+        price = price or (shadow_price(problem) if guided else _UNGUIDED_PRICE)
         return cls(problem, LookaheadStrategy(price, price), guided, options, training)
 
     @property
     def sampling(self) -> Sampling:
-        return Sampling(self._whole_runs(_SHARD_REACHES), len(self.problem.reaches), 2e-6)
+        return Sampling(self._whole_runs(_SHARD_REACHES), len(self.problem.reaches), 3e-6)
 
     @property
     def inputs(self) -> tuple[int, int]:

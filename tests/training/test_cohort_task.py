@@ -84,7 +84,7 @@ def test_money_costs_its_face_value_only_if_it_would_lapse():
 @pytest.mark.drill
 def test_a_new_agent_follows_the_lookahead_and_training_makes_it_cheaper():
     problem, lookahead = replace(NETWORK, years=40), LookaheadStrategy(1.4, 1.4)
-    training = Training(**TRAINING | {"steps": 4_000_000, "steps_per_update": 16_384})
+    training = Training(**TRAINING)
     task = CohortTask.of(problem, training, lookahead.price)
     ppo = PPO(task, task.training, seed=0)
 

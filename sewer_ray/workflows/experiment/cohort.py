@@ -43,7 +43,7 @@ class CohortAgentSettings(AgentSettings):
     lookahead: bool = True
     """Whether it reads the lookahead's estimates, and its costs are shaped by them."""
     price: float | None = Field(default=None, ge=1, le=1000)
-    """The usual shadow price of money in training. By default a little above the lookahead's."""
+    """The usual shadow price of money in training. By default it is the lookahead's best."""
 
     @model_validator(mode="after")
     def _has_no_model(self) -> Self:
