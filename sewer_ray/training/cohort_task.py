@@ -25,10 +25,11 @@ from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.network.sampling import connected_sample
 from sewer_ray.planning.search.tuning import tune
 from sewer_ray.planning.simulation.allocation import Bids
+from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
 from sewer_ray.planning.simulation.options import OPTION_OF
 from sewer_ray.planning.simulation.step import NetworkSimulation, StepResult
 from sewer_ray.planning.simulation.view import Assets
-from sewer_ray.planning.strategies.agent import USUAL_TRUST
+from sewer_ray.planning.strategies.agent import USUAL_TRUST, AgentStrategy
 from sewer_ray.planning.strategies.agent_sight import Sight, proposal_input
 from sewer_ray.planning.strategies.lookahead.appraisal import Lookahead
 from sewer_ray.planning.strategies.lookahead.projects import Sharing
@@ -48,7 +49,7 @@ TRAINING = {
     "minibatch": 1024,
     "epochs": 1,
     "gae_lambda": 0.7,
-    "learning_rate": 6e-3,
+    "learning_rate": 4e-3,
     # Held constant, so that the actor's preferences can rank its jobs.
     "entropy": 0.025,
     "entropy_decay": "none",
@@ -60,9 +61,14 @@ _DEAREST = 10
 _SHARD_REACHES = 2048
 _EPISODE_YEARS = 30
 """Short, since an opening backlog weighs most in the cost and needs the most practice."""
-_PRICING_YEARS, _PRICING_REACHES = 80, 3000
+_TRIAL_YEARS, _PRICING_REACHES, _VALIDATION_REACHES = 70, 3000, 1500
+_CLEAR_GAIN = 0.01
+"""A price other than the usual one must save this share, which is about a trial's noise."""
 _UNGUIDED_PRICE = 2.0
-_RUNS = 53  # A family of random streams, beside those that tune, choose and report.
+_RUNS, _VALIDATION = (
+    53,
+    54,
+)  # Families of random streams, beside those that tune, choose and report.
 _REFUSAL = 0.002
 """What asking in vain costs, as a share of `stakes`. Or nothing would teach it not to."""
 _INITIAL_LOGITS = (0.0, -4.0, -5.5, -2.5, -5.5)
@@ -141,6 +147,14 @@ class CohortTask:
     def agent(self, actor: Perceptron) -> WholeCohortAgent:
         return WholeCohortAgent(actor, self.problem.hidden, self.lookahead.price, self.guided)
 
+    def validation_cost(self, actor: Perceptron) -> float:
+        """The real cost under the budget, on runs that neither train, tune nor report."""
+        problem, price = _shortened(self.problem), self.lookahead.price
+        lookahead = LookaheadStrategy(price, 1 + _thrift(problem) * (price - 1))
+        runs = range(math.ceil(_VALIDATION_REACHES / len(problem.reaches)))
+        batch = StrategyRuns(AgentStrategy(self.agent(actor), lookahead), 0, runs, _VALIDATION)
+        return float(simulate(problem, batch).cost.mean())
+
     def _whole_runs(self, rows: int) -> int:
         return math.ceil(rows / len(self.problem.reaches)) * len(self.problem.reaches)
 
@@ -148,16 +162,20 @@ class CohortTask:
 def shadow_price(problem: NetworkProblem) -> float:
     """The price at which the lookahead costs least, on short runs that no seed changes."""
     family = family_of(LOOKAHEAD, problem)
-    # With shared set-ups, spending what is left over breaks up the projects to come.
-    start = family.starts[0] | {"thrift": float(problem.shared is not None)}
+    start = family.starts[0] | {"thrift": _thrift(problem)}
     axes: dict[str, Any] = {name: (value,) for name, value in start.items()}
     axes["price"] = family.axes["price"]
-    short = replace(problem, years=max(_PRICING_YEARS, _last_year(problem)))
-    return tune(Family(family.build, axes, [start]), short, 0, _PRICING_REACHES)["price"]
+    prices = Family(family.build, axes, [start])
+    return tune(prices, _shortened(problem), 0, _PRICING_REACHES, worth=_CLEAR_GAIN)["price"]
 
 
-def _last_year(problem: NetworkProblem) -> int:
-    return max((year + 1 for year, _ in problem.committed_costs), default=0)
+def _thrift(problem: NetworkProblem) -> float:
+    """With shared set-ups, spending what is left over breaks up the projects to come."""
+    return float(problem.shared is not None)
+
+
+def _shortened(problem: NetworkProblem) -> NetworkProblem:
+    return replace(problem, years=max([_TRIAL_YEARS, *(y + 1 for y, _ in problem.committed_costs)]))
 
 
 class CohortEpisodes:

@@ -12,18 +12,21 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from sewer_ray.errors import RunError
 from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.ran_on import Role, this_process
 from sewer_ray.training.ppo.architecture import ACTOR, Architecture
-from sewer_ray.training.ppo.loop import PPO
+from sewer_ray.training.ppo.loop import PPO, UpdateLoop
 from sewer_ray.training.ppo.rollouts import shard_count, tiniest
 from sewer_ray.training.records import Checkpoint
 from sewer_ray.training.settings import Resources, Training
 from sewer_ray.training.task import Task, sampling_of
 
 _CURVE_POINTS = 80
+_VALIDATIONS, _STEPS_WORTH_A_VALIDATION = 12, 250_000
+_BEST, _BEST_COST = "best_parameters", "best_cost"
 # A call to a runner costs about 2 ms and its start several seconds. These are the least times of
 # sampling, in a runner's share of an update and in all of training, that repay them.
 _SHARE_THAT_PAYS, _SAMPLING_THAT_PAYS = 0.015, 7.0
@@ -98,6 +101,7 @@ class PPOJob:
         stride = math.ceil(training.updates / _CURVE_POINTS)
         role: Role = "trainer" if resources.lean else "rllib"
         with running(self.task, training, self.seed, resources, self.start) as algorithm:
+            best = {key: saved.arrays[key] for key in saved.arrays.keys() & {_BEST, _BEST_COST}}
             if saved.arrays:
                 algorithm.resume(saved.arrays)
             self._load_compiled_code()
@@ -122,10 +126,13 @@ class PPOJob:
                     algorithm.position = replace(at, mixture=mixture)
                 row = {"steps": steps, "seconds": time.monotonic() - started}
                 curve = [*curve, row | algorithm.latest]
+                paused = time.monotonic()
+                best = self._better(best, algorithm, before)
+                started += time.monotonic() - paused
                 worked = {(role, this_process())}
                 worked |= {("rollout_worker", each) for each in algorithm.workers}
                 yield Checkpoint(
-                    algorithm.snapshot(),
+                    algorithm.snapshot() | best,
                     curve,
                     algorithm.recent,
                     frozenset(worked),
@@ -133,7 +140,24 @@ class PPOJob:
                 )
 
     def actor(self, final: Checkpoint) -> Perceptron:
-        return Architecture.of(self.task, self.training).network(final.arrays["parameters"], ACTOR)
+        parameters = final.arrays.get(_BEST, final.arrays["parameters"])
+        return Architecture.of(self.task, self.training).network(parameters, ACTOR)
+
+    def _better(
+        self, best: dict[str, np.ndarray], algorithm: UpdateLoop, before: int
+    ) -> dict[str, np.ndarray]:
+        """If the task has a `validation_cost`, try the actor now and then, and keep the best."""
+        cost_of = getattr(self.task, "validation_cost", None)
+        turns = min(_VALIDATIONS, self.steps // _STEPS_WORTH_A_VALIDATION)
+        then, now = (done * turns // self.training.updates for done in (before, algorithm.updates))
+        if cost_of is None or turns < 2 or now == then:
+            return best
+        parameters = algorithm.parameters
+        with threadpool_limits(1):
+            cost = cost_of(algorithm.architecture.network(parameters, ACTOR))
+        if best and best[_BEST_COST] <= cost:
+            return best
+        return {_BEST: parameters, _BEST_COST: np.array(cost)}
 
     def _load_compiled_code(self) -> None:
         """One tiny update that is thrown away, so that compiling does not count as training."""

@@ -24,7 +24,7 @@ from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.progress import Parts, progress_in_parts
 from sewer_ray.storage.folder import Folder
 from sewer_ray.training.jobs import PPOJob, TrainingJob
-from sewer_ray.training.ppo.architecture import ACTOR, CRITIC, Architecture
+from sewer_ray.training.ppo.architecture import CRITIC, Architecture
 from sewer_ray.training.records import Checkpoint, Curve
 from sewer_ray.training.settings import Resources, Training
 from sewer_ray.training.sizing import Cores, check_room, remote_at_once, share_of, take_turns
@@ -71,8 +71,8 @@ def train(
         with progress_in_parts(label, {label: training.steps}) as bars:
             _train_here(trainee, here, bars)
     final, architecture = trainee.latest, Architecture.of(task, training)
-    actor, critic = (architecture.network(final.arrays["parameters"], n) for n in (ACTOR, CRITIC))
-    return Trained(actor, critic, final.steps, final.seconds, final.curve)
+    critic = architecture.network(final.arrays["parameters"], CRITIC)
+    return Trained(trainee.job.actor(final), critic, final.steps, final.seconds, final.curve)
 
 
 def train_all(

@@ -17,9 +17,11 @@ from sewer_ray.planning.strategies.agent_sight import Sight
 from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
 from sewer_ray.training.cohort_results import differences
 from sewer_ray.training.cohort_task import TRAINING, CohortTask
+from sewer_ray.training.jobs import PPOJob
 from sewer_ray.training.ppo.architecture import ACTOR
 from sewer_ray.training.ppo.loop import PPO
-from sewer_ray.training.settings import Training
+from sewer_ray.training.records import Checkpoint
+from sewer_ray.training.settings import Resources, Training
 
 NETWORK = load_scenario("network-v2").problem
 REPLACE = 2
@@ -86,22 +88,22 @@ def test_a_new_agent_follows_the_lookahead_and_training_makes_it_cheaper():
     problem, lookahead = replace(NETWORK, years=40), LookaheadStrategy(1.4, 1.4)
     training = Training(**TRAINING)
     task = CohortTask.of(problem, training, lookahead.price)
-    ppo = PPO(task, task.training, seed=0)
+    job = PPOJob(task, task.training, seed=0)
 
     def costs(strategy):
         return simulate(problem, StrategyRuns(strategy, 0, range(6), SELECTION)).cost
 
-    def excess():
-        agent = task.agent(ppo.architecture.network(ppo.parameters, ACTOR))
-        shares = costs(AgentStrategy(agent, lookahead)) / baseline - 1
+    def excess(actor):
+        shares = costs(AgentStrategy(task.agent(actor), lookahead)) / baseline - 1
         return stats.ttest_1samp(shares, 0).confidence_interval()
 
     baseline = costs(lookahead)
-    before = excess()
+    untrained = PPO(task, task.training, seed=0)
+    before = excess(untrained.architecture.network(untrained.parameters, ACTOR))
     assert before.low < 0.02
     assert before.high > -0.02
-    ppo.advance(task.training.updates)
-    assert excess().high < 0
+    *_, final = job.run(Checkpoint(), Resources(runners=0))
+    assert excess(job.actor(final)).high < 0
 
 
 def test_a_reach_is_told_of_its_riskiest_neighbour():
