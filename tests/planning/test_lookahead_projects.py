@@ -165,6 +165,17 @@ def test_on_the_named_network_seeing_neighbours_saves_5_percent():
     assert costs(LookaheadStrategy(1.4, 1.4)).mean() < 0.95 * alone.mean()
 
 
+def test_far_behind_with_its_renewals_it_repairs_first():
+    def first_work(budget):
+        simulation = NetworkSimulation(load_scenario("network-v2").problem.with_budget(budget))
+        simulation.reset(0)
+        bids = LookaheadStrategy(1.4, 1.4).prepare(simulation.assets)(simulation.view, 0)
+        return set(simulation.programme(bids)[1].tolist())
+
+    assert 2 in first_work(5e6)
+    assert 2 not in first_work(250_000) != set()
+
+
 def test_with_nothing_shared_neighbours_change_nothing():
     problem = replace(load_scenario("network-v2").problem, years=10, price_list=PriceList())
     one, other = (

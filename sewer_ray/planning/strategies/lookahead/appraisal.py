@@ -51,7 +51,8 @@ class Lookahead:
 
     `price` is the shadow price of planned money. `poor_price` is how much planned money, in money
     units, a year of poor condition in one metre is worth avoiding. With `sharing`, later jobs
-    may share their set-up. Today's gains are always those of a job that is done alone.
+    may share their set-up. Today's gains are always those of a job that is done alone. Unless it
+    `renews`, it plans no lining and no replacement.
     """
 
     def __init__(
@@ -60,6 +61,7 @@ class Lookahead:
         price: ArrayLike,
         poor_price: ArrayLike = 0.0,
         sharing: Sharing | None = None,
+        renews: bool = True,
     ) -> None:
         self.assets, self.options, scenario = assets, assets.options, assets.scenario
         shadow = np.full(len(assets.segments), price, float)
@@ -67,7 +69,7 @@ class Lookahead:
         self.poor_costs, self.targeted = poor_costs, bool(poor_costs.any())
         self._resolution = COARSE if self.targeted else FINE
         self._classes, self._tables = valued_classes(
-            assets, shadow, poor_costs, sharing, self._resolution
+            assets, shadow, poor_costs, sharing, self._resolution, renews
         )
         classes = self._tables.classes
         beyond_damage = classes["failed_value"] - classes["failure"]

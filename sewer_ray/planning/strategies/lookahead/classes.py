@@ -66,6 +66,7 @@ def valued_classes(
     poor_costs: np.ndarray,
     sharing: Sharing | None,
     resolution: Resolution,
+    renews: bool,
 ) -> tuple[np.ndarray, Tables]:
     """Each reach's class today and, in a second row, once it is renewed; and their tables."""
     prices, unit, width = assets.prices, assets.money_unit, resolution.class_width
@@ -73,6 +74,7 @@ def valued_classes(
     today["model"], today["segments"] = assets.model_index, assets.segments
     today["costs"], today["survey"] = np.nan_to_num(prices.fixed, posinf=0), prices.survey
     today["possible"] = np.isfinite(prices.fixed) & (prices.fixed <= assets.budget)
+    today["possible"][:, _RESTARTS] &= renews
     today["defect_scale"], today["failure"] = prices.defect_scale * unit, prices.failure
     today["price"], today["poor_cost"], today["planned"] = price, poor_costs, NEVER
     today["rebates"] = 0 if sharing is None else sharing.rebates

@@ -1,5 +1,6 @@
 """The lookahead as a strategy: from what each job is worth to bids for the allocator."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -11,6 +12,7 @@ from sewer_ray.planning.simulation.options import OPTION_ACTIONS, OPTION_WORK, S
 from sewer_ray.planning.simulation.view import Assets, View
 from sewer_ray.planning.strategies.base import Bidder
 from sewer_ray.planning.strategies.lookahead.appraisal import Appraisal, Lookahead, joint_times
+from sewer_ray.planning.strategies.lookahead.backlog import far_behind, repairs_first
 from sewer_ray.planning.strategies.lookahead.projects import (
     Forest,
     Projects,
@@ -30,7 +32,7 @@ class LookaheadStrategy:
 
     A job is due when it beats waiting with money at the shadow `price`. Money that would otherwise
     lapse brings jobs forward, as long as each euro saves at least `floor`. Where set-ups are
-    shared, the same holds for whole projects.
+    shared, the same holds for whole projects, and repairs go first under a `backlog`.
     """
 
     price: float
@@ -54,6 +56,24 @@ class LookaheadStrategy:
 
     def chooser(self, assets: Assets) -> Callable[[View, Appraisal], Bids]:
         """Turns what `appraiser` makes of a view into bids. It keeps nothing between steps."""
+        usual = self._projects(assets)
+        if assets.shared is None or self.poor_price > 0:
+            return usual
+
+        @functools.cache  # Most networks never need it.
+        def repairer() -> Callable[[View], Bids]:
+            lookahead = Lookahead(assets, 1.0, sharing=self._sharing(assets), renews=False)
+            choose = replace(self, price=1.0, floor=1.0)._projects(assets)
+            return lambda view: choose(view, lookahead.appraise(view))
+
+        def choose(view: View, appraisal: Appraisal) -> Bids:
+            bids = usual(view, appraisal)
+            behind = far_behind(bids, self.price, view, assets)
+            return repairs_first(repairer()(view), bids, behind) if behind.any() else bids
+
+        return choose
+
+    def _projects(self, assets: Assets) -> Callable[[View, Appraisal], Bids]:
         if (sharing := self._sharing(assets)) is None:
             return lambda _, appraisal: self.bids(appraisal)
         scenario, shared = assets.scenario, assets.shared
