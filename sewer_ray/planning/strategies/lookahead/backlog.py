@@ -13,7 +13,8 @@ from sewer_ray.pipe.interventions import EFFECTS, WORK_OF
 from sewer_ray.planning.simulation.allocation import Bids
 from sewer_ray.planning.simulation.view import Assets, View
 
-_BACKLOG_YEARS = 3
+_BACKLOG_YEARS = 5
+"""With fewer, repairs of ageing reaches can take the whole budget for ever."""
 
 
 def far_behind(bids: Bids, price: float, view: View, assets: Assets) -> np.ndarray:
