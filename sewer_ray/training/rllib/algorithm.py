@@ -3,7 +3,7 @@
 import logging
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,6 @@ from sewer_ray.training.ppo.architecture import ACTOR
 from sewer_ray.training.ppo.gradients import STATISTICS
 from sewer_ray.training.ppo.loop import Metrics, UpdateLoop
 from sewer_ray.training.ppo.rollouts import Position, Rollout
-from sewer_ray.training.ppo.threads import side_by_side
 from sewer_ray.training.rllib.config import ON_A_COHORT, SAMPLE_SECONDS, ArrayPPOConfig
 from sewer_ray.training.rllib.learner import UPDATE
 from sewer_ray.training.task import sampling_of
@@ -198,20 +197,16 @@ class ArrayPPO(UpdateLoop, PPO):
                 parameters=parameters, at=share, threads=self.config.threads
             )
 
-        def sample_there() -> list[Rollout]:
-            delivered = self.env_runner_group.foreach_env_runner(
-                "sample",
-                kwargs=[{"parameters": parameters, "at": share} for share in shares[:-1]],
-                remote_worker_ids=runners,
-                local_env_runner=False,
-                timeout_seconds=SAMPLE_SECONDS + self.training.batch * step_seconds * _SLOWEST,
-            )
-            return [rollout for each in delivered for rollout in each]
-
         if not runners:
             return sample_here(at)
-        both: list[Callable[[], list[Rollout]]] = [sample_there, lambda: sample_here(shares[-1])]
-        there, here = side_by_side(lambda sample: sample(), both, threads=2)
+        # The requests leave first, or they would wait for Python's lock while this process samples.
+        group, tag = self.env_runner_group, f"update {at.updates}"
+        requests = [{"parameters": parameters, "at": share} for share in shares[:-1]]
+        group.foreach_env_runner_async("sample", tag, kwargs=requests, remote_worker_ids=runners)
+        here = sample_here(shares[-1])
+        patience = SAMPLE_SECONDS + self.training.batch * step_seconds * _SLOWEST
+        delivered = group.fetch_ready_async_reqs(tags=tag, timeout_seconds=patience)
+        there = [rollout for _, each in delivered for rollout in each]
         rollouts = {rollout.shard: rollout for rollout in (*there, *here)}
         if missing := [shard for shard in shards if shard not in rollouts]:
             log.warning("A rollout worker was lost. Its share is sampled again.")
