@@ -34,10 +34,13 @@ _REUSE_RUNS, _REUSE_TUNING_REACHES = 16, 900
 
 class PlanSettings(NetworkSettings):
     runs: int | None = Field(default=None, ge=2, le=100_000)
-    """For each policy. By default 100, and down to 10 for large networks, which vary less."""
+    """Futures for each policy. By default 100, or 24 under a target, where rivals get a quarter;
+    more for small networks, and down to 10 for large ones."""
     policies: tuple[Literal[POLICIES], ...] = Field(default=POLICIES, min_length=1)  # type: ignore[valid-type]
+    """Ours that are compared. Without `agent`, nothing is trained."""
     tuning_reaches: int = Field(default=4000, ge=1)
-    """How many reaches, over all its runs, each candidate is simulated on while tuning."""
+    """How many reaches, over all its runs, each candidate is simulated on while tuning. Under a
+    target the default is 1500."""
     budget_factors: tuple[Annotated[float, Field(ge=0, le=1000)], ...] = Field(
         default=(0, 0.5, 2, 4), max_length=20
     )
