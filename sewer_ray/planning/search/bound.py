@@ -58,7 +58,7 @@ def lower_bound(problem: NetworkProblem, periods: int = _PERIODS) -> Bound:
         # One row of multipliers is quick to search only if it holds for ever.
         knots = relaxed.ascend(knots) if relaxed.endless or not periods else knots
         if periods:
-            knots = relaxed.ascend(knots.repeat(periods + 1, axis=0))
+            knots = relaxed.ascend(knots.repeat(periods * (1 + relaxed.endless) + 1, axis=0))
     return Bound(max(0.0, relaxed.bound(knots)))
 
 
@@ -87,7 +87,7 @@ def _why_none(problem: NetworkProblem) -> str | None:
 
 
 class _Relaxation:
-    """Multipliers are given at evenly spaced years, the knots, and are linear between them."""
+    """Multipliers are given at some years, the knots, and are linear between them."""
 
     def __init__(self, problem: NetworkProblem) -> None:
         self.problem, reaches, scenario = problem, problem.reaches, problem.scenario
@@ -157,7 +157,7 @@ class _Relaxation:
             met.append((value, knots))
             return -value / total, -(gradient / scale).ravel() / total
 
-        options = {"maxfun": _STEERING_PASSES, "gtol": 1e-3, "ftol": 1e-5}
+        options = {"maxfun": max(_STEERING_PASSES, 2 * len(start)), "gtol": 1e-3, "ftol": 1e-5}
         bounds = [(0, None)] * start.size
         minimize(loss, (start * scale).ravel(), jac=True, bounds=bounds, options=options)
         return max(met, key=lambda each: each[0])[1]
@@ -172,6 +172,8 @@ class _Relaxation:
         per_year, discount = self.problem.steps_per_year, self.problem.scenario.discount
         years = np.arange(self._years(knots) + self.endless)
         places = np.linspace(0, max(1, years[-1]), knots)
+        if self.endless and knots > 1:  # The price of money changes fastest while a backlog lasts.
+            places = np.maximum(np.arange(knots), years[-1] * np.linspace(0, 1, knots) ** 3)
         shares = np.column_stack([np.interp(years, places, knot) for knot in np.eye(knots)])
         weights = discount ** (years * per_year)
         if self.endless:
