@@ -18,7 +18,7 @@ import sewer_ray
 AGENTS = 64
 CORES = (16, 64, 128)
 SECOND_CORE = 1.4
-"""What two threads gain for one agent, from `benchmarks.release`."""
+"""What two threads gain for one agent."""
 EXPERIMENT = f"""
 seeds: {AGENTS // 4}
 agents:
