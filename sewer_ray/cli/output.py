@@ -7,7 +7,6 @@ import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from sewer_ray.ran_on import RanOn
 from sewer_ray.report.page import Table
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -36,6 +35,8 @@ def emit(
         print(json.dumps(document, indent=indent, allow_nan=False))
         return
     from rich import box, console, table
+
+    from sewer_ray.ran_on import RanOn
 
     terminal = console.Console(markup=False, highlight=False, emoji=False)
     if not terminal.is_terminal:
