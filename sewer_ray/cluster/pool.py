@@ -198,10 +198,15 @@ class EvaluatorPool:
         else:
             most = (MAX_ATTEMPTS - 1) * self._most + 1
             self._failed_starts.tolerate(None, "Evaluators died", Lost(news.error), most)
-            log.warning("An evaluator died. Another takes over its work.")
+            self._note_death(actor)
+
+    def _note_death(self, actor: Any) -> None:
+        log.warning("An evaluator died. Another takes over its work.")
+        if actor is self._resident:
+            self._resident = None
 
     def _replace(self, actor: Any) -> None:
-        log.warning("An evaluator died. Another takes over its work.")
+        self._note_death(actor)
         ray.kill(actor)
         # Idle actors may have died with it, and each would count against its job.
         while self._idle:
