@@ -210,8 +210,9 @@ class Pipes:
         return {name: getattr(self, name).copy() for name in self._STATE}
 
     def set_state(self, state: Mapping[str, np.ndarray]) -> None:
+        given = {"renewed": False, **state}  # Pipes without `renewed_wear` do not store it.
         for name in self._STATE:
-            getattr(self, name)[:] = state[name]
+            getattr(self, name)[:] = given[name]
         self._take_on_wear()
         self._check_counts(slice(None))
         self.cover(int(self.ages.max(initial=0)))
