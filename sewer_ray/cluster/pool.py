@@ -74,7 +74,7 @@ class Resident:
         if not nodes:
             return None
         here = ray.get_runtime_context().get_node_id()
-        place = NodeAffinitySchedulingStrategy(here if here in nodes else nodes[0], soft=True)
+        place = NodeAffinitySchedulingStrategy(here if here in nodes else nodes[0], soft=False)
         return Evaluator.options(num_cpus=0, scheduling_strategy=place).remote()  # type: ignore[attr-defined]
 
     def give_back(self, actor: Any) -> None:

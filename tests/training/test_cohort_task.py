@@ -83,27 +83,40 @@ def test_money_costs_its_face_value_only_if_it_would_lapse():
     np.testing.assert_allclose(charged, [2 * price, price])
 
 
-@pytest.mark.drill
-def test_a_new_agent_follows_the_lookahead_and_training_makes_it_cheaper():
-    problem, lookahead = replace(NETWORK, years=40), LookaheadStrategy(1.4, 1.4)
-    training = Training(**TRAINING)
-    task = CohortTask.of(problem, training, lookahead.price)
-    job = PPOJob(task, task.training, seed=0)
+def against_the_lookahead(problem, price):
+    """A task on the problem's first 40 years, and the interval of an actor's excess cost there."""
+    problem, lookahead = replace(problem, years=40), LookaheadStrategy(price, price)
+    task = CohortTask.of(problem, Training(**TRAINING), price)
 
     def costs(strategy):
         return simulate(problem, StrategyRuns(strategy, 0, range(6), SELECTION)).cost
 
     def excess(actor):
-        shares = costs(AgentStrategy(task.agent(actor), lookahead)) / baseline - 1
+        shares = costs(AgentStrategy(task.agent(actor), lookahead)) / costs(lookahead) - 1
         return stats.ttest_1samp(shares, 0).confidence_interval()
 
-    baseline = costs(lookahead)
-    untrained = PPO(task, task.training, seed=0)
-    before = excess(untrained.architecture.network(untrained.parameters, ACTOR))
+    return task, excess
+
+
+def untrained(task):
+    ppo = PPO(task, task.training, seed=0)
+    return ppo.architecture.network(ppo.parameters, ACTOR)
+
+
+@pytest.mark.drill
+def test_a_new_agent_follows_the_lookahead_through_a_backlog():
+    task, excess = against_the_lookahead(NETWORK, 1.4)
+    before = excess(untrained(task))
     assert before.low < 0.02
     assert before.high > -0.02
+
+
+@pytest.mark.drill
+def test_training_makes_an_agent_cheaper_than_the_lookahead_on_the_town():
+    task, excess = against_the_lookahead(load_scenario("town-v2").problem, 2.0)
+    job = PPOJob(task, task.training, seed=0)
     *_, final = job.run(Checkpoint(), Resources(runners=0))
-    assert excess(job.actor(final)).high < 0
+    assert excess(job.actor(final)).high < 0 < excess(untrained(task)).high
 
 
 def test_a_reach_is_told_of_its_riskiest_neighbour():

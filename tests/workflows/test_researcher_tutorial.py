@@ -60,7 +60,7 @@ def test_every_step_runs(cli, tmp_path, monkeypatch, capsys):
             Path(block["file"]).write_text(block["text"])
         elif block["kind"] == "python":
             exec(block["text"].replace("steps=300_000", "steps=4096, runners=0"), {})
-            printed += capsys.readouterr().out
+            printed += "".join(reversed(capsys.readouterr()))  # A callback prints with progress.
         else:
             for line in block["text"].replace("\\\n", "").splitlines():
                 printed += cli(*shrunk(line)).stdout
