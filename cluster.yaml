@@ -1,4 +1,4 @@
-# Ray's cluster launcher on AWS: `ray up cluster.yaml`, from this folder. See docs/cluster.md.
+# Ray's cluster launcher on AWS: `ray up cluster.yaml`, from this folder. See docs/tasks/cluster.md.
 # Fill in the two CHANGE-ME values first.
 cluster_name: sewer-ray
 auth_mode: token # `ray up` copies ~/.ray/auth_token to the nodes, and makes it if need be.

@@ -1,4 +1,4 @@
-# One command on a cluster of its own, under KubeRay 1.6 or later. See docs/cluster.md.
+# One command on a cluster of its own, under KubeRay 1.6 or later. See docs/tasks/cluster.md.
 # Fill in the two CHANGE-ME values, then: kubectl apply -f deploy/rayjob.yaml
 apiVersion: ray.io/v1
 kind: RayJob

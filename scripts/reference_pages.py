@@ -54,8 +54,8 @@ def commands_page() -> str:
         lines += _table(
             ["Argument", "Meaning"], [each for each in flags[name] if each not in shared]
         )
-        if also := [f"`{each[0].split()[0]}`" for each in flags[name] if each in shared]:
-            lines += ["", f"[Shared flags](#shared-flags): {', '.join(also)}."]
+        if also := [f"`{each[0]}`" for each in flags[name] if each in shared]:
+            lines += ["", f"[Also](#shared-flags): {', '.join(also)}."]
     return "\n".join([*lines, "", "## Shared flags", "", *_table(["Flag", "Meaning"], shared), ""])
 
 

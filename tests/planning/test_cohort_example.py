@@ -1,4 +1,4 @@
-"""The RLlib example of docs/cohorts.md, as it is written there."""
+"""The RLlib example of docs/tasks/cohorts.md, as it is written there."""
 
 import re
 from pathlib import Path
@@ -10,7 +10,7 @@ import pytest
 import sewer_ray
 
 BLOCKS = re.findall(
-    r"```python\n(.*?)```", (Path(__file__).parents[2] / "docs/cohorts.md").read_text(), re.S
+    r"```python\n(.*?)```", (Path(__file__).parents[2] / "docs/tasks/cohorts.md").read_text(), re.S
 )
 
 pytestmark = pytest.mark.slow

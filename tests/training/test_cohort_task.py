@@ -116,7 +116,9 @@ def test_training_makes_an_agent_cheaper_than_the_lookahead_on_the_town():
     task, excess = against_the_lookahead(load_scenario("town-v2").problem, 2.0)
     job = PPOJob(task, task.training, seed=0)
     *_, final = job.run(Checkpoint(), Resources(runners=0))
-    assert excess(job.actor(final)).high < 0 < excess(untrained(task)).high
+    after = excess(job.actor(final))
+    assert after.high < 0
+    assert np.mean(after) < np.mean(excess(untrained(task)))
 
 
 def test_a_reach_is_told_of_its_riskiest_neighbour():

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-TUTORIAL = Path(__file__).parents[2] / "docs" / "tutorial-researcher.md"
+TUTORIAL = Path(__file__).parents[2] / "docs" / "tasks" / "tutorial-researcher.md"
 BLOCK = re.compile(r"(?:as\s+`(?P<file>[\w.]+)`:\n\n)?```(?P<kind>\w+)\n(?P<text>.*?)```", re.S)
 
 SMALL_PIPE = ["pipe.length_m=3", "step_years=5", "discount_rate=0.03", "decisions=10"]

@@ -43,7 +43,7 @@ def repairs_first(repairs: Bids, bids: Bids, behind: np.ndarray) -> Bids:
         return np.where(first, *(otherwise if each is None else each for each in (ahead, rest)))
 
     merged = replace(
-        UnderBacklog(**vars(bids) | {"behind": behind}),
+        UnderBacklog(**vars(bids), behind=behind),
         actions=np.where(first, repairs.actions, bids.actions),
         priority=np.where(first, highest + repairs.priority - 1, bids.priority),
         follow_up=either(repairs.follow_up, bids.follow_up, 0.0),
