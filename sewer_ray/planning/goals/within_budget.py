@@ -2,8 +2,8 @@
 
 A *level* plan spends evenly until the backlog is gone, and then only what holds the target. A
 *steady* plan does all work that is due at one price of poor condition, so it clears the backlog
-sooner and has fewer collapses. An *urgent* plan, for a budget that leaves nothing to spare, spends
-all of it until the target's year.
+sooner and has fewer collapses. An *urgent* plan, for where a level one falls short, spends all that
+the target needs until its year.
 """
 
 import math
@@ -69,7 +69,8 @@ class WithinBudget:
         level = self._confirmed(self.level())
         found = [level]
         if level is None or level.budget_share > _SPARE:
-            found.append(self._confirmed(self.urgent()) or Tuning(dict(self.need.parameters)))
+            all_out = Tuning(dict(self.need.parameters), self._needed_share)
+            found.append(self._confirmed(self.urgent()) or all_out)
         elif self.poor_price is not None:
             found.append(self._confirmed(self.steady()))
         return [each for each in found if each is not None]
@@ -79,7 +80,7 @@ class WithinBudget:
         all_out = dict(self.need.parameters)
         if amount(self.need) > self.problem.budgets.max():
             return Tuning(all_out, falls_short=True)
-        return self.level() or self.urgent() or Tuning(all_out)
+        return self.level() or self.urgent() or Tuning(all_out, self._needed_share)
 
     def level(self) -> Tuning | None:
         choice, budgets = self.need.parameters, self.problem.budgets
@@ -104,17 +105,25 @@ class WithinBudget:
 
     def urgent(self) -> Tuning | None:
         choice = {**self.need.parameters, "hold_from": self.target.year}
-        held = self._held(choice, USUAL_MARGIN, _SETTLING_YEARS)
-        return None if held is None else Tuning(held)
+        held = self._held(choice, USUAL_MARGIN, _SETTLING_YEARS, self._needed_share)
+        return None if held is None else Tuning(held, self._needed_share)
 
-    def _held(self, choice: Choice, margin: float, after: int = 0) -> Choice | None:
+    @property
+    def _needed_share(self) -> float:
+        """A plan that spends all that it allows itself must not allow itself an ample budget."""
+        wanted, leanest = _ABOVE_THE_NEED * amount(self.need), float(self.problem.budgets.min())
+        return round(wanted / leanest, 3) if wanted < leanest else 1.0
+
+    def _held(
+        self, choice: Choice, margin: float, after: int = 0, share: float = 1.0
+    ) -> Choice | None:
         """With the highest aim that meets the target. The unknown is the target over the aim."""
 
         def aiming(ratio: float) -> Choice:
             return {**choice, "aim": round(self.target.share / ratio, 5) if ratio else 1.0}
 
         def excess(ratio: float) -> float:
-            return self.search.rough(self.problem, Tuning(aiming(ratio)), after) + margin
+            return self.search.rough(self.problem, Tuning(aiming(ratio), share), after) + margin
 
         start = 1.15 * math.exp(margin)
         ratio = least(excess, start, 1 / _LOWEST_AIM, CLOSELY, slope=-0.8, near=NEAR / 2)
