@@ -14,6 +14,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sewer_ray.evaluation.spreading import Map
+from sewer_ray.pipe.interventions import Action
+from sewer_ray.pipe.prices import Prices
 from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.search.tuning import trial_size
 from sewer_ray.planning.simulation.allocation import Bids
@@ -48,9 +50,10 @@ class EndValue:
 
     def prepare(self, assets: Assets) -> Callable[[NetworkSimulation], np.ndarray]:
         """A function that values each run as it stands, in the money of that moment."""
-        # The owner's terms are left to `costs`, so that runs without them are valued alike.
+        # The owner's terms are left to `cost`, so that runs without them are valued alike.
         plain = replace(assets, budget=self.dearest_job, rules=None, roadworks=None)
-        lookahead, unit = Lookahead(plain, self.price, self.poor_price), _worth(assets)
+        lookahead = Lookahead(plain, self.price, self.poor_price)
+        unit = _worth(assets.prices, assets.money_unit) / assets.runs
 
         def value(simulation: NetworkSimulation) -> np.ndarray:
             view = View.of(simulation.pipes, simulation.needs_survey, lookahead.targeted)
@@ -95,13 +98,13 @@ def _handed_over(problem: NetworkProblem, batch: StrategyRuns) -> tuple[float, f
     after += paid[:, -_HANDED_OVER_YEARS // 3 :].mean() * yearly**_HANDED_OVER_YEARS / (1 - yearly)
     # What has failed by the end is paid for at the first decision after it.
     after += planned.expected[:, -1, 1].mean() / problem.steps_per_year
-    unit = _worth(NetworkSimulation(problem).assets)
+    unit = _worth(problem.prices, problem.money_unit)
     weight = max(yearly**problem.years, math.ulp(0))
     return float(planned.end_value.mean() / weight / unit), float(after / unit)
 
 
-def _worth(assets: Assets) -> float:
-    return float((assets.replacement_costs + assets.money_unit).sum() / assets.runs)
+def _worth(prices: Prices, money_unit: float) -> float:
+    return float((prices.fixed[:, Action.REPLACE] + money_unit).sum())
 
 
 @dataclass(frozen=True)

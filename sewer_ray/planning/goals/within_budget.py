@@ -69,18 +69,16 @@ class WithinBudget:
         level = self._confirmed(self.level())
         found = [level]
         if level is None or level.budget_share > _SPARE:
-            all_out = Tuning(dict(self.need.parameters), self._needed_share)
-            found.append(self._confirmed(self.urgent()) or all_out)
+            found.append(self._confirmed(self.urgent()) or self._all_out())
         elif self.poor_price is not None:
             found.append(self._confirmed(self.steady()))
         return [each for each in found if each is not None]
 
     def usual(self) -> Tuning:
         """The first of `tunings`, for less work and unconfirmed."""
-        all_out = dict(self.need.parameters)
         if amount(self.need) > self.problem.budgets.max():
-            return Tuning(all_out, falls_short=True)
-        return self.level() or self.urgent() or Tuning(all_out, self._needed_share)
+            return Tuning(dict(self.need.parameters), falls_short=True)
+        return self.level() or self.urgent() or self._all_out()
 
     def level(self) -> Tuning | None:
         choice, budgets = self.need.parameters, self.problem.budgets
@@ -107,6 +105,10 @@ class WithinBudget:
         choice = {**self.need.parameters, "hold_from": self.target.year}
         held = self._held(choice, USUAL_MARGIN, _SETTLING_YEARS, self._needed_share)
         return None if held is None else Tuning(held, self._needed_share)
+
+    def _all_out(self) -> Tuning:
+        """The last resort: what the need was found with, never held back."""
+        return Tuning(dict(self.need.parameters), self._needed_share)
 
     @property
     def _needed_share(self) -> float:
