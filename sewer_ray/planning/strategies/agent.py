@@ -9,7 +9,6 @@ from sewer_ray.planning.simulation.allocation import Bids
 from sewer_ray.planning.simulation.view import Assets, View
 from sewer_ray.planning.strategies.agent_sight import Sight, stakes
 from sewer_ray.planning.strategies.base import Bidder
-from sewer_ray.planning.strategies.lookahead.backlog import UnderBacklog, repairs_first
 from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy, priced_bids
 from sewer_ray.policies import shared
 from sewer_ray.policies.shared import CohortAgent, WholeCohortAgent
@@ -49,11 +48,7 @@ class AgentStrategy:
             logits = np.ascontiguousarray(agent.network(seen.inputs).T)
             preferences = np.where(seen.allowed.T[1:], logits[1:] - logits[0], -np.inf)
             chosen = sight.best_jobs(seen, preferences, self.trust, floor)
-            bids = sight.bids(seen, *chosen, self.trust, floor)
-            if isinstance(seen.proposal, UnderBacklog):
-                # The order of funding then decides, and training does not teach that.
-                return repairs_first(seen.proposal, bids, seen.proposal.behind)
-            return bids
+            return sight.bids(seen, *chosen, self.trust, floor)
 
         return bid
 

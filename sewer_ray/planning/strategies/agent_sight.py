@@ -139,7 +139,7 @@ class Sight:
         """Ask for the `jobs` on `rows` that are preferred to waiting, or that save the `floor`.
 
         A unit of `preference` is worth `trust` times the reach's `stakes`. The lookahead's gain
-        adds to it where the two agree. Jobs that touch are asked for as one project.
+        adds to it where the two agree.
         """
         assets, price, reaches = self.assets, self.lookahead.price, len(seen.inputs)
         if seen.appraisal and seen.proposal:
@@ -157,12 +157,27 @@ class Sight:
         rows, jobs = rows[wanted], jobs[wanted]
         actions, (priority, follow_up) = np.zeros(reaches, np.int64), np.zeros((2, reaches))
         actions[rows], priority[rows] = OPTION_ACTIONS[jobs], per_euro[wanted]
-        follow_up[rows], project = held[wanted] * (jobs == SURVEY_OPTION), None
-        if assets.nodes is not None and assets.shared is not None:
-            project, shared = np.zeros(reaches, np.int64), assets.shared[rows, jobs]
-            labels = projects.bill(assets.nodes[rows], jobs, shared, shared)[0]
-            project[rows] = np.where(shared > 0, labels, len(rows) + np.arange(len(rows)))
-        return Bids(actions, priority, follow_up, per_euro=True, project=project)
+        follow_up[rows] = held[wanted] * (jobs == SURVEY_OPTION)
+        return self._in_projects(Bids(actions, priority, follow_up, per_euro=True), seen.proposal)
+
+    def _in_projects(self, bids: Bids, proposal: Bids | None) -> Bids:
+        """A job that was proposed stays in its project. Others form projects where they touch."""
+        assets, reaches = self.assets, len(bids.actions)
+        if assets.nodes is None or assets.shared is None:
+            return bids
+        rows = np.flatnonzero(bids.actions)
+        jobs, project = OPTION_OF[bids.actions[rows]], np.zeros(reaches, np.int64)
+        shared = assets.shared[rows, jobs]
+        labels = projects.bill(assets.nodes[rows], jobs, shared, shared)[0]
+        project[rows] = np.where(shared > 0, labels, len(rows) + np.arange(len(rows)))
+        if proposal is None or proposal.project is None or proposal.surplus is None:
+            return replace(bids, project=project)
+        agreed = bids.actions == proposal.actions
+        return replace(
+            bids,
+            project=np.where(agreed, 2 * len(rows) + proposal.project, project),
+            surplus=np.where(agreed, proposal.surplus, np.inf),
+        )
 
     def _allowed(self, view: View, left: np.ndarray) -> np.ndarray:
         money = left * self.assets.budget if np.isfinite(self.assets.budget) else _ANY_PRICE

@@ -81,12 +81,18 @@ class Lookahead:
         """The steps from now, 0 first, for which an appraisal has `penalties`."""
 
     def appraise(
-        self, view: View, unpriced: int = 0, to_bid: bool = False, step: int | None = None
+        self,
+        view: View,
+        unpriced: int = 0,
+        to_bid: bool = False,
+        step: int | None = None,
+        only: np.ndarray | None = None,
     ) -> Appraisal:
         """Poor condition has no price in the next `unpriced` steps.
 
-        An appraisal `to_bid` under a target passes over reaches that can clearly wait. Road works
-        are foreseen only if `step` says which decision this is.
+        An appraisal `to_bid` under a target passes over reaches that can clearly wait, and any
+        passes over those outside the mask `only`. Road works are foreseen only if `step` says which
+        decision this is.
         """
         tables, assets, size = self._tables, self.assets, len(view.ages)
         scenario, growth = assets.scenario, self._resolution.horizon_growth
@@ -112,6 +118,7 @@ class Lookahead:
             np.zeros(size) if view.poor is None else view.poor,
             terms_today(assets, view, step),
             may_pass,
+            np.ones(size, bool) if only is None else only,
         )
         gains, outlays = np.zeros((2, self.options, size))
         plans = (size, OPTION_WORK[: self.options].max(), len(self.times))
@@ -167,6 +174,7 @@ class _Known(NamedTuple):
     terms: np.ndarray
     may_pass: np.ndarray
     """Whether it may go without a value, if it loses next to nothing by the horizon `soon`."""
+    wanted: np.ndarray
 
 
 @kernel
@@ -193,7 +201,8 @@ def _appraise(
         for time in range(len(tried)):
             for work in range(WORKS):
                 tried[time, work, 0], tried[time, work, 1] = NEVER, 0.0
-        if known.may_pass[row] and terms.saving == 0 and _can_wait(tables, reach, soon):
+        may_pass = known.may_pass[row] and terms.saving == 0
+        if not known.wanted[row] or (may_pass and _can_wait(tables, reach, soon)):
             for option in range(1, len(out.gains)):
                 out.gains[option, row] = -NEVER
             _note_plans(out, row, tried)

@@ -4,7 +4,7 @@ The lookahead counts on renewing any reach at the next step. With a long queue i
 and let the rest fail, although repairs that share their set-up would carry them through the wait.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,6 @@ from sewer_ray.planning.simulation.view import Assets, View
 
 _BACKLOG_YEARS = 5
 """With fewer, repairs of ageing reaches can take the whole budget for ever."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class UnderBacklog(Bids):
-    behind: np.ndarray
-    """By run, whether repairs were put first."""
 
 
 def far_behind(bids: Bids, price: float, view: View, assets: Assets) -> np.ndarray:
@@ -43,7 +37,7 @@ def repairs_first(repairs: Bids, bids: Bids, behind: np.ndarray) -> Bids:
         return np.where(first, *(otherwise if each is None else each for each in (ahead, rest)))
 
     merged = replace(
-        UnderBacklog(**vars(bids), behind=behind),
+        bids,
         actions=np.where(first, repairs.actions, bids.actions),
         priority=np.where(first, highest + repairs.priority - 1, bids.priority),
         follow_up=either(repairs.follow_up, bids.follow_up, 0.0),

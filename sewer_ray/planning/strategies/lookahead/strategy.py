@@ -61,15 +61,18 @@ class LookaheadStrategy:
             return usual
 
         @functools.cache  # Most networks never need it.
-        def repairer() -> Callable[[View], Bids]:
+        def repairer() -> Callable[[View, np.ndarray], Bids]:
             lookahead = Lookahead(assets, 1.0, sharing=self._sharing(assets), renews=False)
             choose = replace(self, price=1.0, floor=1.0)._projects(assets)
-            return lambda view: choose(view, lookahead.appraise(view))
+            return lambda view, rows: choose(view, lookahead.appraise(view, only=rows))
 
         def choose(view: View, appraisal: Appraisal) -> Bids:
             bids = usual(view, appraisal)
             behind = far_behind(bids, self.price, view, assets)
-            return repairs_first(repairer()(view), bids, behind) if behind.any() else bids
+            if not behind.any():
+                return bids
+            rows = behind.repeat(len(view.ages) // len(behind))
+            return repairs_first(repairer()(view, rows), bids, behind)
 
         return choose
 
