@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
-from scipy.interpolate import make_interp_spline
 
 NODES = math.log(2) * np.arange(-6, 7)
 LEAST_SD = 0.05
@@ -56,6 +55,8 @@ def grid_for(largest_batch: float) -> Grid:
 
 @functools.cache
 def _grid(size: int) -> Grid:
+    from scipy.interpolate import make_interp_spline  # Slow to import, and only batches need it.
+
     points = np.linspace(NODES[0], NODES[-1], size)
     matrix = make_interp_spline(NODES, np.eye(len(NODES)), k=5)(points).T
     # A sound pipe's log-likelihood is a multiple of exp(b), which a spline follows badly. The

@@ -37,11 +37,16 @@ def step_matrices(model: Model, step_years: float, steps: int) -> np.ndarray:
 
 def state_probabilities(model: Model, step_years: float, steps: int) -> np.ndarray:
     """S(i Δt) = S⁰ P(0, i Δt) for i below `steps`, with shape (steps, 6)."""
-    curve = np.empty((steps, len(STATES)))
-    curve[0] = model.new_segment
-    for age, matrix in enumerate(step_matrices(model, step_years, steps - 1)):
-        curve[age + 1] = curve[age] @ matrix
-    return curve
+    return state_curves(model.new_segment[None], step_matrices(model, step_years, steps)[None])[0]
+
+
+def state_curves(starts: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """For several chains at once, the chance of each state before each of its `step_matrices`."""
+    curves = np.empty(matrices.shape[:-1])
+    curves[:, 0] = starts
+    for age in range(1, curves.shape[1]):
+        np.matmul(curves[:, age - 1, None], matrices[:, age - 1], out=curves[:, age, None])
+    return curves
 
 
 @functools.lru_cache(maxsize=4096)

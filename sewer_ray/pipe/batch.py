@@ -1,14 +1,13 @@
 """A batch of pipes and its tables: the simulator that every other part steps."""
 
 import functools
-import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sewer_ray.degradation.kolmogorov import state_probabilities, step_matrices
+from sewer_ray.degradation.kolmogorov import state_curves, state_probabilities, step_matrices
 from sewer_ray.degradation.model import FAILED, SEVERITIES, STATES, Model
 from sewer_ray.pipe import kernel
 from sewer_ray.pipe.interventions import COST_PARTS, EFFECTS, REPAIR, SURVEY_PART, WORK_OF, Action
@@ -225,9 +224,9 @@ class Pipes:
         self.matrices = np.array(
             [step_matrices(m, step_years * pace, steps) for pace in self.paces for m in self.models]
         )
-        curves = [state_probabilities(model, step_years, steps) for model in self.models]
-        curves += [_from_pristine(matrices) for matrices in self.matrices[len(self.models) :]]
-        self._curves = np.array(curves)
+        starts = [model.new_segment for model in self.models]
+        starts += [np.eye(len(STATES))[0]] * (len(self.matrices) - len(starts))  # Lined: pristine.
+        self._curves = state_curves(np.array(starts), self.matrices)
         vars(self).pop("batch", None)
         self._start_segment = self.scenario.start_segment(self._curves)
 
@@ -273,9 +272,3 @@ class Pipes:
         if len(actions) != len(self.ages) or not self.matrices.size:
             raise ValueError(f"Reset the pipes, then give {len(self)} actions, not {len(actions)}.")
         return np.asarray(actions, np.int64)
-
-
-def _from_pristine(matrices: np.ndarray) -> np.ndarray:
-    """S(age) of a segment that starts at severity 1, as a lined one does."""
-    pristine = np.eye(len(STATES))[0]
-    return np.array(list(itertools.accumulate(matrices[:-1], np.matmul, initial=pristine)))

@@ -14,6 +14,7 @@ Content = dict[str, Any]
 # By command, the defaults that have changed since a release. Its folders go on with the old ones.
 _DEFAULTS_OF_0_2: dict[str, Content] = {
     "fit": {"prior": "none", "batches": "none", "survey_error": "none"},
+    "plan": {"training": {"steps": 2_000_000}},
 }
 _DEFAULTS_OF_0_1: dict[str, Content] = {
     "plan": {

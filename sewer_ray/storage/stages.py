@@ -36,8 +36,8 @@ class Stages:
     basis: str = ""
     _known: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
-    def keep(self, name: str, kind: type[Value], compute: Callable[[], Value]) -> Value:
-        """What `compute` gave for the stage `name`, which may be any text."""
+    def keep(self, name: str, kind: Any, compute: Callable[[], Value]) -> Value:
+        """What `compute` gave for the stage `name`, which may be any text. `kind` is its type."""
         found = self._load(name, kind)
         if found is None:
             found = (compute(),)

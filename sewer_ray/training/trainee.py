@@ -12,21 +12,21 @@ from sewer_ray.training.records import Checkpoint, read_checkpoint, write_checkp
 class Trainee:
     """Checkpoints pass through it, so that no worker needs the folder or its credentials."""
 
-    def __init__(self, label: str, job: TrainingJob, folder: Folder) -> None:
+    def __init__(self, label: str, job: TrainingJob, folder: Folder, events: bool = True) -> None:
         self.label, self.job, self.folder = label, job, folder
+        self._logs_events = events and folder.kept
         self.resumable = self._stored = self.latest = read_checkpoint(folder)
         """`resumable` is the latest checkpoint with arrays."""
         self._events: EventLog | None = None
-        self._flushed_at = 0.0
+        self._stored_at = self.latest.seconds
 
     @property
     def finished(self) -> bool:
         return self.resumable.steps >= self.job.steps
 
     def open_events(self) -> None:
-        if self._events is None and self.folder.kept:
+        if self._events is None and self._logs_events:
             self._events = EventLog(self.folder / "tensorboard", self.latest.steps)
-            self._flushed_at = self.latest.seconds
 
     def record(self, checkpoint: Checkpoint, store_every: float) -> None:
         new_rows, now = checkpoint.curve[len(self.latest.curve) :], time.time()
@@ -40,19 +40,20 @@ class Trainee:
                 self._events.add(
                     int(row["steps"]), values, now - checkpoint.seconds + row["seconds"]
                 )
-            if checkpoint.seconds - self._flushed_at >= store_every:
-                self._flushed_at = checkpoint.seconds
+        if checkpoint.seconds - self._stored_at >= store_every:
+            self._stored_at = checkpoint.seconds
+            if self._events:
                 self._events.flush()
-                self._store()
+            self._store()
 
     def put_aside(self) -> None:
         """Store what it can resume from, and forget what came after."""
         events, self._events, self.latest = self._events, None, self.resumable
-        if events:
-            with contextlib.closing(events):
-                self._store()
+        self._stored_at = self.latest.seconds
+        with contextlib.closing(events) if events else contextlib.nullcontext():
+            self._store()
 
     def _store(self) -> None:
-        if self.resumable is not self._stored:
+        if self.resumable is not self._stored and self.folder.kept:
             write_checkpoint(self.folder, self.resumable)
             self._stored = self.resumable

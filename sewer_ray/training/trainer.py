@@ -62,7 +62,8 @@ def train(
     label: str,
 ) -> Trained:
     """A short training with our PPO. Unless it `needs_ray`, it uses neither Ray nor RLlib."""
-    trainee = Trainee(label, PPOJob(task, training, seed), folder)
+    # TensorBoard's writer imports torch, which takes about as long as such a training.
+    trainee = Trainee(label, PPOJob(task, training, seed), folder, events=False)
     if resources.needs_ray:
         train_all([trainee], resources)
     elif not trainee.finished:

@@ -46,7 +46,10 @@ class Goal(ABC):
 
     @abstractmethod
     def ranked(self, trials: Trials, candidates: Sequence[Candidate]) -> list[Candidate]:
-        """From the best down, on runs that neither tuned them nor report the winner."""
+        """From the best down, on runs that neither tuned them nor report the winner.
+
+        A policy may come several times, and then its first place counts.
+        """
 
     @abstractmethod
     def at_budget(self, trials: Trials, factor: float, like: Candidate) -> Tuning:
@@ -74,7 +77,8 @@ class Goal(ABC):
         """The share of poor length that the goal judges a forecast by, if it has one."""
         return None
 
-    def is_met(self, problem: NetworkProblem, forecast: Forecast) -> bool:
+    def serves_as_well(self, problem: NetworkProblem, other: Forecast, plan: Forecast) -> bool:
+        """Whether a forecast on the first of a plan's runs comes about as near to the goal."""
         return True
 
     def outcome(self, trials: Trials, forecast: Forecast, first_year: int) -> TargetOutcome | None:

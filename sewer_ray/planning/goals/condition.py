@@ -20,7 +20,7 @@ from sewer_ray.planning.goals.budget_search import (
     worst_poor,
 )
 from sewer_ray.planning.goals.roots import rounded_up
-from sewer_ray.planning.goals.within_budget import WithinBudget, at_price, solved_price
+from sewer_ray.planning.goals.within_budget import WithinBudget, at_price, is_steady, solved_price
 from sewer_ray.planning.network.problem import ConditionTarget, NetworkProblem
 from sewer_ray.planning.search.outcomes import BudgetNeed, TargetOutcome
 from sewer_ray.planning.search.selection import SAME_COST, best_first
@@ -35,7 +35,7 @@ _AMPLE = 4
 """Times the least budget."""
 _WORTH_MORE_MONEY = 1.03
 # What a small trial can tell apart.
-_HOPELESS, _CLOSE_IN_COST, _AS_NEAR = 1.5, 1.04, 1.05
+_HOPELESS, _CLOSE_IN_COST, _AS_NEAR, _ABOUT_AS_POOR = 1.5, 1.04, 1.05, 1.15
 
 log = logging.getLogger(__name__)
 
@@ -92,73 +92,45 @@ class MeetTarget(Goal):
         return ample
 
     def tunings(self, trials: Trials) -> dict[str, list[Tuning]]:
-        needs = {need.policy: need for need in self.needs(trials)}
-
         def of(name: str) -> list[Tuning]:
-            if name in needs:
-                return self._plans(trials, name)
-            follows = trials.kind(name).follows
-            return self._plans(trials, follows)[:1] if follows in needs else [Tuning()]
+            if (need := self._need_of(trials, name)) is None:
+                return [Tuning()]
+            plans = self._plans(trials, need.policy)
+            return plans if need.policy == name else [replace(plans[0], confirmed=False)]
 
         return {name: of(name) for name in trials.policies}
 
     def ranked(self, trials: Trials, candidates: Sequence[Candidate]) -> list[Candidate]:
         """The cheapest that meets the target, or else the one that comes nearest."""
-        small, few = trials.small()
-        needs, everyone = self.needs(trials), candidates
+        needs = self.needs(trials)
         behind = {each.policy for each in needs if not contends(each, needs)} | {NO_WORK}
-        if needs[0].budget_needed:
-            candidates = [
-                each for each in everyone if each.name not in behind or each.tuning.confirmed
-            ] or everyone
-        rough = trials.forecasts(small, candidates, few)
+        tried = [each for each in candidates if each.name not in behind or each.tuning.confirmed]
+        tried = tried if tried and needs[0].budget_needed else list(candidates)
+        small, few = trials.small()
+        rough = trials.forecasts(small, tried, few)
         poor = [worst_poor(small, each) for each in rough]
-        costs = {
-            at: rough[at].whole_life.mean()
-            for at, each in enumerate(candidates)
+        hopeful = [
+            (each, forecast.whole_life.mean())
+            for each, forecast, share in zip(tried, rough, poor, strict=True)
             if each.tuning.confirmed
-            or (not each.tuning.falls_short and poor[at] < _HOPELESS * self.target.share)
-        }
-        to_beat = min(
-            (costs[at] for at in costs if candidates[at].tuning.confirmed), default=np.inf
-        )
-        finalists = [  # One that only follows another is less simple, and must be cheaper to win.
-            at
-            for at, cost in costs.items()
-            if cost
-            <= to_beat
-            * (1 - SAME_COST if trials.kind(candidates[at].name).follows else _CLOSE_IN_COST)
+            or (not each.tuning.falls_short and share < _HOPELESS * self.target.share)
         ]
-        if len(finalists) > 1 or math.isinf(to_beat):
-            finals = [candidates[at] for at in finalists]
-            forecasts = trials.forecasts(trials.problem, finals, trials.effort.trial_runs)
-            meeting = [
-                (at, each)
-                for at, each in zip(finalists, forecasts, strict=True)
-                if excess_over_target(trials.problem, each, trials.effort.runs) <= 0
-            ]
-            order = best_first([each for _, each in meeting]) if meeting else []
-            finalists = [meeting[place][0] for place in order]
-        simplest_near = next(at for at, each in enumerate(poor) if each <= _AS_NEAR * min(poor))
-        best = [*(finalists or [simplest_near]), *sorted(costs, key=costs.__getitem__)]
-        first = [candidates[at] for at in dict.fromkeys(best)]
-        return first + [each for each in everyone if not any(each is one for one in first)]
+        nearest = next(tried[at] for at, each in enumerate(poor) if each <= _AS_NEAR * min(poor))
+        best = self._meeting(trials, _finalists(trials, hopeful)) or [nearest]
+        return [*best, *(each for each, _ in sorted(hopeful, key=lambda e: e[1])), *candidates]
 
     def at_budget(self, trials: Trials, factor: float, like: Candidate) -> Tuning:
-        """A plan that needs only a share of its budget stays as it is while that fits."""
         share, choice = like.tuning.budget_share, like.tuning.choice
-        if share < min(factor, 1):
+        if share < min(factor, 1):  # What it allows itself still fits.
             return Tuning(choice, share / factor)
-        needs = {need.policy: need for need in self.needs(trials)}
-        need = needs.get(like.name) or needs.get(trials.kind(like.name).follows or "")
+        need = self._need_of(trials, like.name)
         if need is None:
             return Tuning()
         other = replace(
             trials, problem=trials.problem.scaled(factor), effort=trials.effort.lighter()
         )
         solver = self._solver(other, need, confirm=False)
-        is_steady = "aim" not in choice and choice.get("thrift") == 1
-        return (is_steady and solver.steady()) or solver.usual()
+        return (is_steady(choice) and solver.steady()) or solver.usual()
 
     def shadow_price(self, trials: Trials) -> float:
         return PRICES[-1]
@@ -166,21 +138,22 @@ class MeetTarget(Goal):
     def worst_poor(self, problem: NetworkProblem, forecast: Forecast) -> float:
         return worst_poor(problem, forecast)
 
-    def is_met(self, problem: NetworkProblem, forecast: Forecast) -> bool:
-        return worst_poor(problem, forecast) <= self.target.share
+    def serves_as_well(self, problem: NetworkProblem, other: Forecast, plan: Forecast) -> bool:
+        on_the_same_runs = replace(plan, poor=plan.poor[: len(other.poor)])
+        allowed = max(self.target.share, worst_poor(problem, on_the_same_runs))
+        return worst_poor(problem, other) <= _ABOUT_AS_POOR * allowed
 
     def outcome(self, trials: Trials, forecast: Forecast, first_year: int) -> TargetOutcome:
         problem, (least, *others) = trials.problem, self.needs(trials)
-        met, above = self.is_met(problem, forecast), forecast.poor > self.target.share
+        met = worst_poor(problem, forecast) <= self.target.share
+        above = forecast.poor > self.target.share
         search = replace(self._search(trials, least.policy), effort=trials.effort.lighter())
         known = self._known(trials)
-        (spread,) = trials.stages.keep(
+        spread = trials.stages.keep(
             "range of the need",
-            tuple[tuple[float, float | None] | None],
+            tuple[float, float | None] | None,
             lambda: (
-                known.budget_range
-                if known
-                else budget_range(search, problem, least, trials.spread),
+                known.budget_range if known else budget_range(search, problem, least, trials.spread)
             ),
         )
         if met and amount(least) > problem.budgets.max():  # It lay within the search's margin.
@@ -195,6 +168,34 @@ class MeetTarget(Goal):
             missed_runs=above[:, self.target.year].mean(),
             budget_range=spread,
         )
+
+    def _meeting(self, trials: Trials, finalists: list[Candidate]) -> list[Candidate]:
+        """Those that meet the target on the whole network, from the best down."""
+        finalists = [self._made_to_meet(trials, each) for each in finalists]
+        if len(finalists) == 1 and finalists[0].tuning.confirmed:
+            return finalists
+        problem, effort = trials.problem, trials.effort
+        forecasts = trials.forecasts(problem, finalists, effort.trial_runs)
+        meets = [
+            at
+            for at, each in enumerate(forecasts)
+            if excess_over_target(problem, each, effort.runs) <= 0
+        ]
+        order = best_first([forecasts[at] for at in meets]) if meets else []
+        return [finalists[meets[place]] for place in order]
+
+    def _made_to_meet(self, trials: Trials, candidate: Candidate) -> Candidate:
+        name, tuning, _ = candidate
+        need = self._need_of(trials, name)
+        if need is None or tuning.confirmed or not is_steady(tuning.choice):
+            return candidate
+        confirmed = self._solver(trials, need, confirm=True).confirmed(tuning)
+        return trials.candidate(name, confirmed or tuning, self)
+
+    def _need_of(self, trials: Trials, name: str) -> BudgetNeed | None:
+        """A policy's own, or that of the one that it follows."""
+        needs = {need.policy: need for need in self.needs(trials)}
+        return needs.get(name) or needs.get(trials.kind(name).follows or "")
 
     def _known(self, trials: Trials) -> TargetOutcome | None:
         """What an earlier plan found for this very target."""
@@ -225,8 +226,8 @@ class MeetTarget(Goal):
     def _poor_price(self, trials: Trials) -> float | None:
         """What a metre-year of poor condition is worth if money is not short."""
         search, unlimited = self._search(trials, LOOKAHEAD), trials.problem.with_budget(math.inf)
-        stage, kind = "price of poor condition", tuple[float | None]
-        return trials.stages.keep(stage, kind, lambda: (solved_price(search, unlimited),))[0]
+        find = functools.partial(solved_price, search, unlimited)
+        return trials.stages.keep("price of poor condition", float | None, find)
 
     def _plans(self, trials: Trials, name: str) -> list[Tuning]:
         """A policy's ways to meet the target in this budget.
@@ -258,6 +259,17 @@ class MeetTarget(Goal):
         if not trials.kind(name).priced:  # A simple rule is seldom the plan, and is slow to tune.
             effort = effort.lighter()
         return TargetSearch(name, family, trials.seed, effort, start)
+
+
+def _finalists(trials: Trials, costs: Sequence[tuple[Candidate, float]]) -> list[Candidate]:
+    """Those whose cost in a small trial may beat that of the best one that is confirmed."""
+    to_beat = min((cost for each, cost in costs if each.tuning.confirmed), default=math.inf)
+
+    def allowed(name: str) -> float:
+        # One that only follows another is less simple, and must be cheaper to win.
+        return to_beat * (1 - SAME_COST if trials.kind(name).follows else _CLOSE_IN_COST)
+
+    return [each for each, cost in costs if cost <= allowed(each.name)]
 
 
 def _holding(

@@ -26,6 +26,8 @@ _SETTLING_YEARS = 3
 _LOWEST_AIM = 0.05
 """Of the target."""
 _CONFIRMATIONS = 3
+_HOLDING_RESPONSE = 0.7
+"""How much of a stricter aim and a larger share shows in the poor share, on logarithms."""
 _ABOVE_THE_NEED = 1.1
 """The least that a level plan allows itself, since the need itself leaves nothing to hold back."""
 _FLOOR = 0.5
@@ -35,6 +37,10 @@ _FLOOR = 0.5
 def at_price(poor_price: float, target: ConditionTarget) -> Choice:
     """The lookahead that does only what is due, with poor condition priced from today."""
     return {"price": 1.0, "thrift": 1.0, "poor_price": poor_price, "lead_years": target.year}
+
+
+def is_steady(choice: Choice) -> bool:
+    return "aim" not in choice and choice.get("thrift") == 1
 
 
 def solved_price(
@@ -63,15 +69,18 @@ class WithinBudget:
     spread: Map | None
 
     def tunings(self) -> list[Tuning]:
-        """The first is the one that a plan would usually follow."""
+        """The first is the one that a plan would usually follow.
+
+        A steady plan is seldom followed, so it is left to be `confirmed` once it contends.
+        """
         if amount(self.need) > self.problem.budgets.max():
             return [self.usual()]
-        level = self._confirmed(self.level())
+        level = self.confirmed(self.level())
         found = [level]
         if level is None or level.budget_share > _SPARE:
-            found.append(self._confirmed(self.urgent()) or self._all_out())
+            found.append(self.confirmed(self.urgent()) or self._all_out())
         elif self.poor_price is not None:
-            found.append(self._confirmed(self.steady()))
+            found.append(self.steady())
         return [each for each in found if each is not None]
 
     def usual(self) -> Tuning:
@@ -106,6 +115,17 @@ class WithinBudget:
         held = self._held(choice, USUAL_MARGIN, _SETTLING_YEARS, self._needed_share)
         return None if held is None else Tuning(held, self._needed_share)
 
+    def confirmed(self, tuning: Tuning | None) -> Tuning | None:
+        """Made stricter until the whole network meets the target, if a few tries get there."""
+        if tuning is None or self.spread is None:
+            return tuning
+        for attempt in range(1, _CONFIRMATIONS + 1):
+            excess = self.search.confirm(self.problem, tuning, self.spread)
+            if excess <= 0:
+                return replace(tuning, confirmed=True)
+            tuning = _stricter(tuning, attempt * (excess + NEAR / 2))
+        return None
+
     def _all_out(self) -> Tuning:
         """The last resort: what the need was found with, never held back."""
         return Tuning(dict(self.need.parameters), self._needed_share)
@@ -131,23 +151,13 @@ class WithinBudget:
         ratio = least(excess, start, 1 / _LOWEST_AIM, CLOSELY, slope=-0.8, near=NEAR / 2)
         return None if ratio is None else aiming(ratio)
 
-    def _confirmed(self, tuning: Tuning | None) -> Tuning | None:
-        """Made stricter until the whole network meets the target, if a few tries get there."""
-        if tuning is None or self.spread is None:
-            return tuning
-        for attempt in range(1, _CONFIRMATIONS + 1):
-            excess = self.search.confirm(self.problem, tuning, self.spread)
-            if excess <= 0:
-                return replace(tuning, confirmed=True)
-            tuning = _stricter(tuning, math.exp(attempt * (excess + NEAR / 2)))
-        return None
 
-
-def _stricter(tuning: Tuning, factor: float) -> Tuning:
-    """For a poor share that is lower by about this factor."""
+def _stricter(tuning: Tuning, by: float) -> Tuning:
+    """For a poor share whose logarithm is lower by about this much."""
     choice = tuning.choice
     if "aim" not in choice:
-        return Tuning(choice | {"poor_price": round(choice["poor_price"] * factor, 3)})
+        return Tuning(choice | {"poor_price": round(choice["poor_price"] * math.exp(by), 3)})
+    factor = math.exp(by / _HOLDING_RESPONSE)
     share = min(1.0, round(tuning.budget_share * math.sqrt(factor), 3))
     by_aim = factor * tuning.budget_share / share if share else factor
     return Tuning(choice | {"aim": round(choice["aim"] / by_aim, 5)}, share)

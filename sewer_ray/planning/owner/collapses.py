@@ -11,7 +11,8 @@ from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.owner.file import Owner
 from sewer_ray.planning.simulation.initial_belief import risks_if_left
 
-_TOLERANCE = 1e-3
+_TOLERANCE, _TOLERANCE_FOR_A_DRAW = 1e-3, 0.2
+"""Of the last try. The step after it takes away nearly all of what is left."""
 _MOST_FACTOR = 1e6
 _ATTEMPTS = 25
 _REACHES_FOR_A_DRAW = 2000
@@ -41,7 +42,7 @@ def first_year_failures(problem: NetworkProblem) -> float:
 def with_failures(problem: NetworkProblem, owner: Owner) -> tuple[NetworkProblem, float]:
     """The problem with the owner's count of collapses in its first year, and the factor used."""
     assert owner.failures_per_year is not None
-    factor = _factor(problem, owner.failures_per_year, 1.0)
+    factor = _factor(problem, owner.failures_per_year, 1.0, _TOLERANCE)
     if factor is None:
         raise InputError(
             f"{owner.source}: failures_per_year is {owner.failures_per_year:g}, and no multiple of "
@@ -54,12 +55,12 @@ def with_failures(problem: NetworkProblem, owner: Owner) -> tuple[NetworkProblem
         few = problem.take(by_rank[:: len(by_rank) // _REACHES_FOR_A_DRAW + 1])
         wanted = first_year_failures(few)
         for draw in problem.draws:
-            own = _factor(few.under([draw]), wanted, factor)
+            own = _factor(few.under([draw]), wanted, factor, _TOLERANCE_FOR_A_DRAW)
             draws.append(draw._replace(models=_models(draw.models, factor if own is None else own)))
     return replace(problem, draws=tuple(draws)), factor
 
 
-def _factor(problem: NetworkProblem, wanted: float, start: float) -> float | None:
+def _factor(problem: NetworkProblem, wanted: float, start: float, tolerance: float) -> float | None:
     """By the secant method on logarithms, where failures are nearly proportional to the factor."""
     if wanted == 0:
         return 0.0
@@ -69,11 +70,11 @@ def _factor(problem: NetworkProblem, wanted: float, start: float) -> float | Non
         if found == 0 or at > math.log(_MOST_FACTOR):
             return None
         error = math.log(found / wanted)
-        if abs(error) < _TOLERANCE:
-            return math.exp(at)
         if before is not None:
             slope = min(1.0, max(0.2, (error - before[1]) / (at - before[0])))
         at, before = at - error / slope, (at, error)
+        if abs(error) < tolerance:
+            return math.exp(at)
     return None
 
 

@@ -14,7 +14,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 
 from sewer_ray.errors import InputError
 from sewer_ray.exact.priced import PricedPipe
@@ -156,6 +155,8 @@ class _Relaxation:
                 gradient = gradient + spread.T @ response.spending @ uses
             met.append((value, knots))
             return -value / total, -(gradient / scale).ravel() / total
+
+        from scipy.optimize import minimize  # Slow to import, and most plans have no bound.
 
         options = {"maxfun": max(_STEERING_PASSES, 2 * len(start)), "gtol": 1e-3, "ftol": 1e-5}
         bounds = [(0, None)] * start.size

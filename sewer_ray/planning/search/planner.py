@@ -180,15 +180,13 @@ class Planner(Trials):
             for each in others
             if ratio(each, "collapses") < 1 / 2
             and ratio(each, "whole_life") <= _NOT_MUCH_MORE
-            and (each.tuning.confirmed or self.goal.is_met(each.problem, each.forecast))
+            and self.goal.serves_as_well(self.problem, each.forecast, chosen.forecast)
         ]
         best = min(safer, key=lambda each: ratio(each, "whole_life"), default=None)
         return None if best is None else self.row(best, chosen)
 
     def _needed_budget(self) -> float | None:
-        budget = self.stages.keep("budget", tuple[float | None], lambda: (self.goal.budget(self),))[
-            0
-        ]
+        budget = self.stages.keep("budget", float | None, lambda: self.goal.budget(self))
         if budget is None or self.problem.reaches.rules is None:
             return budget
         funded = replace(self, problem=self.problem.with_budget(budget))
@@ -225,9 +223,6 @@ class Planner(Trials):
         stage = f"budget-x{factor:g}"
         return self._outcome(stage, like.name, problem, tuning, runs=self.effort.few_runs)
 
-    def _strategy(self, name: str, problem: NetworkProblem, tuning: Tuning) -> Strategy:
-        return self.goal.family(self.kind(name), problem, self.agent).build(**tuning.choice)
-
     def _outcome(
         self,
         stage: str,
@@ -237,12 +232,12 @@ class Planner(Trials):
         by_reach: bool = False,
         runs: int | None = None,
     ) -> Outcome:
+        def built(tuning: Tuning) -> Strategy:
+            return replace(self, problem=problem).candidate(name, tuning, self.goal).strategy
+
         def simulated() -> tuple[Tuning, Forecast]:
             tuning = given() if callable(given) else given
-            allowed, strategy = (
-                tuning.allowed(problem),
-                self._strategy(name, problem, tuning),
-            )
+            allowed, strategy = tuning.allowed(problem), built(tuning)
             if by_reach and self.follow:
                 strategy = self.follow(allowed, strategy)
             parts = split_runs(allowed, runs or self.effort.runs)
@@ -253,8 +248,7 @@ class Planner(Trials):
             return tuning, Forecast.join(self._simulated(stage, allowed, batches))
 
         tuning, forecast = self.stages.keep(f"runs of {stage}", tuple[Tuning, Forecast], simulated)
-        strategy = self._strategy(name, problem, tuning)
-        return Outcome(name, strategy, tuning, tuning.allowed(problem), forecast)
+        return Outcome(name, built(tuning), tuning, tuning.allowed(problem), forecast)
 
     def _simulated(
         self, stage: str, problem: NetworkProblem, batches: list[StrategyRuns]

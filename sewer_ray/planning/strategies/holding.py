@@ -3,8 +3,9 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numba import njit
 
-from sewer_ray.planning.simulation.allocation import Bids
+from sewer_ray.planning.simulation.allocation import Bids, descending
 from sewer_ray.planning.simulation.view import Assets, View
 from sewer_ray.planning.strategies.base import Bidder, Strategy
 
@@ -44,7 +45,10 @@ class Holding:
             open_ = ~view.failed if view.closed is None else ~view.failed & ~view.closed
             rows = np.flatnonzero(bids.actions * open_)
             actions = np.zeros_like(bids.actions)
-            wanted = rows[_within(excess_m, rows // size, _ranks(bids, rows), poor_m[rows])]
+            ranks = _ranks(bids, rows)
+            order = descending(ranks)
+            rows, ranks = rows[order], ranks[order]
+            wanted = rows[_within(excess_m, rows // size, ranks.astype(np.float32), poor_m[rows])]
             actions[wanted] = bids.actions[wanted]
             return replace(bids, actions=actions)
 
@@ -55,21 +59,22 @@ def _ranks(bids: Bids, rows: np.ndarray) -> np.ndarray:
     """The jobs of a project rank together."""
     if bids.project is None:
         return bids.priority[rows]
-    project = np.unique(bids.project[rows], return_inverse=True)[1]
-    return (np.bincount(project, bids.priority[rows]) / np.bincount(project))[project]
+    project = bids.project[rows]
+    return np.bincount(project, bids.priority[rows])[project] / np.bincount(project)[project]
 
 
+@njit(cache=True, nogil=True)
 def _within(
     excess_m: np.ndarray, run: np.ndarray, ranks: np.ndarray, poor_m: np.ndarray
 ) -> np.ndarray:
-    """Which jobs are reached before their run's excess is gone. Equal ranks go together."""
-    order = np.lexsort([-ranks, run])
-    run, ranks = run[order], ranks[order]
-    before = np.cumsum(poor_m[order]) - poor_m[order]
-    before -= before[np.searchsorted(run, run)]
-    lowest = np.full(len(excess_m), np.inf)
-    needed = before < excess_m[run]
-    np.minimum.at(lowest, run[needed], ranks[needed])
-    within = np.empty(len(order), bool)
-    within[order] = ranks >= lowest[run]
+    """Of jobs from the best down, those reached before their run's excess is gone.
+
+    Equal ranks go together.
+    """
+    left, lowest = excess_m.copy(), np.full(len(excess_m), np.nan, np.float32)
+    within = np.zeros(len(run), np.bool_)
+    for job, own in enumerate(run):
+        if left[own] > 0 or ranks[job] == lowest[own]:
+            within[job], lowest[own] = True, ranks[job]
+            left[own] -= poor_m[job]
     return within

@@ -71,9 +71,10 @@ def plan(
     Returns:
         The plan, with its `programme` and `projects`, and a `table` with a row for each reach.
     """
-    checked = plan_settings(overlay(folder_defaults(out, "plan"), given_settings(settings)))
     given = check_arguments(budget, years, seed)
     terms = None if owner is None else load_owner(owner)
+    wanted = overlay(folder_defaults(out, "plan"), given_settings(settings))
+    checked = plan_settings(wanted, has_target=bool(terms and terms.target))
     if given.budget is None and not (terms and (terms.budget or terms.target)):
         raise InputError(
             "There is no budget. Give --budget or an --owner file with a budget or a target."

@@ -30,6 +30,8 @@ _NOT_FOR_PLANS = {
 }
 _REACH_RUNS, _LEAST_REACH_RUNS = 200_000, 6000
 _REUSE_RUNS, _REUSE_TUNING_REACHES = 16, 900
+_STEPS_FOR_A_TARGET = 500_000
+"""The lookahead's prices then do nearly all the work, and a longer training gains nothing."""
 
 
 class PlanSettings(NetworkSettings):
@@ -86,8 +88,9 @@ def check_arguments(budget: float | None, years: int, seed: int) -> Arguments:
     return validate(Arguments, {"--budget": budget, "--years": years, "--seed": seed}, "plan")
 
 
-def plan_settings(overrides: Overrides = None) -> PlanSettings:
-    defaults = {"inspection": {}, "training": TRAINING}
+def plan_settings(overrides: Overrides = None, has_target: bool = False) -> PlanSettings:
+    steps = _STEPS_FOR_A_TARGET if has_target else TRAINING["steps"]
+    defaults = {"inspection": {}, "training": TRAINING | {"steps": steps}}
     given = given_settings(overrides)
     settings = validate(PlanSettings, overlay(defaults, given), "--set")
     named = {*given, *(f"{at}.{key}" for at in ("pipe", "training") for key in given.get(at, ()))}

@@ -80,7 +80,8 @@ def valued_classes(
     today["rebates"] = 0 if sharing is None else sharing.rebates
     add_rules(today, assets)
 
-    renewed = _renewed(today, assets)
+    # From one copy, so that any number of runs side by side finds the same tables in the cache.
+    today, renewed = (each[: len(each) // assets.runs] for each in (today, _renewed(today, assets)))
     member_of, classes = _grouped(renewed, unit, width)
     classes["successor"], member_of = np.arange(len(classes)), np.array([member_of, member_of])
     differs = (today["model"] != renewed["model"]) | (today["segments"] != renewed["segments"])
@@ -93,7 +94,8 @@ def valued_classes(
     steps = horizons(assets.scenario, resolution.horizon_growth)["steps"]
     luck = tuple(0.0 * steps if sharing is None else sharing.luck(steps))
     wear = (assets.scenario, assets.models, assets.paces, assets.frozen)
-    return member_of, _solved(classes.astype(CLASS).tobytes(), *wear, per_defect, luck, resolution)
+    tables = _solved(classes.astype(CLASS).tobytes(), *wear, per_defect, luck, resolution)
+    return np.tile(member_of, assets.runs), tables
 
 
 def _renewed(today: np.ndarray, assets: Assets) -> np.ndarray:
