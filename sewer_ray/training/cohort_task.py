@@ -31,9 +31,7 @@ from sewer_ray.planning.simulation.step import NetworkSimulation, StepResult
 from sewer_ray.planning.simulation.view import Assets
 from sewer_ray.planning.strategies.agent import USUAL_TRUST, AgentStrategy
 from sewer_ray.planning.strategies.agent_sight import Sight, proposal_input
-from sewer_ray.planning.strategies.lookahead.appraisal import Lookahead
-from sewer_ray.planning.strategies.lookahead.projects import Sharing
-from sewer_ray.planning.strategies.lookahead.strategy import USUAL_FORESIGHT, LookaheadStrategy
+from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
 from sewer_ray.planning.strategies.table import LOOKAHEAD, Family
 from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.policies.shared import WholeCohortAgent
@@ -63,7 +61,7 @@ _EPISODE_YEARS = 30
 """Short, since an opening backlog weighs most in the cost and needs the most practice."""
 _TRIAL_YEARS, _PRICING_REACHES, _VALIDATION_REACHES = 70, 3000, 1500
 _CLEAR_GAIN = 0.01
-"""A price other than the usual one must save this share, which is about a trial's noise."""
+"""A value other than the usual one must save this share, which is about a trial's noise."""
 _UNGUIDED_PRICE = 2.0
 _RUNS, _VALIDATION = (
     53,
@@ -106,7 +104,9 @@ class CohortTask:
         """A large network is stood in for by connected pieces, with their share of the budget."""
         problem = connected_sample(replace(problem, draws=(), target=None), _SHARD_REACHES)
         options = Assets.of(problem, problem.open(Pipes)).options
-        price = price or (shadow_price(problem) if guided else _UNGUIDED_PRICE)
+        if price is None and guided:
+            return cls(problem, best_lookahead(problem), guided, options, training)
+        price = price or _UNGUIDED_PRICE
         return cls(problem, LookaheadStrategy(price, price), guided, options, training)
 
     @property
@@ -150,7 +150,7 @@ class CohortTask:
     def validation_cost(self, actor: Perceptron) -> float:
         """The real cost under the budget, on runs that neither train, tune nor report."""
         problem, price = _shortened(self.problem), self.lookahead.price
-        lookahead = LookaheadStrategy(price, 1 + _thrift(problem) * (price - 1))
+        lookahead = replace(self.lookahead, floor=1 + _thrift(problem) * (price - 1))
         runs = range(math.ceil(_VALIDATION_REACHES / len(problem.reaches)))
         batch = StrategyRuns(AgentStrategy(self.agent(actor), lookahead), 0, runs, _VALIDATION)
         return float(simulate(problem, batch).cost.mean())
@@ -159,14 +159,13 @@ class CohortTask:
         return math.ceil(rows / len(self.problem.reaches)) * len(self.problem.reaches)
 
 
-def shadow_price(problem: NetworkProblem) -> float:
-    """The price at which the lookahead costs least, on short runs that no seed changes."""
+def best_lookahead(problem: NetworkProblem) -> LookaheadStrategy:
+    """The one that costs least on short runs that no seed changes, asking only for what is due."""
     family = family_of(LOOKAHEAD, problem)
     start = family.starts[0] | {"thrift": _thrift(problem)}
-    axes: dict[str, Any] = {name: (value,) for name, value in start.items()}
-    axes["price"] = family.axes["price"]
-    prices = Family(family.build, axes, [start])
-    return tune(prices, _shortened(problem), 0, _PRICING_REACHES, worth=_CLEAR_GAIN)["price"]
+    family = Family(family.build, {**family.axes, "thrift": (start["thrift"],)}, [start])
+    best = tune(family, _shortened(problem), 0, _PRICING_REACHES, worth=_CLEAR_GAIN)
+    return LookaheadStrategy(best["price"], best["price"], neighbours=best.get("neighbours"))
 
 
 def _thrift(problem: NetworkProblem) -> float:
@@ -184,10 +183,10 @@ class CohortEpisodes:
         self._seeds = streams[:: self._size] >> np.uint64(33)
         self._started = np.zeros(len(self._seeds), np.int64)
         self.simulation = NetworkSimulation(task.problem, len(self._seeds))
-        assets, price = self.simulation.assets, task.lookahead.price
+        assets = self.simulation.assets
         self._sight = Sight(assets, task.lookahead, task.options, task.guided)
         self._failed_values = (
-            Lookahead(assets, price, 0.0, Sharing.of(assets, USUAL_FORESIGHT)).failed_values
+            task.lookahead.values(assets).failed_values
             if task.guided
             else assets.prices.failure + assets.replacement_costs
         )

@@ -10,7 +10,7 @@ from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.strategies.agent import USUAL_TRUST, AgentStrategy
 from sewer_ray.planning.strategies.base import Strategy
-from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
+from sewer_ray.planning.strategies.lookahead.strategy import USUAL_FORESIGHT, LookaheadStrategy
 from sewer_ray.planning.strategies.rules import (
     Neighbours,
     OldestFirst,
@@ -21,7 +21,7 @@ from sewer_ray.planning.strategies.rules import (
     surveying,
 )
 from sewer_ray.policies.rules import Condition, Rule
-from sewer_ray.policies.shared import CohortAgent
+from sewer_ray.policies.shared import CohortAgent, WholeCohortAgent
 
 NO_WORK, LOOKAHEAD, AGENT = "rm", "lookahead", "agent"
 
@@ -30,6 +30,7 @@ PRICES = (1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0, 11.0, 16.0)
 POOR_PRICES = (4.0, 6.0, 9.0, 13.0, 20.0, 30.0, 45.0, 70.0, 110.0, 170.0, 260.0)
 """The same for a poor metre-year, in money units."""
 
+_FORESIGHTS = (USUAL_FORESIGHT, 2 * USUAL_FORESIGHT)
 _TRUST = (0.0, 0.0005, 0.001, USUAL_TRUST, 0.004, 0.008)
 _FROM_TODAY = 1000
 """Years before the target's. A later start saves a little, by leaving known defects alone."""
@@ -108,11 +109,14 @@ def _lookahead_for_cost(problem: NetworkProblem, _: object = None) -> Family:
     start = {"price": 2.0, "thrift": 0.5}
     axes: Axes = {"price": PRICES, "thrift": (0.0, 0.5, 1.0)}
     if problem.shared is not None:  # A job that is brought forward alone pays a whole set-up.
-        axes, start = {**axes, "thrift": (0.5, 0.85, 1.0)}, {"price": 1.4, "thrift": 1.0}
+        axes = {**axes, "thrift": (0.5, 0.85, 1.0), "neighbours": _FORESIGHTS}
+        start = {"price": 1.4, "thrift": 1.0, "neighbours": USUAL_FORESIGHT}
     return Family(functools.partial(_priced, None), axes, [start], stride=2)
 
 
 def _agent_for_cost(problem: NetworkProblem, agent: CohortAgent | None) -> Family:
+    if isinstance(agent, WholeCohortAgent) and not agent.guided:  # No price changes what it asks.
+        return Family(functools.partial(_priced, agent, agent.price, 1.0))
     family = _lookahead_for_cost(problem)
     return replace(
         family,
@@ -141,10 +145,10 @@ def _priced(
     thrift: float,
     trust: float = USUAL_TRUST,
     floor: float | None = None,
-    **target: float,
+    **more: float,
 ) -> Strategy:
     """`thrift` 0 spends money that would lapse on any job that repays it, and 1 lets it lapse."""
-    lookahead = LookaheadStrategy(price, floor or 1 + thrift * (price - 1), **target)
+    lookahead = LookaheadStrategy(price, floor or 1 + thrift * (price - 1), **more)
     return lookahead if agent is None else AgentStrategy(agent, lookahead, trust)
 
 

@@ -49,9 +49,11 @@ class LookaheadStrategy:
         appraise, choose = self.appraiser(assets), self.chooser(assets)
         return lambda view, step=0, *_: choose(view, appraise(view, step))
 
+    def values(self, assets: Assets) -> Lookahead:
+        return Lookahead(assets, self.price, self.poor_price, self._sharing(assets))
+
     def appraiser(self, assets: Assets) -> Callable[[View, int], Appraisal]:
-        lookahead = Lookahead(assets, self.price, self.poor_price, self._sharing(assets))
-        priced_from = self.priced_from(assets)
+        lookahead, priced_from = self.values(assets), self.priced_from(assets)
         return lambda view, step: lookahead.appraise(view, priced_from - step, True, step)
 
     def chooser(self, assets: Assets) -> Callable[[View, Appraisal], Bids]:
