@@ -31,7 +31,7 @@ from sewer_ray.planning.simulation.step import NetworkSimulation, StepResult
 from sewer_ray.planning.simulation.view import Assets
 from sewer_ray.planning.strategies.agent import USUAL_TRUST, AgentStrategy
 from sewer_ray.planning.strategies.agent_sight import Sight, proposal_input
-from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
+from sewer_ray.planning.strategies.lookahead.strategy import USUAL_FORESIGHT, LookaheadStrategy
 from sewer_ray.planning.strategies.table import LOOKAHEAD, Family
 from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.policies.shared import WholeCohortAgent
@@ -41,13 +41,13 @@ from sewer_ray.training.settings import Training
 from sewer_ray.training.task import Hint, Sampling
 
 TRAINING = {
-    "steps": 4_000_000,
+    "steps": 8_000_000,
     "environments": 4096,
-    "steps_per_update": 16_384,
+    "steps_per_update": 49_152,
     "minibatch": 1024,
-    "epochs": 1,
-    "gae_lambda": 0.7,
-    "learning_rate": 4e-3,
+    "epochs": 2,
+    "gae_lambda": 0.9,
+    "learning_rate": 3e-3,
     # Held constant, so that the actor's preferences can rank its jobs.
     "entropy": 0.025,
     "entropy_decay": "none",
@@ -165,7 +165,8 @@ def best_lookahead(problem: NetworkProblem) -> LookaheadStrategy:
     start = family.starts[0] | {"thrift": _thrift(problem)}
     family = Family(family.build, {**family.axes, "thrift": (start["thrift"],)}, [start])
     best = tune(family, _shortened(problem), 0, _PRICING_REACHES, worth=_CLEAR_GAIN)
-    return LookaheadStrategy(best["price"], best["price"], neighbours=best.get("neighbours"))
+    foresight = best.get("neighbours", USUAL_FORESIGHT)
+    return LookaheadStrategy(best["price"], best["price"], neighbours=foresight)
 
 
 def _thrift(problem: NetworkProblem) -> float:
