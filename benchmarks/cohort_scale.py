@@ -25,6 +25,7 @@ from sewer_ray.policies.shared import CohortAgent
 
 TIMES, RUNS, TUNING_REACHES = 100, 3, 3000
 PRICES = (1.0, 1.4, 2.0)
+FORESIGHT = 6.0  # As tuned on the small network.
 
 
 def main() -> None:
@@ -34,7 +35,7 @@ def main() -> None:
     small = load_scenario("network-v2").problem
     years = int(sys.argv[2]) if sys.argv[2:] else small.years
     large = replace(small.copies(TIMES).scaled(TIMES), years=years)
-    lookaheads = [LookaheadStrategy(price, price) for price in PRICES]
+    lookaheads = [LookaheadStrategy(price, price, neighbours=FORESIGHT) for price in PRICES]
     ours, theirs = (
         simulate(large, StrategyRuns(_best(each, large), 0, range(RUNS), SELECTION)).cost
         for each in ([AgentStrategy(agent, each) for each in lookaheads], lookaheads)

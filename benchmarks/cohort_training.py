@@ -22,6 +22,7 @@ def main() -> None:
     given = {"scenario": SCENARIO, "steps": int(sys.argv[1]) if sys.argv[1:] else None}
     with sewer_ray.connect():
         alone, helped = (sewer_ray.train(**given, runners=runners) for runners in (0, 1))  # type: ignore[arg-type]
+        unguided = sewer_ray.train(**given, runners=1, lookahead=False)  # type: ignore[arg-type]
         stock = _stock_multi_agent()
     np.testing.assert_equal(helped.policy.to_parts(), alone.policy.to_parts())
     print(f"No worker: {alone.steps_per_second:,.0f} reach-steps/s, {alone.train_seconds:.0f} s")
@@ -32,7 +33,9 @@ def main() -> None:
     for cores in CORES:
         print(f"Estimate for {cores} cores: {1 / ((1 - sampling) / 2 + sampling / cores):.1f}×")
     print(f"Stock multi-agent PPO: {stock:,.0f} reach-steps/s")
-    print(", ".join(f"{each.steps_per_second / stock:.0f}×" for each in (alone, helped)), "ours")
+    ours = {"No worker": alone, "One worker": helped, "One worker, and no lookahead": unguided}
+    for name, each in ours.items():
+        print(f"{name}: {each.steps_per_second:,.0f}, {each.steps_per_second / stock:.0f}× stock")
 
 
 def _stock_multi_agent(decisions: int = 14) -> float:
