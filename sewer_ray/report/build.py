@@ -2,6 +2,8 @@
 
 import importlib
 
+import matplotlib
+
 from sewer_ray.errors import InputError
 from sewer_ray.policies.files import POLICY_FILE
 from sewer_ray.report.page import Page, render
@@ -34,6 +36,7 @@ def write_report(folder: Folder) -> str:
             else f"These commands have one: {', '.join(_PAGES)}."
         )
         raise InputError(f"`{command}` made {folder}, and it has no report. {fix}")
-    page: Page = importlib.import_module(f"sewer_ray.report.{_PAGES[command]}").page(folder)
+    with matplotlib.rc_context():  # The style of our charts must not reach the caller's own.
+        page: Page = importlib.import_module(f"sewer_ray.report.{_PAGES[command]}").page(folder)
     folder.write(REPORT, render(page))
     return folder.locate(REPORT)
