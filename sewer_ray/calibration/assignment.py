@@ -230,13 +230,9 @@ def _against_surveys(
 
 def _without_known_batches(model: Model) -> Model:
     """The segments hold them now, and models are stored with runs and sent to workers."""
-    return (
-        model.model_copy(
-            update={"batches": model.batches and model.batches.model_copy(update={"known": {}})}
-        )
-        if model.batches
-        else model
-    )
+    if model.batches is None:
+        return model
+    return model.model_copy(update={"batches": model.batches.model_copy(update={"known": {}})})
 
 
 def _remarks(

@@ -96,9 +96,8 @@ def groupings_to_try(
             parts[name] = labels.take(latest)
     possible = (tuple(name for name in each if name in parts) for each in wanted)
     # Material and size alone say what a pipe is, and not what it was laid with.
-    return [
-        each for each in dict.fromkeys(possible) if asked or {when, "street"} & set(each)
-    ], parts
+    useful = [each for each in dict.fromkeys(possible) if asked or {when, "street"} & set(each)]
+    return useful, parts
 
 
 def _named(inspections: Inspections, names: Iterable[str]) -> Grouping:

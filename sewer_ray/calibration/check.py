@@ -61,10 +61,7 @@ class ModelCheck(Result):
 
 
 def _fit_command(inventory: Inventory) -> str:
-    # A URI's query may hold a key.
-    pipes, surveys = (
-        name.partition("?")[0] for name in (inventory.source, inventory.surveys_source or "")
-    )
+    pipes, surveys = inventory.source, inventory.surveys_source
     files = [surveys, "--inventory", pipes] if surveys else [pipes]
     flags = inventory.attributes.options.flags()
     return shlex.join(["sewer-ray", "fit", *files, *flags, "--out", _OWN_FIT])

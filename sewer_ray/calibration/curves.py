@@ -23,7 +23,8 @@ _AGE_BINS = 30
 _LOG_SEGMENTS_STEP, _LIKE_AGES = 0.05, 0.05
 
 
-def listed(values: np.ndarray) -> list:
+def rounded(values: np.ndarray) -> list:
+    """As results.json holds a curve."""
     return values.round(5).tolist()
 
 
@@ -102,7 +103,7 @@ class GradeCurves:
         records = counts.sum(axis=1)
         ages = np.bincount(bins, self._weights * age) / records
         return ObservedShares(
-            ages=listed(ages), records=listed(records), shares=listed(counts / records[:, None])
+            ages=rounded(ages), records=rounded(records), shares=rounded(counts / records[:, None])
         )
 
     def risks(self, family: str, point: Sequence[float]) -> np.ndarray:

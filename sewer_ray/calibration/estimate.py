@@ -124,10 +124,10 @@ class FamilyEstimate(Result):
     log_likelihood: float
     aic: float
     converged: bool
-    ending: Ending | None = None
+    ending: Ending
     starts_agreeing: int
     undetermined: list[str]
-    errors: list[float] = []  # noqa: RUF012
+    errors: list[float]
     """The standard errors of the design's coefficients."""
     prior_share: float
     loss: float
@@ -175,9 +175,8 @@ def prepare(
     if design.terms:
         chain = chains[-1]
         likelihood = Likelihood(chain, design, rough, histories.counts, normals[chain.family])
-        pilot = maximise(likelihood, np.r_[chain.start(usual), pilot], _PILOT_GAIN).point[
-            chain.size :
-        ]
+        start = np.r_[chain.start(usual), pilot]
+        pilot = maximise(likelihood, start, _PILOT_GAIN).point[chain.size :]
     return CohortRecords(
         template,
         design,

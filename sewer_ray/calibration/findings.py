@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sewer_ray.calibration.curves import GradeCurves, listed
+from sewer_ray.calibration.curves import GradeCurves, rounded
 from sewer_ray.calibration.effects import effects, exponent_interval
 from sewer_ray.calibration.estimate import CohortRecords, FamilyEstimate
 from sewer_ray.calibration.histories import Histories
@@ -97,12 +97,12 @@ def cohort_fit(name: str, found: Estimates, knows_error: bool) -> CohortFit:
         validation=evidence,
         fits=list(rows.values()),
         curves=Curves(
-            ages=listed(curves.ages),
-            families={family: listed(curve) for family, curve in by_family.items()},
-            band=listed(curves.band(best, found.resamples)) if len(found.resamples) > 1 else None,
-            turnbull=listed(curves.turnbull()),
+            ages=rounded(curves.ages),
+            families={family: rounded(curve) for family, curve in by_family.items()},
+            band=rounded(curves.band(best, found.resamples)) if len(found.resamples) > 1 else None,
+            turnbull=rounded(curves.turnbull()),
             observed=curves.frequencies(),
-            segment=listed(curves.segment_curve(cohort.model(best, point))),
+            segment=rounded(curves.segment_curve(cohort.model(best, point))),
         ),
     )
 

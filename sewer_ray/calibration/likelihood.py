@@ -159,9 +159,8 @@ class Likelihood:
         if chain.misreads == "pipe":  # A slip changes no path, only how they are summed.
             nudged = point + _NUDGE * (np.arange(len(point)) == chain.error_rates.start)
             after, before = (self._values(at, factor, mixes.shape[1] - 1) for at in (nudged, point))
-            scores[:, chain.error_rates.start] = ((after - before) * mixes[mix_of]).sum(
-                axis=1
-            ) / _NUDGE
+            change = ((after - before) * mixes[mix_of]).sum(axis=1)
+            scores[:, chain.error_rates.start] = change / _NUDGE
         return scores
 
 

@@ -235,3 +235,8 @@ class Findings(Result):
     """For all cohorts. Each has its own as well."""
     cohorts: list[CohortFit]
     """The first is all pipes pooled."""
+
+    @property
+    def graded(self) -> str:
+        """What the grades are of."""
+        return "pipes" if self.record_kind == "worst" else "segments"

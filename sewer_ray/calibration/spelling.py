@@ -23,9 +23,7 @@ def as_fitted(column: str, values: np.ndarray, effect: NumberEffect | CategoryEf
     """A covariate's values, with labels spelled as its `effect` spells them."""
     if isinstance(effect, NumberEffect):
         return values
-    encoded, levels = (
-        pa.array(values, pa.string()).dictionary_encode(),
-        [effect.typical, *effect.factors],
-    )
+    encoded = pa.array(values, pa.string()).dictionary_encode()
+    levels = [effect.typical, *effect.factors]
     distinct = [match(each, levels, column) or each for each in encoded.dictionary.to_pylist()]
     return np.array(distinct, object)[encoded.indices.to_numpy()]

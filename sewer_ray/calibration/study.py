@@ -21,12 +21,13 @@ from sewer_ray.calibration.layout import MAX_ERRING_RECORDS
 from sewer_ray.calibration.prior import LEAST_REFERENCE_AGE
 from sewer_ray.calibration.repeats import only_latest, sort_repeats
 from sewer_ray.calibration.settings import NO_PRIOR, FitSettings, RecordKind
-from sewer_ray.calibration.severities import example, failures_by_grade, severities_for
+from sewer_ray.calibration.severities import example, failures_by_grade, guessed, severities_for
 from sewer_ray.calibration.traits import Traits, read_covariates, role_or_column
 from sewer_ray.degradation.files import load_model
 from sewer_ray.degradation.model import FAILED, Model
 from sewer_ray.errors import InputError
 from sewer_ray.records.surveys.inspections import Inspections
+from sewer_ray.storage.stores import without_keys
 from sewer_ray.wording import counted
 
 POOLED = "all"
@@ -80,6 +81,11 @@ class Study:
     left_out: dict[str, np.ndarray]
     """The records that are not fitted, under the keys of `REASONS`."""
     cautions: list[str]
+
+    @property
+    def likely_severities(self) -> tuple[int, ...]:
+        """What each grade stands for, with a guess if the scale is not mapped."""
+        return self.severities or guessed(self.template.severities)
 
 
 def set_up(
@@ -169,10 +175,10 @@ def set_up(
         cautions.append("S⁰ is not fitted with --given-first. New pipes are taken as pristine.")
     members, too_small = _cohorts(pipes, inspections.cohort[first], inspections.cohorts, settings)
     groupings, parts = list[Grouping](), dict[str, Labels]()
-    if counts is None and not (settings.given_first and settings.batches == "auto"):
-        latest = kept[np.r_[np.diff(pipe[kept]) != 0, True]]
-        groupings, parts = groupings_to_try(inspections, latest, settings)
     if counts is None:
+        if not (settings.given_first and settings.batches == "auto"):
+            latest = kept[np.r_[np.diff(pipe[kept]) != 0, True]]
+            groupings, parts = groupings_to_try(inspections, latest, settings)
         cohorts = [_cohort(name, pipes, own, parts) for name, own in members]
     else:
         by_state = counts @ np.eye(len(state_of), dtype=int)[state_of.clip(0)]
@@ -203,10 +209,8 @@ def _cohort(
     name: str, pipes: Sequence[History], own: Sequence[int], parts: Mapping[str, Labels]
 ) -> Cohort:
     theirs = [pipes[at] for at in own]
-    histories, labels = (
-        Histories.of(theirs),
-        {k: each.take(np.array(own)) for k, each in parts.items()},
-    )
+    histories = Histories.of(theirs)
+    labels = {part: each.take(np.array(own)) for part, each in parts.items()}
     return Cohort(name, histories, histories.places(theirs if parts else []), labels)
 
 
@@ -265,7 +269,7 @@ def _failure_source(
         return None, None
     source = settings.failure_from or DEFAULT_FAILURE_SOURCE
     failure_source = opened.get(source) or load_model(source)
-    source = source.partition("?")[0]  # A URI's query may hold a key.
+    source = without_keys(source)
     unknown = "No failures are among the fitted records, so failure rates cannot be estimated."
     if severities is None:
         cautions.append(f"{unknown} They are borrowed once the scale is mapped onto severities.")

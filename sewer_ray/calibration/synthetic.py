@@ -79,9 +79,8 @@ def town_survey(model: Model, records: int, seed: int, exponent: float = TOWN_EX
     for (name, level), factor in TOWN_EFFECTS.items():
         values = pipes[name]
         segments *= factor ** (values == level if level else values - np.median(values))
-    pipe, steps, grade, _ = _inspect(model, np.rint(segments).clip(1).astype(int), random)[
-        :records
-    ].T
+    rows = _inspect(model, np.rint(segments).clip(1).astype(int), random)
+    pipe, steps, grade, _ = rows[:records].T
     table = {"id": pipe, "age": steps * STEP_YEARS, "grade": grade + 1}
     return pa.table(table | {name: values[pipe] for name, values in pipes.items()})
 

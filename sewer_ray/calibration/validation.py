@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sewer_ray.calibration.curves import BATCH_POINTS, GradeCurves, listed
+from sewer_ray.calibration.curves import BATCH_POINTS, GradeCurves, rounded
 from sewer_ray.calibration.design import LENGTH
 from sewer_ray.calibration.estimate import CohortRecords
 from sewer_ray.calibration.histories import Histories
@@ -170,10 +170,10 @@ class CrossValidation:
                 youngest=self._age[weights > 0].min(),
                 oldest=self._age[weights > 0].max(),
                 records=weights.sum(),
-                observed=listed(
+                observed=rounded(
                     np.bincount(self._grade, weights, chances.shape[1])[states] / weights.sum()
                 ),
-                predicted=listed((weights @ chances)[states] / weights.sum()),
+                predicted=rounded((weights @ chances)[states] / weights.sum()),
             )
             for weights in self._bands(self._age, _AGE_BANDS)
         ]

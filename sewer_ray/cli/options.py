@@ -2,19 +2,12 @@
 
 import contextlib
 import re
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 from sewer_ray.errors import InputError
-
-
-class ObjectiveName(StrEnum):
-    episode = "episode"
-    lifecycle = "lifecycle"
-
 
 MODEL_HELP = "exponential, gompertz, weibull, a model file, or model.yaml:COHORT."
 POLICY_HELP = (
@@ -54,7 +47,7 @@ TrustCode = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Ages = Annotated[str, typer.Option(metavar="YEARS,…", help="Start ages, separated by commas.")]
 ObjectiveOption = Annotated[
-    ObjectiveName,
+    Literal["episode", "lifecycle"],
     typer.Option(help="episode: one episode, undiscounted. lifecycle: discounted, without end."),
 ]
 
@@ -66,7 +59,9 @@ def parse_settings(overrides: list[str] | None) -> dict[str, Any]:
     return apply_overrides({}, overrides or ())
 
 
-def parse_budget(text: str) -> float:
+def parse_budget(text: str | None) -> float | None:
+    if text is None:
+        return None
     with contextlib.suppress(ValueError):
         if not re.fullmatch(r"\d{1,3}\.\d{3}", text.strip()):  # Thousands, to half of Europe.
             return float(text)

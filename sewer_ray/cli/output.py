@@ -1,10 +1,8 @@
 """What commands print: results on standard output, progress and logs on standard error."""
 
-import contextlib
 import json
 import re
-import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from sewer_ray.report.page import Table
@@ -15,13 +13,6 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 def plain(text: str) -> str:
     """Users' text must not steer the terminal."""
     return _CONTROL.sub("\ufffd", text)
-
-
-@contextlib.contextmanager
-def working() -> Iterator[None]:
-    """While work runs, whatever libraries print goes to standard error."""
-    with contextlib.redirect_stdout(sys.stderr):
-        yield
 
 
 def emit(

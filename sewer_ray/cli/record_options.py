@@ -10,76 +10,39 @@ import typer
 from sewer_ray.records.options import ROLES
 
 
-def _option(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, show_default=False)
+def _flag(kind: Any, metavar: str, text: str) -> Any:
+    return Annotated[kind | None, typer.Option(metavar=metavar, help=text)]
 
 
-Columns = Annotated[
-    list[str] | None,
-    _option("--column", "ROLE=NAME", f"Say which column plays a role: {', '.join(ROLES)}."),
-]
-Units = Annotated[
-    list[str] | None,
-    _option("--unit", "ROLE=UNIT", "The unit of a role's bare numbers, as in length=ft."),
-]
 AsOf = Annotated[
-    float | None, _option("--as-of", "YEAR", "The year to count ages at. Default: this year.")
+    float | None,
+    typer.Option(metavar="YEAR", help="The year to count ages at. Default: this year."),
 ]
-Grades = Annotated[
-    str | None,
-    _option(
-        "--grades",
-        "BEST,…,WORST",
-        "The grades in order, where 6+5 merges two; or pacp, isybau or dwa.",
-    ),
-]
-Failed = Annotated[str | None, _option("--failed", "GRADE", "The grade of a failed pipe.")]
-Codes = Annotated[
-    str | None, _option("--codes", "FILE", "Your own table of the severity of each defect code.")
-]
-Fill = Annotated[
-    list[str] | None,
-    _option("--fill", "ROLE=WITH", "Fill a role's gaps with the median, a value or a column."),
-]
-Missing = Annotated[
-    list[str] | None, _option("--missing", "VALUE", "One more value that stands for unknown.")
-]
-Sheet = Annotated[
-    str | None, _option("--sheet", "NAME", "The sheet, layer or file of a folder to read.")
-]
-Encoding = Annotated[str | None, _option("--encoding", "NAME", "A text encoding, such as cp1250.")]
-Decimal = Annotated[str | None, _option("--decimal", "point|comma", "The file's decimal mark.")]
-DateOrder = Annotated[
-    str | None, _option("--date-order", "dmy|mdy", "Whether the day or the month comes first.")
-]
-CenturyFrom = Annotated[
-    int | None, _option("--century-from", "YEAR", "Two-digit years lie in the century from this.")
-]
-
-
 Inspections = Annotated[
     str | None,
-    _option(
-        "--inspections",
-        "RECORDS",
-        "A file, folder or zip of inspections, joined by the pipes' ids.",
+    typer.Option(
+        metavar="RECORDS", help="A file, folder or zip of inspections, joined by the pipes' ids."
     ),
 ]
 
 _FLAGS = {
     "as_of": AsOf,
-    "column": Columns,
-    "unit": Units,
-    "fill": Fill,
-    "missing": Missing,
-    "grades": Grades,
-    "failed": Failed,
-    "codes": Codes,
-    "sheet": Sheet,
-    "encoding": Encoding,
-    "decimal": Decimal,
-    "date_order": DateOrder,
-    "century_from": CenturyFrom,
+    "column": _flag(list[str], "ROLE=NAME", f"Say which column plays a role: {', '.join(ROLES)}."),
+    "unit": _flag(list[str], "ROLE=UNIT", "The unit of a role's bare numbers, as in length=ft."),
+    "fill": _flag(
+        list[str], "ROLE=WITH", "Fill a role's gaps with the median, a value or a column."
+    ),
+    "missing": _flag(list[str], "VALUE", "One more value that stands for unknown."),
+    "grades": _flag(
+        str, "BEST,…,WORST", "The grades in order, where 6+5 merges two; or pacp, isybau or dwa."
+    ),
+    "failed": _flag(str, "GRADE", "The grade of a failed pipe."),
+    "codes": _flag(str, "FILE", "Your own table of the severity of each defect code."),
+    "sheet": _flag(str, "NAME", "The sheet, layer or file of a folder to read."),
+    "encoding": _flag(str, "NAME", "A text encoding, such as cp1250."),
+    "decimal": _flag(str, "point|comma", "The file's decimal mark."),
+    "date_order": _flag(str, "dmy|mdy", "Whether the day or the month comes first."),
+    "century_from": _flag(int, "YEAR", "Two-digit years lie in the century from this."),
 }
 
 

@@ -83,16 +83,14 @@ def load_bootstrap(source: ModelSource) -> Sequence[ModelFile]:
     if not isinstance(source, str | os.PathLike) or not _is_folder(location := str(source)):
         return []
     folder = Folder(location)
-    names = sorted(folder.names(recursive=True))
-    inside = [name for name in names if name.startswith(f"{BOOTSTRAP_FOLDER}/")]
+    inside = [name for name in folder.files() if name.startswith(f"{BOOTSTRAP_FOLDER}/")]
     return [_open(folder.locate(name)) for name in inside if name.endswith(_SUFFIXES)]
 
 
 def _is_folder(location: str) -> bool:
     if is_uri(location):
-        return not any(suffix in location for suffix in _SUFFIXES) and Folder(location).exists(
-            MODEL_FILE
-        )
+        names_a_file = any(suffix in location for suffix in _SUFFIXES)
+        return not names_a_file and Folder(location).exists(MODEL_FILE)
     return location.lower() not in BUNDLED and Path(location).expanduser().is_dir()
 
 

@@ -44,7 +44,7 @@ def state_curves(starts: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     """For several chains at once, the chance of each state before each of its `step_matrices`."""
     curves = np.empty(matrices.shape[:-1])
     curves[:, 0] = starts
-    for age in range(1, curves.shape[1]):
+    for age in range(1, matrices.shape[1]):
         np.matmul(curves[:, age - 1, None], matrices[:, age - 1], out=curves[:, age, None])
     return curves
 

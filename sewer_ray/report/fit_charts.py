@@ -20,9 +20,8 @@ def grade_charts(results: Findings, cohort: CohortFit) -> Iterator[Chart]:
     ages, turnbull = np.array(curves.ages), 100 * np.array(curves.turnbull)
     observed = curves.observed
     areas = 4 + 50 * np.array(observed.records) / max(observed.records)
-    subject = "pipes" if results.record_kind == "worst" else "segments"
     for state, label in results.grades.items():
-        at, axes = STATES.index(state), new_axes(_AGE, f"Share of {subject} (%)", height=3.4)
+        at, axes = STATES.index(state), new_axes(_AGE, f"Share of {results.graded} (%)", height=3.4)
         for family, curve in curves.families.items():
             style = series_style(list(FAMILIES).index(family))
             axes.plot(ages, 100 * np.array(curve)[:, at], label=family.capitalize(), **style)

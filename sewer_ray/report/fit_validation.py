@@ -20,7 +20,7 @@ def evidence(results: Findings, cohort: CohortFit) -> Iterator[Block]:
             "a fit to the others. Every figure here is for pipes that the fit had not seen. The "
             "yardstick is an ordinal regression, the usual statistical model of condition grades."
         )
-        yield scores(cohort, validation)
+        yield _scores(cohort, validation)
         if validation.bad_found:
             yield bad_found(results, validation)
         yield Gallery([_shares_chart(results, validation), _calibration_chart(results, validation)])
@@ -36,7 +36,7 @@ def largest_gap(validation: Validation) -> str:
     return f"{where}, the predicted share of each grade is within {gap} of what was found."
 
 
-def scores(cohort: CohortFit, validation: Validation) -> Table:
+def _scores(cohort: CohortFit, validation: Validation) -> Table:
     own = cohort.best.held_out
     rows = [[f"This model ({cohort.family.capitalize()})", f"{own and own.per_record:.3f}"]]
     rows += [
@@ -51,7 +51,7 @@ def scores(cohort: CohortFit, validation: Validation) -> Table:
 
 
 def bad_found(results: Findings, validation: Validation) -> Table:
-    subject = _subject(results)
+    subject = results.graded
     return Table(
         f"The share of the bad {subject} that is found by surveying the riskiest first",
         ["Bad means", "Surveyed", "This model", "Ordinal regression", "Oldest first"],
@@ -68,20 +68,14 @@ def bad_found(results: Findings, validation: Validation) -> Table:
     )
 
 
-def _subject(results: Findings) -> str:
-    return "pipes" if results.record_kind == "worst" else "segments"
-
-
 def _bad(results: Findings, state: int) -> str:
     labels = list(results.grades.values())
     return f"grade {labels[state - 1]}" + " or worse" * (state < len(labels))
 
 
 def _shares_chart(results: Findings, validation: Validation) -> Chart:
-    axes, bands = (
-        new_axes("Age (years)", f"Share of {_subject(results)} (%)", 3.8),
-        validation.by_age,
-    )
+    axes = new_axes("Age (years)", f"Share of {results.graded} (%)", 3.8)
+    bands = validation.by_age
     ages = [(band.youngest + band.oldest) / 2 for band in bands]
     predicted = 100 * np.array([band.predicted for band in bands])
     observed = 100 * np.array([band.observed for band in bands])

@@ -42,9 +42,8 @@ def learning_curves(training: Mapping[str, Sequence[TrainingRecord]]) -> Chart:
 def shaped_learning_curves(training: Mapping[str, Sequence[TrainingRecord]]) -> Chart:
     """For a cohort or a user's environment, whose cost is not in euros and may be negative."""
     axes = charts.new_axes("Steps sampled", "Training cost per decision")
-    if later := [
-        m[len(m) // 10 :] for m, _ in _curves(axes, training) if np.ptp(m[len(m) // 10 :])
-    ]:
+    settled = [median[len(median) // 10 :] for median, _ in _curves(axes, training)]
+    if later := [each for each in settled if np.ptp(each)]:
         low, high = min(map(np.min, later)), max(map(np.max, later))
         axes.set_ylim(low - (high - low) / 4, high + (high - low) / 4)
     caption = "The cost that each agent learns from, while it explores"

@@ -34,6 +34,13 @@ def is_uri(location: str) -> bool:
     return "://" in location
 
 
+def without_keys(location: str) -> str:
+    """For results that get passed around: a URI without its password, or a query with a token."""
+    if not is_uri(location):
+        return location
+    return re.sub(r"(?<=://)[^/@]*:[^/]*@", "", location.partition("?")[0])
+
+
 class Store:
     """A file system, shared by all the folders on it."""
 

@@ -75,7 +75,7 @@ def predict(
         pipes, file, scenario, years, terms, split=False, draws=False, done=done
     )
     found = Prediction(
-        source=pipes.source.partition("?")[0],
+        source=pipes.source,
         as_of=pipes.as_of,
         year=year,
         pipes=len(pipes),

@@ -1,5 +1,7 @@
 import datetime
 import json
+import zipfile
+from pathlib import Path
 
 import pyarrow as pa
 import pytest
@@ -8,6 +10,7 @@ from typer.testing import CliRunner
 import sewer_ray
 from sewer_ray.cli.app import app
 from sewer_ray.records.options import ReadOptions
+from sewer_ray.storage.stores import without_keys
 
 CELLS = {
     "id": ["a", "b", "c"],
@@ -63,3 +66,19 @@ def test_keywords_take_python_values_and_the_flags_text():
         sewer_ray.read_inventory("pipes.csv", unit={"length": "ell"})
     with pytest.raises(sewer_ray.InputError, match="A list is not a table"):
         sewer_ray.read_inventory([1, 2])
+
+
+def test_a_uri_is_read_with_its_keys_and_named_without_them(tmp_path):
+    with zipfile.ZipFile(Path(__file__).parent / "cases" / "length-name-cut.zip") as archive:
+        archive.extractall(tmp_path)
+    path = next(tmp_path.rglob("*.shp"))
+    pipes = sewer_ray.read_inventory(f"{path.as_uri()}?token=a.b", as_of=2025)
+    assert pipes.table == sewer_ray.read_inventory(path, as_of=2025).table
+    assert pipes.inventory.source == path.as_uri()
+    assert without_keys("s3://id:key@bucket/a@b.csv?region=x") == "s3://bucket/a@b.csv"
+    assert without_keys("which?.csv") == "which?.csv"
+
+
+@pytest.mark.parametrize("command", [["plan"], ["train", "--inventory"]])
+def test_a_budget_that_may_be_in_thousands_is_refused(cli, command):
+    assert "no thousands mark" in cli(*command, "pipes.csv", "--budget", "120.000", expect=2).stderr

@@ -4,6 +4,7 @@ import typer
 
 import sewer_ray
 from sewer_ray.cli import options
+from sewer_ray.cli.output import emit
 
 
 def evaluate(
@@ -21,7 +22,7 @@ def evaluate(
     ] = None,
     ages: options.Ages = "0,25,50",
     episodes: Annotated[int, typer.Option(help="For each start age.")] = 100,
-    objective: options.ObjectiveOption = options.ObjectiveName.episode,
+    objective: options.ObjectiveOption = "episode",
     exact: Annotated[
         bool, typer.Option("--exact", help="Expected costs and gaps, with no sampling error.")
     ] = False,
@@ -36,7 +37,6 @@ def evaluate(
 
     Scoring replaces a failed pipe whatever the policy answers, which the environments do not.
     """
-    from sewer_ray.cli.output import emit
     from sewer_ray.cli.scores import emit_scores
     from sewer_ray.evaluation.scores import EnvScores
     from sewer_ray.report import environment
@@ -47,7 +47,7 @@ def evaluate(
         env=env,
         ages=ages,
         episodes=episodes,
-        objective=objective.value,
+        objective=objective,
         exact=exact,
         seed=seed,
         evaluators=evaluators,

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from sewer_ray.cli.options import Json, ModelOption, Seed
-from sewer_ray.cli.output import emit, working
+from sewer_ray.cli.output import emit
 from sewer_ray.cli.record_options import AsOf
 from sewer_ray.records.options import ReadOptions
 
@@ -26,21 +26,20 @@ def example(
     from sewer_ray.records.surveys import codes
     from sewer_ray.workflows.experiment.files import bundled_experiments
 
-    with working():
-        year = int(ReadOptions(as_of=as_of).year)
-        network = synthetic.synthetic_network(seed, pipes, with_lines=geojson, as_of=year)
-        table = synthetic.as_table(network)
-        inspections = synthetic.synthetic_inspections(network, model, seed)
-        files = export.csv_files({"pipes.csv": table, "inspections.csv": inspections})
-        files |= export.csv_files({"roadworks.csv": synthetic.synthetic_roadworks(network, seed)})
-        if network.lines:
-            roads = synthetic.synthetic_main_roads(network)
-            files["main-roads.geojson"] = export.geojson_file(*roads)
-            files["pipes.geojson"] = export.geojson_file(table, network.lines)
-        files["owner.yaml"] = example_owner(network)
-        files |= {f"experiments/{p.name}": p.read_bytes() for p in bundled_experiments().values()}
-        files[codes.BUNDLED.name] = codes.BUNDLED.read_bytes()
-        written = export.write_new(out, files)
+    year = int(ReadOptions(as_of=as_of).year)
+    network = synthetic.synthetic_network(seed, pipes, with_lines=geojson, as_of=year)
+    table = synthetic.as_table(network)
+    inspections = synthetic.synthetic_inspections(network, model, seed)
+    files = export.csv_files({"pipes.csv": table, "inspections.csv": inspections})
+    files |= export.csv_files({"roadworks.csv": synthetic.synthetic_roadworks(network, seed)})
+    if network.lines:
+        roads = synthetic.synthetic_main_roads(network)
+        files["main-roads.geojson"] = export.geojson_file(*roads)
+        files["pipes.geojson"] = export.geojson_file(table, network.lines)
+    files["owner.yaml"] = example_owner(network)
+    files |= {f"experiments/{p.name}": p.read_bytes() for p in bundled_experiments().values()}
+    files[codes.BUNDLED.name] = codes.BUNDLED.read_bytes()
+    written = export.write_new(out, files)
     document = {
         "synthetic": True,
         "pipes": len(network),

@@ -1,6 +1,5 @@
 from collections.abc import Iterator
-from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -11,12 +10,6 @@ from sewer_ray.report.page import Table
 
 if TYPE_CHECKING:
     from sewer_ray.workflows.explain import Explanation
-
-
-class RuleFamily(StrEnum):
-    rule = "rule"
-    cbm = "cbm"
-    schm = "schm"
 
 
 def explain(
@@ -31,9 +24,9 @@ def explain(
         ),
     ] = None,
     family: Annotated[
-        RuleFamily,
+        Literal["rule", "cbm", "schm"],
         typer.Option(help="Any rule of up to five conditions, or a heuristic to calibrate."),
-    ] = RuleFamily.rule,
+    ] = "rule",
     out: options.OptionalOut = None,
     overrides: options.Overrides = None,
     as_json: options.Json = False,
@@ -42,7 +35,7 @@ def explain(
     found = sewer_ray.explain(
         policy,
         model=options.split_models(model),
-        family=family.value,
+        family=family,
         settings=options.parse_settings(overrides),
         out=out,
     )

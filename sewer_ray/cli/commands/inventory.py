@@ -22,8 +22,8 @@ def inventory(
     **reading: Unpack[Reading],
 ) -> None:
     """Show how a list of pipes is read: from which columns, and what is set aside."""
-    from sewer_ray.cli.inventory_view import blocks
+    from sewer_ray.report.inventory import summary
     from sewer_ray.workflows.inventory import read_inventory
 
     result = read_inventory(file, inspections=inspections, out=out, **reading)
-    emit(as_json, result.to_dict() if as_json else {}, *blocks(result.inventory, result.files))
+    emit(as_json, result.to_dict() if as_json else {}, *summary(result.inventory, result.files))

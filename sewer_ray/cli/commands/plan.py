@@ -65,7 +65,7 @@ def plan(
 
     result = workflow.plan(
         inventory,
-        budget=None if budget is None else parse_budget(budget),
+        budget=parse_budget(budget),
         owner=owner,
         model=model,
         inspections=inspections,

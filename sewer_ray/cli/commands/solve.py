@@ -7,7 +7,7 @@ from sewer_ray.cli.output import emit
 
 def solve(
     model: options.ModelOption,
-    objective: options.ObjectiveOption = options.ObjectiveName.lifecycle,
+    objective: options.ObjectiveOption = "lifecycle",
     ages: options.Ages = "0,25,50",
     out: options.OptionalOut = None,
     overrides: options.Overrides = None,
@@ -18,7 +18,7 @@ def solve(
     from sewer_ray.report.page import Table
 
     settings = options.parse_settings(overrides)
-    found = sewer_ray.solve(model, objective=objective.value, ages=ages, settings=settings, out=out)
+    found = sewer_ray.solve(model, objective=objective, ages=ages, settings=settings, out=out)
     table = Table(
         f"The least possible {found.objective} cost on {found.model} pipes",
         ("Start", "Cost (€)"),

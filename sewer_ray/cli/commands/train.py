@@ -1,5 +1,4 @@
-from enum import StrEnum
-from typing import Annotated, Unpack
+from typing import Annotated, Literal, Unpack
 
 import typer
 
@@ -8,11 +7,6 @@ from sewer_ray.cli.output import emit
 from sewer_ray.cli.record_options import Inspections, reading_flags
 from sewer_ray.errors import InputError
 from sewer_ray.records.options import Reading
-
-
-class Preset(StrEnum):
-    fast = "fast"
-    paper = "paper"
 
 
 @reading_flags
@@ -33,7 +27,9 @@ def train(
     owner: Annotated[
         str | None, typer.Option(metavar="FILE", help="The owner's file of the inventory.")
     ] = None,
-    budget: Annotated[float | None, typer.Option(help="The inventory's, for a year.")] = None,
+    budget: Annotated[
+        str | None, typer.Option(metavar="AMOUNT", help="The inventory's, for a year.")
+    ] = None,
     env: Annotated[
         str | None,
         typer.Option(metavar="FILE.py:NAME", help="A function that makes a Gymnasium environment."),
@@ -48,7 +44,9 @@ def train(
             "settings as --set config.lr=0.001.",
         ),
     ] = "ppo",
-    preset: Annotated[Preset, typer.Option(help="PPO's hyper-parameters.")] = Preset.fast,
+    preset: Annotated[
+        Literal["fast", "paper"], typer.Option(help="PPO's hyper-parameters.")
+    ] = "fast",
     prognosis: Annotated[
         str | None,
         typer.Option(
@@ -83,12 +81,12 @@ def train(
         inventory=inventory,
         inspections=inspections,
         owner=owner,
-        budget=budget,
+        budget=options.parse_budget(budget),
         env=load_named(env) if env else None,
         lookahead=lookahead,
         steps=steps,
         algorithm=algorithm,
-        preset=preset.value,
+        preset=preset,
         prognosis=prognosis,
         start_from=start_from,
         seed=seed,

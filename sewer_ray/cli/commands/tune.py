@@ -1,16 +1,10 @@
 import json
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from sewer_ray.cli import options
 from sewer_ray.cli.output import emit
-
-
-class Searcher(StrEnum):
-    random = "random"
-    tpe = "tpe"
 
 
 def tune(
@@ -20,7 +14,7 @@ def tune(
         int | None, typer.Option(help="How many trials to run. Default: the file's number.")
     ] = None,
     searcher: Annotated[
-        Searcher | None,
+        Literal["random", "tpe"] | None,
         typer.Option(
             help="Draw each trial at random, or let TPE learn from earlier trials. "
             "Default: the file's choice."
@@ -38,7 +32,7 @@ def tune(
     found = workflow.tune(
         experiment,
         trials=trials,
-        searcher=searcher and searcher.value,
+        searcher=searcher,
         seed=seed,
         settings=options.parse_settings(overrides),
         trust_code=trust_code,

@@ -16,6 +16,8 @@ UNITS_OF_ROLE: dict[str, tuple[str, ...]] = {
     "lined": CLOCKS,
 }
 
+_MEASURED_AS = {"inspected_age": "age", "distance_to": "distance", "surveyed": "distance"}
+
 _SPELLINGS = {
     "m": "m m1 mtr meter meters metre metres metern lfm",
     "mm": "mm millimeter millimeters millimetre millimetres",
@@ -37,9 +39,7 @@ _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.spl
 
 def quantity_of(role: str) -> str:
     """The role whose units and limits this one shares."""
-    return {"inspected_age": "age", "distance_to": "distance", "surveyed": "distance"}.get(
-        role, role
-    )
+    return _MEASURED_AS.get(role, role)
 
 
 def unit_named(text: str) -> str | None:

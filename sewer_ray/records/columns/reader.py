@@ -76,10 +76,8 @@ class Reader:
         return Reader(sheet, dataclasses.replace(self.options, columns=own), self.prefix)
 
     def lacking(self, role: str, what: str, advice: str = "") -> InputError:
-        start, flag = (
-            f"{self.sheet.source} has no column with values that is recognised as {what}.",
-            f"{self.prefix}{role}",
-        )
+        start = f"{self.sheet.source} has no column with values that is recognised as {what}."
+        flag = f"{self.prefix}{role}"
         why = [note for note in self.sheet.notes if f"the pipe's {role}" in note]
         fixes = [advice, f"Name it with --column {flag}=NAME."]
         if names := [column.name for column in lookalikes(self.sheet, role, self.options)]:

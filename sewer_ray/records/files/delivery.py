@@ -158,17 +158,18 @@ def _stacked(source: str, sheets: list[Sheet]) -> Sheet:
     columns = [_column(like, [each.get(key) for each in own], sizes) for key, like in names.items()]
     files = pa.array([sheet.source for sheet in sheets]).take(np.repeat(range(len(sizes)), sizes))
     starts = np.cumsum([0, *sizes])
+    overflow = {
+        int(start + row): cells
+        for sheet, start in zip(sheets, starts, strict=False)
+        for row, cells in sheet.overflow.items()
+    }
     totals = [sheet.total or 0 for sheet in sheets]
     stacked = Sheet(
         source,
         [*columns, Column("from file", files)],
         np.concatenate([sheet.rows for sheet in sheets]),
         _all_lines(sheets),
-        {
-            int(at + row): c
-            for s, at in zip(sheets, starts, strict=False)
-            for row, c in s.overflow.items()
-        },
+        overflow,
         sheets[0].decimal,
         list(dict.fromkeys(note for sheet in sheets for note in sheet.notes)),
         alerts=list(dict.fromkeys(alert for sheet in sheets for alert in sheet.alerts)),

@@ -86,10 +86,8 @@ def normalised(code: str) -> str:
 
 
 def _read(location: str, fallback: CodeTable | None) -> CodeTable:
-    from sewer_ray.records.files.formats import (  # They need this module to sort tables.
-        delimited,
-        text,
-    )
+    # Here, since `formats` imports this module to tell observations from pipes.
+    from sewer_ray.records.files.formats import delimited, text
 
     data = read_file(location, MAX_BYTES)
     sheet = delimited.read(location, text.decode(location, data, None)[0], ReadOptions())

@@ -81,10 +81,8 @@ class Surveys:
         start, end, stated = self._distances(length_m, in_feet)
         run, is_whole = self._runs(np.fmax(start, end), stated, length_m)
         listed = stretches.Stretches(self._survey, start, end, self._found.meaning)
-        marks, far_m = (
-            self._seen.find("continuous"),
-            np.fmax(run, np.where(is_whole, length_m, np.nan)),
-        )
+        marks = self._seen.find("continuous")
+        far_m = np.fmax(run, np.where(is_whole, length_m, np.nan))
         found = stretches.observed(listed, self._found.code, marks, far_m, reader.notes)
         passed = stretches.passed(found, np.where(is_whole, np.inf, run), run, reader.notes)
         is_blind = np.bincount(passed.survey, minlength=len(run)) == 0

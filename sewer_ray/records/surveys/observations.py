@@ -76,10 +76,8 @@ def attach(inspections: Sheet, details: list[Sheet], options: ReadOptions) -> Sh
             seen = _observation_sheet(
                 sheet.take(np.flatnonzero(~lost)), _applicable(sheet, options)
             )
-            whole.observations, whole.scale = (
-                Observations(seen, survey[~lost]),
-                _implied_scale(seen),
-            )
+            whole.observations = Observations(seen, survey[~lost])
+            whole.scale = _implied_scale(seen)
             if lost.any():
                 whole.alerts.append(
                     f"{counted(lost.sum(), 'observation')} of {sheet.source} could not be used, "

@@ -25,6 +25,7 @@ from sewer_ray.settings import defaults_of, given_settings, overlay, validate
 from sewer_ray.storage.folder import Folder
 from sewer_ray.storage.runs import RESULTS, folder_defaults, open_run, write_results
 from sewer_ray.storage.stages import Stages
+from sewer_ray.storage.stores import without_keys
 from sewer_ray.version import __version__
 from sewer_ray.workflows.experiment.files import name_models
 from sewer_ray.workflows.fit import outputs
@@ -115,7 +116,7 @@ def fit(
         "pipe": chosen.pipe.model_dump(exclude_unset=True),
         "failure_hazards": source
         and {edge: each.parameters for edge, each in failure_hazards(source).items()},
-        "prior": outputs.without_query(chosen.prior),
+        "prior": without_keys(chosen.prior),
         "prior_sha256": leant_on and _digest(leant_on),
     }
     defaults = {**defaults_of(chosen), "pipe": {}, **earlier}
@@ -182,7 +183,7 @@ def _findings(
         grades=dict(zip(states, labels, strict=False)),
         severities=study.severities,
         failure_from=study.failure_from,
-        prior=None if settings.prior == NO_PRIOR else outputs.without_query(settings.prior),
+        prior=None if settings.prior == NO_PRIOR else without_keys(settings.prior),
         groupings=groupings,
         starts=settings.starts,
         resamples=settings.bootstrap,

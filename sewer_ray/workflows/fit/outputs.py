@@ -10,7 +10,7 @@ import pyarrow as pa
 from sewer_ray.calibration.findings import Estimates
 from sewer_ray.calibration.results import RECORD_NOUNS, CohortFit
 from sewer_ray.calibration.settings import FitSettings
-from sewer_ray.calibration.severities import by_severity, guessed
+from sewer_ray.calibration.severities import by_severity
 from sewer_ray.calibration.study import REASONS, Study
 from sewer_ray.degradation.batches import KnownBatch
 from sewer_ray.degradation.files import BOOTSTRAP_FOLDER, dump_model
@@ -27,13 +27,8 @@ def bootstrap_name(number: int) -> str:
     return f"{BOOTSTRAP_FOLDER}/{number + 1:03}.yaml"
 
 
-def without_query(location: str) -> str:
-    """A URI's query may hold a key, and a fit's files are passed around."""
-    return location.partition("?")[0]
-
-
 def source_name(inspections: Inspections) -> str:
-    return PurePath(without_query(inspections.source)).name
+    return PurePath(inspections.source).name
 
 
 def provenance(
@@ -62,7 +57,7 @@ def with_known_batches(model: Model, study: Study, found: Estimates) -> Model:
         return model
     given = cohort.batches_given(model.family, found.fits[model.family].point, cohort.pipes)
     mean, sd = given.take(np.unique(batch, return_index=True)[1])
-    severities = study.severities or guessed(study.template.severities)
+    severities = study.likely_severities
     state_of = np.full(len(STATES), len(STATES) - 1)
     state_of[: len(severities)] = np.array(severities) - 1
     counts = np.zeros((len(mean), len(STATES)), int)

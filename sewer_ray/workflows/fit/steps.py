@@ -14,7 +14,6 @@ from sewer_ray.calibration.likelihood import at_nodes
 from sewer_ray.calibration.prior import Prior, segments_under
 from sewer_ray.calibration.results import GroupingTrial
 from sewer_ray.calibration.settings import FitSettings
-from sewer_ray.calibration.severities import guessed
 from sewer_ray.calibration.spelling import match
 from sewer_ray.calibration.study import Cohort, Study
 from sewer_ray.cluster.workers import Workers
@@ -94,7 +93,7 @@ class Steps:
         design = design_for(histories, study.traits, settings, model)
         if model is not None:
             segments = segments_under(model, histories, study.traits, study.record_kind, settings)
-            severities = study.severities or guessed(study.template.severities)
+            severities = study.likely_severities
             prior = Prior.of(model, segments, histories, design, study.template, severities)
         return design, prior
 

@@ -38,6 +38,8 @@ _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet", ".geojson", ".json"}
 _TABLE_SUFFIXES |= {".gpkg", ".shp", ".fgb"}
 _SIDECAR_SUFFIXES = {*gis.SIDECARS, ".gpkg-wal", ".gpkg-shm"}
+_DATA_SUFFIXES = _TABLE_SUFFIXES | _SIDECAR_SUFFIXES | {".xml", ".ribx", ".txt"}
+_DATA_SUFFIXES |= {".gdbtable", ".gdbtablx"}
 
 Source = str | os.PathLike[str] | frames.Frame
 """A file, folder or URI, a `pyarrow.Table`, or a pandas or GeoPandas frame."""
@@ -66,7 +68,9 @@ def read_sheets(
         if os.path.isdir(Path(name).expanduser()) and name:  # noqa: PTH112
             sheets, digest = _read_many(name, in_folder(name), options, wanted)
         else:
-            sheets, digest = _read_one(File.at(name), options, wanted)
+            file = File.at(name)
+            sheets, digest = _read_one(file, options, wanted)
+            name = file.name
     for sheet in sheets:
         if not sheet.lines:
             _draw_from_text(sheet)
@@ -102,10 +106,8 @@ def _read_zip(file: File, options: ReadOptions, wanted: tuple[str, ...]) -> tupl
         with file.open() as stream, zipfile.ZipFile(stream) as archive:
             is_workbook = bool(_WORKBOOK_MEMBERS & set(archive.namelist()))
             # Videos are large, and of each only the first bytes are unpacked.
-            if (
-                sum(m.file_size for m in archive.infolist() if is_workbook or _is_data(m.filename))
-                > MAX_UNPACKED_BYTES
-            ):
+            unpacked = (m for m in archive.infolist() if is_workbook or _is_data(m.filename))
+            if sum(member.file_size for member in unpacked) > MAX_UNPACKED_BYTES:
                 raise InputError(
                     f"{file.name} unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e9:g} "
                     "GB. Export only the pipes and columns that are needed."
@@ -169,15 +171,7 @@ def _read_many(
 
 
 def _is_data(name: str) -> bool:
-    return Path(name).suffix.lower() in {
-        *_TABLE_SUFFIXES,
-        *_SIDECAR_SUFFIXES,
-        ".xml",
-        ".ribx",
-        ".gdbtable",
-        ".gdbtablx",
-        ".txt",
-    }
+    return Path(name).suffix.lower() in _DATA_SUFFIXES
 
 
 def _draw_from_text(sheet: Sheet) -> None:

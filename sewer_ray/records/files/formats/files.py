@@ -11,7 +11,8 @@ from typing import IO
 
 from sewer_ray.errors import InputError
 from sewer_ray.records.files.sheet import MAX_FILE_BYTES
-from sewer_ray.storage.folder import is_uri, read_file
+from sewer_ray.storage.folder import read_file
+from sewer_ray.storage.stores import is_uri, without_keys
 from sewer_ray.wording import counted
 
 MAX_FILES = 100_000
@@ -20,7 +21,7 @@ MAX_FILES = 100_000
 @dataclass(frozen=True)
 class File:
     name: str
-    """As messages show it."""
+    """As messages and results show it."""
     opener: Callable[[str], IO[bytes]]
     """Opens this file, or one beside it, by its name. The stream can seek."""
 
@@ -29,15 +30,21 @@ class File:
         """A pipe can be read only once, and a store is slow to ask twice, so both are loaded."""
         loaded: dict[str, bytes] = {}
 
+        def with_keys(name: str) -> str:
+            if not is_uri(name):
+                return name
+            address, mark, query = location.partition("?")
+            return f"{address.rpartition('/')[0]}/{name.rpartition('/')[2]}{mark}{query}"
+
         def opener(name: str) -> IO[bytes]:
             path = Path(name).expanduser()
             if not is_uri(name) and os.path.isfile(path) and os.access(path, os.R_OK):  # noqa: PTH113
                 return path.open("rb")
             if name not in loaded:
-                loaded[name] = read_file(name, MAX_FILE_BYTES)
+                loaded[name] = read_file(with_keys(name), MAX_FILE_BYTES)
             return io.BytesIO(loaded[name])
 
-        return cls(location, opener)
+        return cls(without_keys(location), opener)
 
     def open(self) -> IO[bytes]:
         return self.opener(self.name)

@@ -13,7 +13,7 @@ _SHOWN = 5
 _NOT_JOINED = "No node ids or lines say how the pipes join, so each is planned on its own."
 
 
-def blocks(pipes: Inventory, written: list[str]) -> list[str | Table]:
+def summary(pipes: Inventory, written: list[str]) -> list[str | Table]:
     aside = len(pipes.set_aside)
     shown: list[str | Table] = [
         f"{pipes.source}: {counted(len(pipes), 'pipe')}, {pipes.total_length_m:,.0f} m; "
