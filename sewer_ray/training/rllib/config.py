@@ -188,7 +188,7 @@ class ArrayPPOConfig(PPOConfig):
         if self.env == _HIDDEN:
             given["inspection"] = given.get("inspection") or {}
         seen = None if is_no_prognosis(prognosis) else load_model(prognosis or model)
-        scenario = validate(Scenario, given, "ArrayPPO's env_config")
+        scenario = validate(Scenario, given, "ArrayPPO's env_config").for_models([model])
         return PipeTask(scenario, (model,), seen, self.training_settings)
 
     def _cohort(self) -> CohortTask:
