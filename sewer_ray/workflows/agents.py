@@ -14,7 +14,7 @@ from sewer_ray.policies.env_agent import EnvAgent
 from sewer_ray.policies.files import POLICY_FILE, PolicySource, dump_policy, load_policy
 from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.policies.shared import WholeCohortAgent
-from sewer_ray.storage.folder import Folder, is_uri
+from sewer_ray.storage.folder import Folder
 from sewer_ray.training.cohort_task import CohortTask
 from sewer_ray.training.env_task import EnvTask
 from sewer_ray.training.jobs import PPOJob, Steer
@@ -26,6 +26,7 @@ from sewer_ray.training.trainee import Trainee
 from sewer_ray.training.worst_gap import WorstGap
 from sewer_ray.workflows.experiment.cohort import CohortAgentSettings
 from sewer_ray.workflows.experiment.files import Setup
+from sewer_ray.workflows.experiment.paths import locate
 
 
 class AgentPlan(ABC):
@@ -202,9 +203,8 @@ def plan_agent(
 
 
 def _locate(source: str, setup: Setup) -> str:
-    """Beside the experiment file first. The folder of a `run` with one agent means that agent."""
-    if setup.beside and not is_uri(source) and (setup.beside / source).exists():
-        source = str(setup.beside / source)
+    """The folder of a `run` with one agent means that agent."""
+    source = locate(source, setup.beside)
     if source.endswith(".npz"):
         return source
     agents = Folder(source) / "agents"

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, AliasChoices, Field, JsonValue, model_validator
 
-from sewer_ray.degradation.files import BUNDLED
+from sewer_ray.envs.cohort_arguments import problem_of
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.planning.network.problem import NetworkProblem
 from sewer_ray.planning.network.scenarios import load_scenario
@@ -16,7 +16,7 @@ from sewer_ray.planning.owner.file import MAX_BUDGET, load_owner
 from sewer_ray.planning.strategies.table import AGENT, LOOKAHEAD, POLICIES
 from sewer_ray.policies.code import names_code
 from sewer_ray.settings import Settings
-from sewer_ray.storage.folder import is_uri
+from sewer_ray.workflows.experiment.paths import locate, locate_model
 from sewer_ray.workflows.experiment.settings import (
     MAX_POLICIES,
     AgentSettings,
@@ -113,22 +113,11 @@ class CohortExperiment(Experiment):
         return []
 
     def files(self, beside: Path | None) -> dict[str, str]:
-        """Each is looked for beside the experiment file first, then in the working folder."""
-
-        def located(name: str) -> str:
-            elsewhere = beside is None or is_uri(name) or name.lower() in BUNDLED
-            return (
-                str(beside / name)
-                if beside and not elsewhere and (beside / name).exists()
-                else name
-            )
-
-        return {key: located(name) for key in _FILES if (name := getattr(self, key))}
+        find = {"inventory": locate, "inspections": locate, "owner": locate, "model": locate_model}
+        return {key: find[key](name, beside) for key in _FILES if (name := getattr(self, key))}
 
     def problem(self, beside: Path | None, opened: Mapping[str, Any]) -> NetworkProblem:
         """`opened` holds what a caller gave as objects, in place of the files of those keys."""
-        from sewer_ray.envs.cohort_arguments import problem_of  # Imports Gymnasium.
-
         if self.named is not None:
             return load_scenario(self.named).problem
         changed = self.model_dump(include=set(Scenario.model_fields), exclude_unset=True)
@@ -139,12 +128,15 @@ class CohortExperiment(Experiment):
         self, problem: NetworkProblem, beside: Path | None, opened: Mapping[str, Any]
     ) -> str:
         """Of the reaches as they were read, their models and prices, and the owner's terms."""
-        parts = [*vars(problem.reaches).values(), *problem.prices, problem.budgets]
+        reaches = problem.reaches
+        parts = [*vars(reaches).values(), *problem.prices, problem.budgets]
+        for terms in (reaches.roadworks, reaches.rules):  # Other files and columns decide these.
+            parts += vars(terms).values() if terms else ()
         found = hashlib.sha256(
             b"".join(p.tobytes() for p in parts if isinstance(p, np.ndarray) and p.dtype != object)
         )
         owner = {**self.files(beside), **opened}.get("owner")
-        for each in (*problem.reaches.models, *([load_owner(owner)] if owner else ())):
+        for each in (*reaches.models, *([load_owner(owner)] if owner else ())):
             found.update(each.model_dump_json(exclude_defaults=True).encode())
         return found.hexdigest()
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from sewer_ray.degradation.files import BUNDLED, ModelSource, load_model
+from sewer_ray.degradation.files import ModelSource, load_model
 from sewer_ray.degradation.model import Model
 from sewer_ray.errors import InputError
 from sewer_ray.pipe.scenario import Scenario
@@ -21,6 +21,7 @@ from sewer_ray.storage.formats import unstamp
 from sewer_ray.training import cohort_task
 from sewer_ray.training.stock.settings import Packed, code_in
 from sewer_ray.workflows.experiment.cohort import CohortExperiment, is_on_a_cohort
+from sewer_ray.workflows.experiment.paths import locate_model
 from sewer_ray.workflows.experiment.settings import Experiment
 from sewer_ray.workflows.public import Location, Overrides
 
@@ -118,14 +119,8 @@ class Setup:
 
 def bundled_experiments() -> dict[str, Path]:
     """A wheel carries them inside the package, and a checkout beside it."""
-    folder = next(
-        (
-            place
-            for place in (_PACKAGE / "experiments", _PACKAGE.parent / "experiments")
-            if place.is_dir()
-        ),
-        _PACKAGE,
-    )
+    inside = _PACKAGE / "experiments"
+    folder = inside if inside.is_dir() else _PACKAGE.parent / "experiments"
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
@@ -217,13 +212,6 @@ def set_up(
             log.warning("%s", notice)
         experiment = experiment.for_models(models.values())
     return Setup(experiment, models, cases, written, beside, opened, usual_training or {})
-
-
-def locate_model(name: str, beside: Path | None) -> str:
-    """A model file is looked for beside the experiment file first, then in the working folder."""
-    if beside is None or name.lower() in BUNDLED or is_uri(name):
-        return name
-    return str(beside / name) if (beside / name.partition(":")[0]).is_file() else name
 
 
 def _locate_code(name: str, beside: Path | None) -> str:
