@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from sewer_ray.planning.owner.rules import RuleBook
 
 MAX_REACHES = 5_000_000
-NO_YEAR = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +68,8 @@ class Reaches(ByReach):
     failure_cost: np.ndarray | None = None
     excluded: np.ndarray | None = None
     committed: np.ndarray | None = None
-    """For each reach, pairs of a year from the start (or `NO_YEAR`) and the action due then."""
+    """For each reach, pairs of a year from the start and the action due then. Spare places ask to
+    wait in the year before the start, so they never fall due."""
     renewed_model: np.ndarray | None = None
     renewed_pipe_segments: np.ndarray | None = None
     """These two stand for `model_index` and `pipe_segments` once it is replaced or lined."""

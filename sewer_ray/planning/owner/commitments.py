@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from sewer_ray.errors import InputError
-from sewer_ray.pipe.interventions import EFFECTS, SURVEY, WORK_OF
+from sewer_ray.pipe.interventions import EFFECTS, INTERVENTIONS, SURVEY, WORK_OF, Action
 from sewer_ray.planning.network.problem import NetworkProblem
-from sewer_ray.planning.network.reaches import NO_YEAR, Reaches
+from sewer_ray.planning.network.reaches import Reaches
 from sewer_ray.planning.owner.columns import known_rows
 from sewer_ray.planning.owner.file import Owner
 from sewer_ray.planning.simulation.initial_belief import known_today
@@ -28,38 +28,37 @@ def with_commitments(pipes: Reaches, inventory: Inventory, owner: Owner, years: 
     rows_of = known_rows(
         (job.id for job in owner.committed), inventory, f"{owner.source}: committed"
     )
-    first_year, lined, jobs = (
-        int(inventory.as_of),
-        pipes.lined,
-        dict[tuple[int, ...], dict[int, int]](),
-    )
+    first_year, lined = int(inventory.as_of), pipes.lined
+    jobs: dict[tuple[int, ...], dict[int, int]] = {}  # By the rows of a pipe: each year's action.
     for job in sorted(owner.committed, key=lambda job: job.year):
-        action, rows = int(OPTION_ACTIONS[OPTIONS.index(job.work)]), rows_of[job.id]
-        work, year, due = WORK_OF[action], job.year - first_year, jobs.setdefault(tuple(rows), {})
-        own = pipes.take(np.array(rows))
-        faults = {
-            "the pipe is excluded too. Take it out of one list": own.excluded is not None
-            and own.excluded.any(),
-            f"the plan starts in {first_year}. Take it out, or give --as-of {job.year}": year < 0,
-            f"the plan ends in {first_year + years - 1}. Raise --years": year >= years,
-            "the pipe has other work in that year. Keep one": year in due,
-            "lining has no price. Add prices.line": EFFECTS.lines[work] and not owner.prices.line,
-            "the pipe is lined by then. Replace it instead": EFFECTS.lines[work]
-            and lined[rows].any(),
-            "its road may not be dug up then. Move the work": EFFECTS.renews[work]
-            and own.roadworks is not None
-            and own.roadworks.no_dig_in(year).any(),
-            "a rule bans that work on this pipe. Change one of the two": own.rules is not None
-            and (own.rules.ban_from(OPTIONS.index(job.work), "age") == 0).any(),
-        }
-        for fault in (fault for fault, holds in faults.items() if holds):
+        option, rows, year = OPTIONS.index(job.work), rows_of[job.id], job.year - first_year
+        action, due = int(OPTION_ACTIONS[option]), jobs.setdefault(tuple(rows), {})
+        work, own, fault = WORK_OF[action], pipes.take(np.array(rows)), None
+        if own.excluded is not None and own.excluded.any():
+            fault = "the pipe is excluded too. Take it out of one list"
+        elif year < 0:
+            fault = f"the plan starts in {first_year}. Take it out, or give --as-of {job.year}"
+        elif year >= years:
+            fault = f"the plan ends in {first_year + years - 1}. Raise --years"
+        elif year in due:
+            fault = "the pipe has other work in that year. Keep one"
+        elif work >= len(Action) and not getattr(owner.prices, job.work):
+            fault = f"{INTERVENTIONS[work].cost_part} has no price. Add prices.{job.work}"
+        elif EFFECTS.lines[work] and lined[rows].any():
+            fault = "the pipe is lined by then. Replace it instead"
+        elif EFFECTS.renews[work] and own.roadworks and own.roadworks.no_dig_in(year).any():
+            fault = "its road may not be dug up then. Move the work"
+        elif own.rules and (own.rules.ban_from(option, "age") == 0).any():
+            fault = "a rule bans that work on this pipe. Change one of the two"
+        if fault:
             raise InputError(
                 f"{owner.source} commits to {job.work} {job.id} in {job.year}, but {fault}."
             )
         due[year] = action
         if EFFECTS.restarts[work]:
             lined[rows] = EFFECTS.lines[work]
-    committed = np.full((len(pipes), max(map(len, jobs.values())), 2), (NO_YEAR, 0), np.int16)
+    most = max(map(len, jobs.values()))
+    committed = np.full((len(pipes), most, 2), (-1, Action.WAIT), np.int16)
     for pipe, due in jobs.items():
         committed[list(pipe), : len(due)] = list(due.items())
     return replace(pipes, committed=committed)
@@ -68,7 +67,7 @@ def with_commitments(pipes: Reaches, inventory: Inventory, owner: Owner, years: 
 def with_committed_costs(problem: NetworkProblem) -> NetworkProblem:
     if problem.reaches.committed is None:
         return problem
-    rows, place = np.nonzero(problem.reaches.committed[:, :, 0] != NO_YEAR)
+    rows, place = np.nonzero(problem.reaches.committed[:, :, 1] != Action.WAIT)
     years, actions = problem.reaches.committed[rows, place].T
     if not problem.hidden and (actions == SURVEY).any():
         raise InputError(

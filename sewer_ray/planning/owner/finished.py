@@ -26,6 +26,7 @@ _WORDS = {
     "replace": r"replac|relay|relaid",
     "line": r"(re)?lin(e|ing)|cipp",
 }
+_WORDS |= {verb: verb for verb in OPTIONS[1:] if verb not in _WORDS}
 _MENDED_GRADE = int(REPAIR.targets[:FAILED].max()) + 1
 
 
@@ -179,8 +180,9 @@ def _read(
             f"reach is {quoted(number)}, and the last of this pipe's is {most}. Give its "
             "number, or leave it empty for the whole pipe": reach > most or reach not in readable,
         }
-        for fault in (fault for fault, holds in faults.items() if holds):
-            raise InputError(f"{table.place(row)}: {fault}.")
+        for fault, holds in faults.items():
+            if holds:
+                raise InputError(f"{table.place(row)}: {fault}.")
         option = OPTIONS.index(verbs[0])
         for pipe in rows[name]:
             yield _Job(
