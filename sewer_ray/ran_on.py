@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Literal
 
 from sewer_ray.results import Result
+from sewer_ray.wording import counted
 
 Role = Literal["trainer", "rllib", "rollout_worker", "evaluator"]
 """`rllib` is a trainer whose algorithm is RLlib's, or runs as one of RLlib's."""
@@ -31,7 +32,7 @@ class Machine(Result):
     system: str
 
     def __str__(self) -> str:
-        return f"{self.processor}, {_some(self.cores, 'core')}, {self.system}"
+        return f"{self.processor}, {counted(self.cores, 'core')}, {self.system}"
 
 
 class RanOn(Result):
@@ -54,9 +55,11 @@ class RanOn(Result):
         machines = "; ".join(f"{n} × {kind}" if n > 1 else kind for kind, n in kinds.items())
         used = ["RLlib"] if self.rllib else []
         counts = {"rollout worker": self.rollout_workers, "evaluator": self.evaluators}
-        used += [_some(count, noun) for noun, count in counts.items() if count]
-        listed = " and ".join(filter(None, [", ".join(used[:-1]), *used[-1:]]))
-        return f"Ran on {_some(self.nodes, 'node')} ({machines}){listed and f', with {listed}'}."
+        used += [counted(count, noun) for noun, count in counts.items() if count]
+        where = f"Ran on {counted(self.nodes, 'node')} ({machines})"
+        if len(used) > 1:
+            return f"{where}, with {', '.join(used[:-1])} and {used[-1]}."
+        return f"{where}, with {used[0]}." if used else f"{where}."
 
 
 @dataclass(frozen=True)
@@ -120,7 +123,3 @@ def _processor() -> str:
             if line.startswith("model name"):
                 return line.partition(":")[2].strip()
     return platform.processor() or platform.machine()
-
-
-def _some(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -44,15 +44,15 @@ class SewerCohortAgents(ParallelEnv):
 
     def __init__(self, *, shared_reward: bool = False, **arguments: Any) -> None:
         self._env, self._shares_reward = SewerCohortEnv(**arguments), shared_reward
-        outside, self.render_mode = self._env.outside, self._env.render_mode
-        self.possible_agents = [f"reach_{number}" for number in range(outside.reaches)]
+        layout, self.render_mode = self._env.layout, self._env.render_mode
+        self.possible_agents = [f"reach_{number}" for number in range(layout.reaches)]
         self.agents: list[str] = []
         self.edges = self._env.edges
         self.state_space, self._state = self._env.observation_space, np.zeros(0, np.float32)
-        highest = np.append(outside.highest, [1] * SHARED_SIZE).astype(np.float32)
+        highest = np.append(layout.highest, [1] * SHARED_SIZE).astype(np.float32)
 
         def actions() -> gym.Space:
-            choice: gym.Space = gym.spaces.Discrete(len(outside.actions))
+            choice: gym.Space = gym.spaces.Discrete(len(layout.actions))
             ranked = isinstance(self._env.action_space, gym.spaces.Dict)
             return (
                 gym.spaces.Dict(action=choice, priority=gym.spaces.Box(0, 1)) if ranked else choice
@@ -103,7 +103,7 @@ class SewerCohortAgents(ParallelEnv):
         return self._env.render()
 
     def _observations(self) -> ByAgent:
-        return dict(zip(self.possible_agents, self._env.outside.by_reach(self._state), strict=True))
+        return dict(zip(self.possible_agents, self._env.layout.by_reach(self._state), strict=True))
 
     def _with_counts(self, infos: list[dict[str, Any]], info: Mapping[str, Any]) -> ByAgent:
         for own, counts in zip(infos, info.get("counts", ()), strict=False):

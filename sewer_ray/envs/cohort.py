@@ -40,8 +40,8 @@ class SewerCohortVectorEnv(BatchedEnv):
         problem = problem_of(arguments if model is None else {"model": model, **arguments})
         self.reaches, self.scenario = problem.reaches, problem.scenario
         self._simulation = NetworkSimulation(problem, num_envs)
-        self.outside = outside = CohortSpaces(self._simulation.assets)
-        self.edges = outside.edges
+        self.layout = layout = CohortSpaces(self._simulation.assets)
+        self.edges = layout.edges
         self._generators: list[np.random.Generator] = [np.random.default_rng(0)] * num_envs
 
         prices = problem.prices
@@ -54,8 +54,8 @@ class SewerCohortVectorEnv(BatchedEnv):
             if heading in ("survey", "repair", "replacement", "emergency")
             or heading in self._simulation.pipes.cost_parts
         }
-        highest = np.append(np.tile(outside.highest, outside.reaches), [1] * SHARED_SIZE)
-        actions: gym.Space = gym.spaces.MultiDiscrete([len(outside.actions)] * outside.reaches)
+        highest = np.append(np.tile(layout.highest, layout.reaches), [1] * SHARED_SIZE)
+        actions: gym.Space = gym.spaces.MultiDiscrete([len(layout.actions)] * layout.reaches)
         if ranked:
             actions = gym.spaces.Dict(action=actions, priority=gym.spaces.Box(0, 1, actions.shape))
         super().__init__(
@@ -80,29 +80,29 @@ class SewerCohortVectorEnv(BatchedEnv):
         self._simulation.restart(rows, [(seed, COMPARISON, 0) for seed in seeds])
 
     def _advance(self, actions: Any, idle: np.ndarray | None) -> tuple[np.ndarray, Info]:
-        simulation, outside = self._simulation, self.outside
-        (choices, priority), shape = split_answer(actions), (self.num_envs, outside.reaches)
-        choices = checked_actions(choices, shape, len(outside.actions))
+        simulation, layout = self._simulation, self.layout
+        (choices, priority), shape = split_answer(actions), (self.num_envs, layout.reaches)
+        choices = checked_actions(choices, shape, len(layout.actions))
         done = simulation.step(
-            outside.bids(simulation.view, choices, checked_priority(priority, shape))
+            layout.bids(simulation.view, choices, checked_priority(priority, shape))
         )
         cost = done.spending.sum(axis=1)
         return cost / -self.divisor, {
             "cost": cost,
             **{key: done.spending[:, column] for key, column in self._headings.items()},
             "failures": done.failures,
-            "funded": outside.choice_of[done.actions].reshape(shape),
+            "funded": layout.choice_of[done.actions].reshape(shape),
             "reach_cost": (done.costs @ np.ones(done.costs.shape[1])).reshape(shape),
         }
 
     def _observe(self) -> np.ndarray:
-        return self.outside.flat(self._simulation.view, self._simulation.clocks)
+        return self.layout.flat(self._simulation.view, self._simulation.clocks)
 
     def _counts(self) -> np.ndarray:
         return self._simulation.by_run(self._simulation.pipes.counts)
 
     def _frame(self, observation: np.ndarray) -> Any:
-        return drawing.frame(self.outside.by_reach(observation), self.render_mode)
+        return drawing.frame(self.layout.by_reach(observation), self.render_mode)
 
 
 class SewerCohortEnv(ScalarEnv):
@@ -163,7 +163,7 @@ class SewerCohortEnv(ScalarEnv):
     def __init__(self, model: Any = None, **arguments: Any) -> None:
         super().__init__(model, **arguments)
         self.reaches, self.edges = self._one.reaches, self._one.edges
-        self.outside, self.divisor = self._one.outside, self._one.divisor
+        self.layout, self.divisor = self._one.layout, self._one.divisor
 
     def _as_batch(self, action: Any) -> Any:
         if isinstance(action, dict):

@@ -72,7 +72,7 @@ def problem_of(arguments: Mapping[str, Any]) -> NetworkProblem:
     settings = validate(_Arguments, given, "The environment's arguments")
     several = isinstance(model, list | tuple)
     if inventory is None and owner is None:
-        for key in (*reading, *["inspections"] * (inspections is not None)):
+        for key in reading if inspections is None else (*reading, "inspections"):
             has_no_effect(key, "there is no `inventory` to read.")
         return _of_listed_pipes(list(model) if several else [model], settings, edges)
     if several:

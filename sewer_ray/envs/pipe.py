@@ -70,7 +70,9 @@ class SewerPipeVectorEnv(BatchedEnv):
 
         size = observation.INSPECTED_SIZE if self.surveys else observation.OBSERVED_SIZE
         high = np.ones(size, np.float32)
-        high[[observation.AGE, *[observation.SINCE_SEEN] * self.surveys]] = _UNBOUNDED
+        high[observation.AGE] = _UNBOUNDED
+        if self.surveys:
+            high[observation.SINCE_SEEN] = _UNBOUNDED
         self._actions = len(Action) * (2 if self.surveys else 1)
         super().__init__(
             num_envs,

@@ -83,9 +83,11 @@ class Comparison:
         To be scored `exactly`, it must also give the same answer twice.
         """
         for name, policy in self.policies.items():
+            if not isinstance(policy, CodePolicy):
+                continue
             pipes = self.start(Block("all", 0, _TRIAL_EPISODES))
             policy = policy.started(len(pipes))
-            for step in range(_TRIAL_DECISIONS * isinstance(policy, CodePolicy)):
+            for step in range(_TRIAL_DECISIONS):
                 seen = self.observe(pipes)
                 actions = policy.act(seen, step)
                 if exactly and not policy.remembers and (actions != policy.act(seen, step)).any():

@@ -17,9 +17,9 @@ import pyarrow as pa
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
 from sewer_ray.errors import InputError
-from sewer_ray.evaluation.scores import EnvCost, EnvDifference, EnvScores, Interval
+from sewer_ray.evaluation.scores import EnvCost, EnvDifference, EnvScores
 from sewer_ray.evaluation.spreading import Map
-from sewer_ray.evaluation.summary import interval
+from sewer_ray.evaluation.summary import interval_of
 from sewer_ray.policies import shipping
 from sewer_ray.policies.base import Policy
 from sewer_ray.policies.code import CodePolicy, blamed
@@ -119,7 +119,7 @@ class EnvComparison:
             results=[
                 EnvCost(
                     policy=name,
-                    **_interval(cost).to_dict(),
+                    **interval_of(cost).to_dict(),
                     std=cost.std(ddof=1),
                     episodes=self.episodes,
                     steps=length.mean(),
@@ -127,7 +127,7 @@ class EnvComparison:
                 for name, cost, length in zip(names, costs, steps, strict=True)
             ],
             differences=[
-                EnvDifference(policy=a, baseline=b, **_interval(own - other).to_dict())
+                EnvDifference(policy=a, baseline=b, **interval_of(own - other).to_dict())
                 for (a, own), (b, other) in itertools.combinations(
                     zip(names, costs, strict=True), 2
                 )
@@ -202,7 +202,3 @@ def _actions(
     if not np.isin(actions, choices).all():
         raise InputError(f"The policy {name} takes actions that this environment does not have.")
     return actions
-
-
-def _interval(values: np.ndarray) -> Interval:
-    return interval(values.mean(), values.var(ddof=1), len(values))

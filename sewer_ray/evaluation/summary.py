@@ -24,6 +24,10 @@ def interval(mean: float, variance: float, count: int) -> Interval:
     return Interval(mean=mean, ci_low=mean - half, ci_high=mean + half)
 
 
+def interval_of(samples: np.ndarray) -> Interval:
+    return interval(samples.mean(), samples.var(ddof=1), len(samples))
+
+
 class Summary:
     """The episodes of one start age."""
 

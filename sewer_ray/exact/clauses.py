@@ -69,7 +69,7 @@ def _when(condition: Condition, scenario: Scenario) -> str:
     counted = sorted(condition.severities)
     if counted and counted == list(range(counted[0], 6)):
         verb = "reaches" if least == 1 else "reach"
-        damage = f"{verb} severity {counted[0]}" + " or worse" * (len(counted) > 1)
+        damage = f"{verb} severity {counted[0]}{' or worse' if len(counted) > 1 else ''}"
     else:
         listed = " or ".join(map(str, counted)) or "none"
         damage = f"{'is' if least == 1 else 'are'} at severity {listed}"

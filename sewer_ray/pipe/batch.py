@@ -20,8 +20,6 @@ LINED_PACE = 1.6
 """How fast a lined pipe's clock runs: 50 years of life against 80."""
 
 _TABLE_MARGIN = 32
-_FIRST_DEFECT = 2
-"""The index of severity 3, from which a segment counts in `defect_share_found`."""
 
 
 class Wear(NamedTuple):
@@ -126,11 +124,6 @@ class Pipes:
     def worst_found(self) -> np.ndarray:
         """The worst severity in `found`, from 1 to 5, or 0 if nothing was."""
         return ((self.found > 0) * np.arange(1, SEVERITIES + 1)).max(axis=1)
-
-    @property
-    def defect_share_found(self) -> np.ndarray:
-        """The share of the pipe's segments that `found` has at severity 3 or worse."""
-        return self.found[:, _FIRST_DEFECT:].sum(axis=1) / self.segments
 
     def readings(self, rows: np.ndarray) -> np.ndarray:
         """For all pipes, counts by severity. Those of `rows` are what a repair now is billed by."""

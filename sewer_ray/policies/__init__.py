@@ -1,1 +1,1 @@
-"""Rules, networks and tables behind one `act`, and the file that stores any of them."""
+"""Rules, neural nets and tables behind one `act`, and the file that stores any of them."""

@@ -1,4 +1,4 @@
-"""A trained network as a policy for one pipe."""
+"""A trained actor as a policy for one pipe."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ def network_inputs(observations: np.ndarray, inputs: Inputs, segments: int) -> n
 
 @dataclass(frozen=True, eq=False)
 class Agent(Policy):
-    """Takes the network's most likely action."""
+    """Takes the actor's most likely action."""
 
     kind: ClassVar[str] = "agent"
 
@@ -59,7 +59,7 @@ class Agent(Policy):
             or self.curve.shape[1:] != (len(STATES),)
             or not min(self.segments, self.step_years, len(self.curve)) > 0
         ):
-            raise ValueError("its network does not fit a pipe's observations and actions")
+            raise ValueError("its actor does not fit a pipe's observations and actions")
 
     @property
     def observation_sizes(self) -> tuple[int, ...]:

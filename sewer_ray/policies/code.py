@@ -149,7 +149,7 @@ class CodePolicy(Policy):
     def _choose(self, observations: np.ndarray, step: int) -> np.ndarray:
         hidden = observations.shape[1] == observation.INSPECTED_SIZE
         answer = self.call(observations, step)
-        return self.checked(answer, observations.shape[:1], range(SURVEY * (1 + hidden)))
+        return self.checked(answer, observations.shape[:1], range(2 * SURVEY if hidden else SURVEY))
 
     def __getstate__(self) -> dict[str, Any]:
         with self._blamed("cannot be sent to the evaluators, as it cannot be pickled"):

@@ -26,12 +26,12 @@ class Perceptron:
 
     def __post_init__(self) -> None:
         if self.activation not in ACTIVATIONS or not self.layers:
-            raise ValueError("the network has no layers or no known activation")
+            raise ValueError("the neural net has no layers or no known activation")
         fits = all(w.ndim == 2 and b.shape == w.shape[1:] for w, b in self.layers) and all(
             len(bias) == len(weights) for (_, bias), (weights, _) in itertools.pairwise(self.layers)
         )
         if not fits or not all(np.isfinite(part).all() for layer in self.layers for part in layer):
-            raise ValueError("the network's layers do not fit together or are not finite")
+            raise ValueError("the layers do not fit together or are not finite")
 
     @property
     def inputs(self) -> int:

@@ -116,8 +116,8 @@ class CohortAgent(Policy):
 
     @classmethod
     def from_parts(cls, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
-        network = Perceptron.from_arrays(arrays, "actor", header["activation"])
-        return cls(network, bool(header["hidden"]))
+        actor = Perceptron.from_arrays(arrays, "actor", header["activation"])
+        return cls(actor, bool(header["hidden"]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,8 +40,9 @@ class EventLog:
     def flush(self) -> None:
         with self._reporting():
             self._writer.flush()
-        for file in Path(self._scratch.name).iterdir() if self._scratch else ():
-            self._folder.write(file.name, file.read_bytes())
+        if self._scratch:
+            for file in Path(self._scratch.name).iterdir():
+                self._folder.write(file.name, file.read_bytes())
 
     def close(self) -> None:
         try:

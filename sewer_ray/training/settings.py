@@ -36,7 +36,12 @@ PAPER = {
 }
 
 ONE_PIPE_ONLY = (
-    *("preset", "inputs", "failure_cost", "start_waiting", "episode_stretch", "oldest_start"),
+    "preset",
+    "inputs",
+    "failure_cost",
+    "start_waiting",
+    "episode_stretch",
+    "oldest_start",
 )
 
 Decay = Literal["none", "linear", "exponential"]

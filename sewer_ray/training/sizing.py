@@ -40,7 +40,9 @@ def remote_at_once(given: Resources, jobs: int, cores: Cores) -> int:
         return jobs
     # Jobs that hold every CPU would leave none for the runners that they were promised.
     fit = cores.total // ((given.threads or 1) + (given.runners or 0))
-    return 0 if fit < 2 else fit if given.runners else jobs
+    if fit < 2:
+        return 0
+    return fit if given.runners else jobs
 
 
 def take_turns(given: Resources, jobs: Sequence[TrainingJob], cores: Cores) -> bool:

@@ -69,7 +69,11 @@ class Episodes(Protocol):
 
 
 class Task(Protocol):
-    """A small, picklable description of a problem."""
+    """A small, picklable description of a problem.
+
+    It may also have `sampling`, `hints`, `compiled` (its `roll_out` lets other threads run) and
+    `validation_cost(actor)`, by which the best actor of a training is kept.
+    """
 
     @property
     def inputs(self) -> tuple[int, int]:

@@ -24,8 +24,7 @@ from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.progress import Parts, progress_in_parts
 from sewer_ray.storage.folder import Folder
 from sewer_ray.training.jobs import PPOJob, TrainingJob
-from sewer_ray.training.ppo.architecture import CRITIC, Architecture
-from sewer_ray.training.records import Checkpoint, Curve
+from sewer_ray.training.records import Checkpoint
 from sewer_ray.training.settings import Resources, Training
 from sewer_ray.training.sizing import Cores, check_room, remote_at_once, share_of, take_turns
 from sewer_ray.training.task import Task
@@ -44,12 +43,8 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Trained:
     actor: Perceptron
-    critic: Perceptron
-    """Its output is minus the cost to go, in the task's `cost_unit`."""
-    steps: int
     seconds: float
     """Sampling and learning by the wall clock, without starting the workers."""
-    curve: Curve
 
 
 def train(
@@ -71,9 +66,7 @@ def train(
         here = Resources(runners=0, threads=resources.threads or usual)
         with progress_in_parts(label, {label: training.steps}) as bars:
             _train_here(trainee, here, bars)
-    final, architecture = trainee.latest, Architecture.of(task, training)
-    critic = architecture.network(final.arrays["parameters"], CRITIC)
-    return Trained(trainee.job.actor(final), critic, final.steps, final.seconds, final.curve)
+    return Trained(trainee.job.actor(trainee.latest), trainee.latest.seconds)
 
 
 def train_all(

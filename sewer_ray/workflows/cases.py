@@ -63,10 +63,15 @@ class Case:
             exact.check()
         except InputError:
             return  # `compare` says why.
-        for name in names if experiment.evaluation.exact else ():
-            for job in exact.jobs(name) if name is None or name in policies else ():
-                own = {name: policies[name]} if name else {}
-                ahead.begin((self if name else None, job), work, own, job)
+        if not experiment.evaluation.exact:
+            return
+        for name in names:
+            if name is None:
+                for job in exact.jobs(None):
+                    ahead.begin((None, job), work, {}, job)
+            elif name in policies:
+                for job in exact.jobs(name):
+                    ahead.begin((self, job), work, {name: policies[name]}, job)
 
     def finish(self, done: dict[Key, Any], spread: Map) -> None:
         own = {job: outcome for (case, job), outcome in done.items() if case in (self, None)}

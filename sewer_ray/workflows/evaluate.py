@@ -206,7 +206,8 @@ def compare(
     """Simulate, and add exact figures where they are wanted and possible."""
     evaluation, exact = setup.experiment.evaluation, ExactScores()
     ages: list[StartAge] = list(dict.fromkeys(evaluation.ages))
-    ages += ["all"] * (evaluation.objective == "lifecycle")
+    if evaluation.objective == "lifecycle":
+        ages.append("all")
     episodes = folder / "episodes" if folder and folder.kept else None
     comparison = comparison_of(setup, policies)
     simulated = simulate(comparison, ages, evaluation.episodes, spread, episodes)

@@ -1,4 +1,4 @@
-"""Separate actor and critic networks, held in one flat vector of parameters."""
+"""The actor and the critic: two separate neural nets, held in one flat vector of parameters."""
 
 import itertools
 from dataclasses import dataclass
@@ -14,7 +14,6 @@ from sewer_ray.training.task import Hint, Task
 ACTOR, CRITIC = 0, 1
 
 _HIDDEN_GAIN = 2**0.5
-_HINT_GAIN = 1.0
 _OUTPUT_GAINS = (0.01, 1.0)
 
 
@@ -37,7 +36,7 @@ class Architecture:
 
     @cached_property
     def table(self) -> np.ndarray:
-        """For each network and layer: its offset in the vector, its inputs and its outputs."""
+        """For each net and layer: its offset in the vector, its inputs and its outputs."""
         sizes = np.array([list(itertools.pairwise(widths)) for widths in self.widths])
         lengths = (sizes[..., 0] + 1) * sizes[..., 1]
         offsets = lengths.cumsum().reshape(lengths.shape) - lengths
@@ -52,23 +51,23 @@ class Architecture:
     def activation_code(self) -> int:
         return list(ACTIVATIONS).index(self.activation)
 
-    def layers(self, parameters: Any, network: int) -> list[tuple[Any, Any]]:
-        """Views of one network's weights and biases, in a NumPy array or a torch tensor."""
+    def layers(self, parameters: Any, net: int) -> list[tuple[Any, Any]]:
+        """Views of one net's weights and biases, in a NumPy array or a torch tensor."""
         layers = []
-        for offset, inputs, outputs in self.table[network].tolist():
+        for offset, inputs, outputs in self.table[net].tolist():
             layer = parameters[offset : offset + (inputs + 1) * outputs].reshape(-1, outputs)
             layers.append((layer[:-1], layer[-1]))
         return layers
 
-    def network(self, parameters: np.ndarray, network: int) -> Perceptron:
-        return Perceptron(tuple(self.layers(parameters.copy(), network)), self.activation)
+    def network(self, parameters: np.ndarray, net: int) -> Perceptron:
+        return Perceptron(tuple(self.layers(parameters.copy(), net)), self.activation)
 
     def initial(self, seed: int, actor: Perceptron | None = None) -> np.ndarray:
         """Orthogonal weights with Stable-Baselines3's gains, or for the actor those given."""
         random = np.random.default_rng(seed)
         parameters = np.zeros(self.size, np.float32)
-        for network, output_gain in enumerate(_OUTPUT_GAINS):
-            layers = self.layers(parameters, network)
+        for net, output_gain in enumerate(_OUTPUT_GAINS):
+            layers = self.layers(parameters, net)
             for depth, (weights, _) in enumerate(layers, start=1):
                 left, _, right = np.linalg.svd(random.normal(size=weights.shape), False)
                 weights[:] = left @ right * (output_gain if depth == len(layers) else _HIDDEN_GAIN)
@@ -84,10 +83,10 @@ class Architecture:
         for unit, hint in enumerate(self.hints[: min(self.widths[ACTOR][1:-1])]):
             source, ends = hint.input, np.array([0.0, 1.0])
             for weights, bias in layers[:-1]:
-                gain = _HINT_GAIN / (ends[1] - ends[0])
+                gain = 1 / (ends[1] - ends[0])
                 weights[:, unit] = 0
                 weights[source, unit], bias[unit] = gain, -gain * ends[0]
-                source, ends = unit, np.array([0.0, _HINT_GAIN])
+                source, ends = unit, np.array([0.0, 1.0])
                 ACTIVATIONS[self.activation](ends)
             weights, bias = layers[-1]
             weights[unit, hint.action] = hint.logits / (ends[1] - ends[0])

@@ -63,7 +63,8 @@ class UpdateLoop(ABC):
             return {}
         summed = ("cost_per_decision", "sample_seconds", "remote_share")
         row = self.recent[-1] | {key: sum(each[key] for each in self.recent) for key in summed}
-        return row | {key: row[key] / len(self.recent) for key in summed[::2]}
+        averaged = ("cost_per_decision", "remote_share")
+        return row | {key: row[key] / len(self.recent) for key in averaged}
 
     def take_updates(self, until: int) -> None:
         """Go on until that many updates are done in all, or training diverges."""

@@ -26,9 +26,9 @@ _SHUFFLE = 102
 
 
 class _Group(NamedTuple):
-    """Networks whose gradient is clipped as one."""
+    """The nets whose gradient is clipped as one."""
 
-    networks: tuple[int, ...]
+    nets: tuple[int, ...]
     span: tuple[int, int]
     rates: Rates
 
@@ -68,7 +68,7 @@ class Optimiser:
                     self.moments,
                     architecture.table,
                     architecture.activation_code,
-                    np.array(group.networks),
+                    np.array(group.nets),
                     group.span,
                     batch,
                     gradients.shuffled(rows, stream),
@@ -108,10 +108,8 @@ class Optimiser:
         def gradient(rows: np.ndarray, entropy_weight: float, statistics: np.ndarray) -> np.ndarray:
             slope = np.zeros_like(self.parameters)
             rates = Rates(0.0, entropy_weight, self.training.clip)
-            for network, space in enumerate(spaces):
-                gradients.add_gradient(
-                    *fixed, network, batch, rows, rates, space, slope, statistics
-                )
+            for net, space in enumerate(spaces):
+                gradients.add_gradient(*fixed, net, batch, rows, rates, space, slope, statistics)
             return slope
 
         return gradient

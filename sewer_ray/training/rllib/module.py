@@ -71,9 +71,9 @@ class ActorCritic(TorchRLModule, ValueFunctionAPI):
         inputs, allowed = task.read(observations.detach().cpu().numpy().astype(np.float32))
         return torch.tensor(inputs, device=device), torch.tensor(allowed, device=device)
 
-    def _run(self, network: int, inputs: torch.Tensor) -> torch.Tensor:
-        values = inputs[:, : self.architecture.widths[network][0]]
-        for depth, (weights, bias) in enumerate(self.architecture.layers(self.flat, network)):
+    def _run(self, net: int, inputs: torch.Tensor) -> torch.Tensor:
+        values = inputs[:, : self.architecture.widths[net][0]]
+        for depth, (weights, bias) in enumerate(self.architecture.layers(self.flat, net)):
             if depth:
                 values = getattr(torch, self.architecture.activation)(values)
             values = values @ weights + bias

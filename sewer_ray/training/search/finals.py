@@ -8,7 +8,7 @@ import numpy as np
 
 from sewer_ray.evaluation.episodes import Comparison, Purpose, blocks
 from sewer_ray.evaluation.spreading import Map
-from sewer_ray.evaluation.summary import Summary, interval
+from sewer_ray.evaluation.summary import Summary, interval_of
 from sewer_ray.exact.scoring import score
 from sewer_ray.training.ppo.architecture import ACTOR, Architecture
 from sewer_ray.training.ppo.loop import PPO
@@ -73,9 +73,7 @@ class Finals:
         actor = Architecture.of(task, task.training).network(parameters, ACTOR)
         if isinstance(task, ScoredOnRuns):
             costs = task.costs(actor, self.seed, self.search.final_episodes, final=True)
-            return SeedCost(
-                seed=job.seed, **dict(interval(costs.mean(), costs.var(ddof=1), len(costs)))
-            )
+            return SeedCost(seed=job.seed, **dict(interval_of(costs)))
         agent, pipe = task.agent(actor), (task.scenario, task.models[0])
         if self.exact:
             return SeedCost(seed=job.seed, mean=score(agent, *pipe, ages=()).overall)

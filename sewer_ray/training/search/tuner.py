@@ -93,7 +93,9 @@ def _asha(search: Search) -> ASHAScheduler:
 def _resumed(scheduler: TrialScheduler, finished: Iterable[FinishedTrial]) -> TrialScheduler:
     """Under ASHA, new trials must beat those from before a resume. Others need live trials."""
     scheduler.set_search_properties(METRIC, MODE)  # Declined by one that has its own.
-    for each in finished if isinstance(scheduler, ASHAScheduler) else ():
+    if not isinstance(scheduler, ASHAScheduler):
+        return scheduler
+    for each in finished:
         trial = SimpleNamespace(trial_id=f"finished-{each.number}")
         scheduler.on_trial_add(None, trial)
         for result in each.results:

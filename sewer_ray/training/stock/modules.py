@@ -1,4 +1,4 @@
-"""Reading an RLlib module: its greedy actions, and its weights as one of our networks."""
+"""Reading an RLlib module: its greedy actions, and its weights as a `Perceptron`."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -49,22 +49,18 @@ def greedy(outputs: Mapping[str, Any]) -> np.ndarray:
     return outputs[Columns.ACTIONS]
 
 
-def greedy_actions(module: Any, observations: np.ndarray) -> np.ndarray:
-    return greedy(infer(module, observations))
-
-
 def export(module: Any) -> Perceptron:
-    """The network whose largest output is the module's greedy action, checked against it."""
-    network = None if module.is_stateful() else _perceptron(module)
-    if network is not None and network.outputs == module.action_space.n:
-        probes = np.random.default_rng(0).normal(size=(_PROBES, network.inputs)).astype(np.float32)
-        agreed = network(probes).argmax(axis=1) == greedy_actions(module, probes)
+    """The actor whose largest output is the module's greedy action, checked against it."""
+    actor = None if module.is_stateful() else _perceptron(module)
+    if actor is not None and actor.outputs == module.action_space.n:
+        probes = np.random.default_rng(0).normal(size=(_PROBES, actor.inputs)).astype(np.float32)
+        agreed = actor(probes).argmax(axis=1) == greedy(infer(module, probes))
         if agreed.mean() >= _LEAST_AGREEMENT:
-            return network
+            return actor
     raise InputError(
-        "This `config` builds a network that a policy file cannot hold. Keep to dense layers with "
-        "one activation (tanh, relu or sigmoid), without an LSTM, layer norm, noise or atoms. Or "
-        "train it with RLlib yourself, and score its checkpoint as rllib:CHECKPOINT."
+        "This `config` builds a neural net that a policy file cannot hold. Keep to dense layers "
+        "with one activation (tanh, relu or sigmoid), without an LSTM, layer norm, noise or atoms. "
+        "Or train it with RLlib yourself, and score its checkpoint as rllib:CHECKPOINT."
     )
 
 

@@ -109,7 +109,8 @@ class AgentRun:
     @property
     def folder(self) -> str:
         """Within the run's, or its case's."""
-        return f"agents/{self.agent}" + f"/seed-{self.seed}" * self.among_seeds
+        folder = f"agents/{self.agent}"
+        return f"{folder}/seed-{self.seed}" if self.among_seeds else folder
 
 
 class Evaluation(Settings):
