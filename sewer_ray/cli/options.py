@@ -9,7 +9,7 @@ import typer
 
 from sewer_ray.errors import InputError
 
-MODEL_HELP = "exponential, gompertz, weibull, a model file, or model.yaml:COHORT."
+MODEL_HELP = "typical, exponential, gompertz, weibull, a model file, or model.yaml:COHORT."
 POLICY_HELP = (
     "rm, cbm, schm, a policy file or its folder; or code to run, as path/to/file.py:NAME, "
     "package.module:NAME or rllib:CHECKPOINT."

@@ -231,7 +231,7 @@ class CohortEpisodes:
         return self.simulation.get_state() | {"started": self._started.copy()}
 
     def set_state(self, state: Mapping[str, np.ndarray]) -> None:
-        if all(np.array_equal(own, state.get(name)) for name, own in self.get_state().items()):
+        if all(np.array_equal(own, state[name]) for name, own in self.get_state().items()):
             return  # A shard mostly comes back to the process that left it, and looking is dear.
         self._started[:] = state["started"]
         self.simulation.set_state({name: state[name] for name in state.keys() - {"started"}})

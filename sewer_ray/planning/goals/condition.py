@@ -76,18 +76,20 @@ class MeetTarget(Goal):
         if need.budget_needed is None:
             return round(replacement_cost(trials.problem))
 
-        def cheapest(budget: float) -> tuple[float, Tuning]:
+        def cheapest(budget: float) -> tuple[np.ndarray, Tuning]:
             tried = replace(trials, problem=trials.problem.with_budget(budget))
             tunings = self._solver(tried, need, confirm=False).tunings()
             plans = [tried.candidate(need.policy, each, self) for each in tunings]
             small, few = tried.small()
-            return min(each.cost.mean() for each in tried.forecasts(small, plans, few)), tunings[0]
+            costs = [each.cost for each in tried.forecasts(small, plans, few)]
+            return min(costs, key=np.mean), tunings[0]
 
         ample = _AMPLE * need.budget_needed or replacement_cost(trials.problem)
         best, level = cheapest(ample)
         ceiling = max(need.budget_needed, rounded_up(1.1 * level.budget_share * ample))
         for budget in sorted({need.budget_needed, ceiling, ample / 2}):
-            if cheapest(budget)[0] <= best * _WORTH_MORE_MONEY:
+            dearer = cheapest(budget)[0] - best * _WORTH_MORE_MONEY
+            if dearer.mean() <= dearer.std(ddof=1) / math.sqrt(len(dearer)):  # Within its error.
                 return budget
         return ample
 

@@ -116,7 +116,7 @@ def _lookahead_for_cost(problem: NetworkProblem, _: object = None) -> Family:
 
 def _agent_for_cost(problem: NetworkProblem, agent: CohortAgent | None) -> Family:
     if isinstance(agent, WholeCohortAgent) and not agent.guided:  # No price changes what it asks.
-        return Family(functools.partial(_priced, agent, agent.price, 1.0))
+        return Family(functools.partial(_priced, agent, agent.price or 1.0, 1.0))
     family = _lookahead_for_cost(problem)
     return replace(
         family,
