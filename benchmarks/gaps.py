@@ -8,7 +8,6 @@ from sewer_ray.exact.scoring import score
 from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.policies.agent import Agent
 from sewer_ray.training.pipe_task import PipeTask
-from sewer_ray.training.ppo.architecture import ACTOR
 from sewer_ray.training.ppo.loop import PPO
 from sewer_ray.training.settings import Training
 
@@ -30,7 +29,7 @@ def main() -> None:
 def _agent(task: PipeTask, seed: int) -> Agent:
     ppo = PPO(task, task.training, seed)
     ppo.advance(task.training.updates)
-    return task.agent(ppo.architecture.network(ppo.parameters, ACTOR))
+    return task.agent(ppo.architecture.actor(ppo.parameters))
 
 
 if __name__ == "__main__":

@@ -98,7 +98,10 @@ def main() -> None:
         given["settings"] = {"budget_factors": []} | given.get("settings", {})
         first = sewer_ray.plan(**given)
         print(f"{len(money_by_pipe(first))} pipes, by {first.chosen} {first.outcome.parameters}")
-        print(f"{in_larger_projects(first):.0%} of the money for renewal is in several reaches")
+        if not np.isnan(share := in_larger_projects(first)):
+            print(f"{share:.0%} of the money for renewal is in several reaches")
+        assert first.valuation is not None
+        print(f"{first.valuation.renewal_rate:.2%} of the length is renewed a year")
         since = a_year_on(given, first).since
         assert since is not None
         print(f"a year on, {since.kept} of {since.remaining} projects keep their year", flush=True)

@@ -64,7 +64,7 @@ def settings_page() -> str:
     listed = {each for classes in SECTIONS.values() for each in classes.values()}
     for title, classes in SECTIONS.items():
         rows = [
-            (path + name, _default(field.default), meanings.get(name, ""))
+            (path + (field.alias or name), _default(field.default), meanings.get(name, ""))
             for path, kind in classes.items()
             for meanings in [_docstrings(kind)]
             for name, field in kind.model_fields.items()

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from sewer_ray.errors import RunError
 from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.ran_on import Role, this_process
-from sewer_ray.training.ppo.architecture import ACTOR, Architecture
+from sewer_ray.training.ppo.architecture import Architecture
 from sewer_ray.training.ppo.loop import PPO, UpdateLoop
 from sewer_ray.training.ppo.rollouts import shard_count, tiniest
 from sewer_ray.training.records import Checkpoint
@@ -120,7 +120,7 @@ class PPOJob:
                         "Lower training.learning_rate and choose a new --out."
                     )
                 if self.steer and algorithm.updates < training.updates:
-                    actor = algorithm.architecture.network(algorithm.parameters, ACTOR)
+                    actor = algorithm.architecture.actor(algorithm.parameters)
                     at = algorithm.position
                     mixture = self.steer(actor, at.mixture, before, at.updates)
                     algorithm.position = replace(at, mixture=mixture)
@@ -141,7 +141,7 @@ class PPOJob:
 
     def actor(self, final: Checkpoint) -> Perceptron:
         parameters = final.arrays.get(_BEST, final.arrays["parameters"])
-        return Architecture.of(self.task, self.training).network(parameters, ACTOR)
+        return Architecture.of(self.task, self.training).actor(parameters)
 
     def _better(
         self, best: dict[str, np.ndarray], algorithm: UpdateLoop, before: int
@@ -154,7 +154,7 @@ class PPOJob:
             return best
         parameters = algorithm.parameters
         with threadpool_limits(1):
-            cost = cost_of(algorithm.architecture.network(parameters, ACTOR))
+            cost = cost_of(algorithm.architecture.actor(parameters))
         if best and best[_BEST_COST] <= cost:
             return best
         return {_BEST: parameters, _BEST_COST: np.array(cost)}

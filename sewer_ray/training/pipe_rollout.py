@@ -1,6 +1,6 @@
 """A whole rollout of pipes in view, as one compiled loop that lets other threads run.
 
-It restates no rule. The kernel steps the pipes, the networks' inputs come from tables that the
+It restates no rule. The kernel steps the pipes, the nets' inputs come from tables that the
 plain code filled, and the pipes that start anew were drawn by the plain code beforehand.
 """
 
@@ -13,7 +13,7 @@ from sewer_ray.degradation.model import FAILED
 from sewer_ray.pipe import kernel, observation
 from sewer_ray.pipe.interventions import Effects
 from sewer_ray.pipe.prices import Prices
-from sewer_ray.training.ppo.networks import Actor, draw_actions, workspace
+from sewer_ray.training.ppo.nets import Actor, draw_actions, workspace
 from sewer_ray.training.task import Trajectories
 
 _FIRST_SHARE = observation.SHARES.start

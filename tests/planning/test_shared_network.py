@@ -15,7 +15,6 @@ from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
 from sewer_ray.planning.strategies.rules import baselines
 from sewer_ray.policies.files import load_policy
 from sewer_ray.policies.shared import CohortAgent
-from sewer_ray.training.ppo.architecture import ACTOR
 from sewer_ray.training.ppo.loop import PPO
 from sewer_ray.training.reach_task import TRAINING, ReachTask
 from sewer_ray.training.settings import Training
@@ -36,7 +35,7 @@ def test_training_beats_the_lookahead_and_an_untrained_network_does_not():
         return simulate(problem, StrategyRuns(strategy, 0, range(40), SELECTION)).cost
 
     def excess():
-        actor = ppo.architecture.network(ppo.parameters, ACTOR)
+        actor = ppo.architecture.actor(ppo.parameters)
         paired = (
             costs(AgentStrategy(CohortAgent(actor, hidden=True), LookaheadStrategy(1.4, 1), 0.001))
             - lookahead

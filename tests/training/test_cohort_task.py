@@ -18,7 +18,6 @@ from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
 from sewer_ray.training.cohort_results import differences
 from sewer_ray.training.cohort_task import TRAINING, CohortTask
 from sewer_ray.training.jobs import PPOJob
-from sewer_ray.training.ppo.architecture import ACTOR
 from sewer_ray.training.ppo.loop import PPO
 from sewer_ray.training.records import Checkpoint
 from sewer_ray.training.settings import Resources, Training
@@ -100,7 +99,7 @@ def against_the_lookahead(problem, price):
 
 def untrained(task):
     ppo = PPO(task, task.training, seed=0)
-    return ppo.architecture.network(ppo.parameters, ACTOR)
+    return ppo.architecture.actor(ppo.parameters)
 
 
 @pytest.mark.drill

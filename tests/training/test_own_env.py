@@ -12,7 +12,6 @@ import sewer_ray
 from sewer_ray.errors import InputError
 from sewer_ray.training import env_task
 from sewer_ray.training.env_task import EnvTask
-from sewer_ray.training.ppo.architecture import ACTOR
 from sewer_ray.training.ppo.loop import PPO
 from sewer_ray.training.ppo.rollouts import Sampler
 from sewer_ray.training.settings import Training
@@ -26,7 +25,7 @@ def trained(make, **training):
     task = EnvTask.of(make, Training(**env_task.TRAINING | training))
     ppo = PPO(task, task.training, 0)
     ppo.advance(task.training.updates)
-    return task.agent(ppo.architecture.network(ppo.parameters, ACTOR))
+    return task.agent(ppo.architecture.actor(ppo.parameters))
 
 
 def mean_return(act, env, episodes):

@@ -12,7 +12,7 @@ from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.pipe.streams import open_streams
 from sewer_ray.policies.files import dump_policy, load_policy
 from sewer_ray.training.pipe_task import PipeTask
-from sewer_ray.training.ppo import networks, products
+from sewer_ray.training.ppo import nets, products
 from sewer_ray.training.ppo.architecture import ACTOR, CRITIC, Architecture
 from sewer_ray.training.ppo.loop import PPO
 from sewer_ray.training.ppo.optimiser import Optimiser
@@ -153,8 +153,8 @@ def test_the_softmax_is_scipys(actions, spread):
     allowed = random.random((200, actions)) < 0.9
     allowed[:, 0] = True
     expected = scipy.special.log_softmax(np.where(allowed.T, logits, -np.inf), axis=0)
-    space = networks.workspace(np.array([[0, 1, actions]]))
-    chances = networks.softmax(logits, allowed, np.arange(200), space)
+    space = nets.workspace(np.array([[0, 1, actions]]))
+    chances = nets.softmax(logits, allowed, np.arange(200), space)
     np.testing.assert_allclose(chances, np.exp(expected), atol=1e-5)
     np.testing.assert_allclose(logits[allowed.T], expected[allowed.T], atol=5e-5, rtol=1e-6)
 
@@ -194,7 +194,7 @@ def test_threads_and_resuming_change_no_bit():
 def test_a_given_actor_waits_for_its_critic_and_then_learns():
     task = task_with(steps=1600 * 4)
     donor, batch = off_policy(task)
-    actor, border = donor.architecture.network(donor.parameters, ACTOR), 13 * 16 + 16 + 17 * 8 + 27
+    actor, border = donor.architecture.actor(donor.parameters), 13 * 16 + 16 + 17 * 8 + 27
     ppo = Optimiser(donor.architecture, task.training, 1, actor)
     critic = ppo.parameters[border:].copy()
     ppo.learn(1, batch)
@@ -263,7 +263,7 @@ def test_the_policy_file_acts_as_the_trained_network(tmp_path, preset):
     task = task_with(preset=preset, start_waiting=False, activation="tanh")
     ppo, _ = off_policy(task)
     (tmp_path / "policy.npz").write_bytes(
-        dump_policy(task.agent(ppo.architecture.network(ppo.parameters, ACTOR)))
+        dump_policy(task.agent(ppo.architecture.actor(ppo.parameters)))
     )
     episodes = task.open(open_streams(0, members=np.arange(3000)))
     episodes.restart(np.arange(3000), np.ones(1))

@@ -59,8 +59,8 @@ class Architecture:
             layers.append((layer[:-1], layer[-1]))
         return layers
 
-    def network(self, parameters: np.ndarray, net: int) -> Perceptron:
-        return Perceptron(tuple(self.layers(parameters.copy(), net)), self.activation)
+    def actor(self, parameters: np.ndarray) -> Perceptron:
+        return Perceptron(tuple(self.layers(parameters.copy(), ACTOR)), self.activation)
 
     def initial(self, seed: int, actor: Perceptron | None = None) -> np.ndarray:
         """Orthogonal weights with Stable-Baselines3's gains, or for the actor those given."""

@@ -14,7 +14,7 @@ from numba import float32
 
 from sewer_ray.pipe.streams import uniform
 from sewer_ray.training.ppo.architecture import ACTOR, CRITIC
-from sewer_ray.training.ppo.networks import (
+from sewer_ray.training.ppo.nets import (
     CHUNK,
     backward,
     compiled,
@@ -129,7 +129,7 @@ def add_gradient(
     parameters: np.ndarray,
     table: np.ndarray,
     activation: int,
-    network: int,
+    net: int,
     batch: Experience,
     rows: np.ndarray,
     rates: Rates,
@@ -137,13 +137,13 @@ def add_gradient(
     gradient: np.ndarray,
     statistics: np.ndarray,
 ) -> None:
-    """Add one network's gradient over the minibatch `rows`, and its part of `STATISTICS`."""
-    layers, share = table[network], 1.0 / len(rows)
-    advantages = _normalised(batch.advantages, rows if network == ACTOR else rows[:0])
+    """Add one net's gradient over the minibatch `rows`, and its part of `STATISTICS`."""
+    layers, share = table[net], 1.0 / len(rows)
+    advantages = _normalised(batch.advantages, rows if net == ACTOR else rows[:0])
     for first in range(0, len(rows), CHUNK):
         chunk = rows[first : first + CHUNK]
         outputs = forward(parameters, layers, activation, batch.inputs, chunk, space)
-        if network == CRITIC:
+        if net == CRITIC:
             _critic_errors(outputs, batch.returns, chunk, share, statistics)
         else:
             own = advantages[first : first + CHUNK]
@@ -186,7 +186,7 @@ def learn_epoch(
     moments: np.ndarray,
     table: np.ndarray,
     activation: int,
-    networks: np.ndarray,
+    nets: np.ndarray,
     span: tuple[int, int],
     batch: Experience,
     order: np.ndarray,
@@ -195,23 +195,23 @@ def learn_epoch(
     rates: Rates,
     statistics: np.ndarray,
 ) -> None:
-    """A step of Adam for each minibatch in `order`, for the `networks` whose parameters `span`."""
+    """A step of Adam for each minibatch in `order`, for the `nets` whose parameters `span`."""
     spaces = (workspace(table[ACTOR]), workspace(table[CRITIC]))
     gradient = np.empty_like(parameters)
     for step, first in enumerate(range(0, len(order), minibatch)):
         rows = order[first : first + minibatch]
         for i in range(len(gradient)):
             gradient[i] = 0
-        for network in networks:
+        for net in nets:
             add_gradient(
                 parameters,
                 table,
                 activation,
-                network,
+                net,
                 batch,
                 rows,
                 rates,
-                spaces[network],
+                spaces[net],
                 gradient,
                 statistics,
             )

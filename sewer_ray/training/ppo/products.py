@@ -1,4 +1,4 @@
-"""The two matrix products that the networks need, on vectors of eight numbers.
+"""The two matrix products that the nets need, on vectors of eight numbers.
 
 BLAS copies both matrices before it multiplies them, which at these sizes takes as long as the
 product. Numba will not keep a block of sums in vector registers by itself, so `_Vector` hands it

@@ -23,7 +23,6 @@ from sewer_ray.cluster.capacity import cluster_total
 from sewer_ray.errors import InputError
 from sewer_ray.policies.base import Policy
 from sewer_ray.training.pipe_task import PipeTask
-from sewer_ray.training.ppo.architecture import ACTOR
 from sewer_ray.training.ppo.gradients import STATISTICS
 from sewer_ray.training.ppo.loop import Metrics, UpdateLoop
 from sewer_ray.training.ppo.rollouts import Position, Rollout
@@ -71,7 +70,7 @@ class ArrayPPO(UpdateLoop, PPO):
         """The greedy policy as it is now, for `sewer_ray.evaluate` or `sewer_ray.benchmark`."""
         if not hasattr(self.task, "agent"):
             raise InputError("This algorithm trains on a task of its own. Use get_module().")
-        return self.task.agent(self.architecture.network(self.parameters, ACTOR))
+        return self.task.agent(self.architecture.actor(self.parameters))
 
     def advance(self, updates: int) -> None:
         """Go on until that many updates are done in all, or training diverges."""

@@ -10,7 +10,7 @@ from sewer_ray.evaluation.episodes import Comparison, Purpose, blocks
 from sewer_ray.evaluation.spreading import Map
 from sewer_ray.evaluation.summary import Summary, interval_of
 from sewer_ray.exact.scoring import score
-from sewer_ray.training.ppo.architecture import ACTOR, Architecture
+from sewer_ray.training.ppo.architecture import Architecture
 from sewer_ray.training.ppo.loop import PPO
 from sewer_ray.training.search.cohort import ScoredOnRuns
 from sewer_ray.training.search.ledger import FinishedTrial, Ledger, SeedCost, Values
@@ -70,7 +70,7 @@ class Finals:
             if ppo.diverged:
                 return SeedCost(seed=job.seed, mean=None)
             parameters = ppo.parameters
-        actor = Architecture.of(task, task.training).network(parameters, ACTOR)
+        actor = Architecture.of(task, task.training).actor(parameters)
         if isinstance(task, ScoredOnRuns):
             costs = task.costs(actor, self.seed, self.search.final_episodes, final=True)
             return SeedCost(seed=job.seed, **dict(interval_of(costs)))

@@ -15,7 +15,6 @@ from sewer_ray.evaluation.episodes import Block, Comparison, Purpose
 from sewer_ray.policies.agent import Agent
 from sewer_ray.ran_on import this_process
 from sewer_ray.training.pipe_task import PipeTask
-from sewer_ray.training.ppo.architecture import ACTOR
 from sewer_ray.training.ppo.loop import PPO
 from sewer_ray.training.search.cohort import ScoredOnRuns, SearchedCohortTask, SearchedReachTask
 from sewer_ray.training.search.ledger import Rung, Values
@@ -95,7 +94,7 @@ class PPOTrial(tune.Trainable):
         The most likely action is to wait until late in training, so `cost` ties young agents that
         are learning with those that have given up. `sampling_cost` tells them apart.
         """
-        task, actor = self.task, self.ppo.architecture.network(self.ppo.parameters, ACTOR)
+        task, actor = self.task, self.ppo.architecture.actor(self.ppo.parameters)
         if isinstance(task, ScoredOnRuns):
             cost = float(task.costs(actor, self.seed, self.search.episodes).mean())
             return {"cost": cost, "score": cost}

@@ -1,7 +1,7 @@
-"""The networks' forward and backward passes, compiled.
+"""The nets' forward and backward passes, compiled.
 
-With networks this small, a framework spends its time dispatching. Numba brings its own compiler
-and caches what it builds. `layers` is one network's part of `Architecture.table`.
+With nets this small, a framework spends its time dispatching. Numba brings its own compiler
+and caches what it builds. `layers` is one net's part of `Architecture.table`.
 
 A layer's values have a row for each unit and a column for each sample, so that every loop runs
 along the samples and vectorises. A last row of ones lets the matrix products handle the biases.
