@@ -19,12 +19,14 @@ from sewer_ray.pipe.interventions import SURVEY, Action
 from sewer_ray.planning.programme.expected import ExpectedPipes
 from sewer_ray.planning.programme.reasons import REASONS
 from sewer_ray.planning.programme.schedule import following, schedule
+from sewer_ray.planning.programme.worklist import worklist
 from sewer_ray.planning.simulation.allocation import Bids
 from sewer_ray.planning.simulation.initial_belief import known_today
 from sewer_ray.planning.simulation.step import NetworkSimulation
 from sewer_ray.planning.strategies.lookahead.strategy import LookaheadStrategy
 from sewer_ray.planning.strategies.rules import SurveyCycle
 from sewer_ray.report.plan import brief, programme
+from sewer_ray.report.plan.cautions import first_cautions
 
 HOSTILE = '=HYPERLINK("x")<img src=x onerror=alert(1)>'
 QUICK = {"policies": ["lookahead"], "runs": 4, "tuning_reaches": 30, "budget_factors": []}
@@ -184,6 +186,7 @@ def holds(name, row, plan):
         "early_target": unlikely and not left and plan.target is not None,
         "early_pays": unlikely and not left,
         "too_dear": left and likely and plan.budget < cheapest_quote + 1300 * row["length_m"],
+        "paced": left and plan.outcome.budget_share < 1,
         "no_money": left,
         "survey_waits": left,
         "target_not_due": left and likely and plan.target is not None,
@@ -204,6 +207,46 @@ def test_every_reason_is_true_of_the_figures(plan, next_year):
             given.add(NAMES[row["reason"]])
     assert {"committed", "duty", "duty_unpaid", "too_dear", "later", "kept", "rested"} <= given
     assert len(given) >= 12
+
+
+def test_money_is_not_blamed_for_work_that_the_budget_could_pay_for(uniform):
+    def reasons(budget, share):
+        problem = replace(uniform([95, 90], budget, inspection={}, years=1), budget_share=share)
+        listed = worklist(schedule(problem, LookaheadStrategy(1, 1)), 1)
+        return [list(REASONS)[index] for index in listed.reason]
+
+    assert reasons(100_000, 0.25) == ["poor_pays", "paced"]
+    assert reasons(26_000, 0.99) == ["poor_pays", "no_money"]
+
+
+def test_a_kept_job_that_slips_is_not_said_to_be_kept(plan):
+    leaner = planned(streets(), since=plan, owner=OWNER | {"budget": {2027: 15_000, 2028: 40_000}})
+    whys = [change.why for change in sewer_ray.compare(plan, leaner).changes]
+    assert "Put off, since what the plan spends in 2027 goes to other work first." in whys
+
+
+def test_the_opening_counts_every_project_and_the_money_that_is_not_firm(plan):
+    answer = brief.answer(plan)
+    assert sum(map(int, re.findall(r"(\d+) projects? ", answer))) == len(plan.projects)
+    waiting = sum(job["cost"] for job in plan.programme.to_pylist() if not job["firm"])
+    assert f"Of that, €{waiting:,} waits on a survey." in answer
+
+
+def test_work_after_a_survey_without_a_result_is_flagged(plan, next_year):
+    def flags(each):
+        return [text for text in first_cautions(each) if "is marked firm" in text]
+
+    assert not flags(plan) + flags(next_year)
+    done = [job for job in plan.programme.to_pylist() if job["year"] <= 2028]
+    finished = pa.Table.from_pylist(done).select(["id", "reach", "work", "year"])
+    blind = planned(streets(), done=finished, since=plan, as_of=2029)
+    surveyed = {(job["id"], job["reach"]) for job in done if job["work"] == "survey"}
+    cost = sum(
+        job["cost"]
+        for job in blind.programme.to_pylist()
+        if job["firm"] and job["work"] != "survey" and (job["id"], job["reach"]) in surveyed
+    )
+    assert f"for €{cost:,}, is marked firm" in flags(blind)[0]
 
 
 def test_duties_are_named_in_time_with_their_rule_and_bans_are_kept(plan):

@@ -12,8 +12,9 @@ import pytest
 
 import sewer_ray
 from sewer_ray.evaluation.scores import Interval
-from sewer_ray.planning.programme.results import read_plan
-from sewer_ray.planning.search.outcomes import BudgetNeed
+from sewer_ray.planning.owner.file import Owner
+from sewer_ray.planning.programme.results import WorkTotal, read_plan
+from sewer_ray.planning.search.outcomes import BudgetNeed, RuleOutcome
 from sewer_ray.planning.simulation.options import OPTIONS
 from sewer_ray.report.page import Table
 from sewer_ray.report.plan import alternatives, brief, programme, summary
@@ -260,6 +261,50 @@ def test_a_target_that_is_met_on_average_says_how_often_it_is_missed(owned):
     answer = brief.answer(changed(owned, met=True, missed=0.125, missed_runs=0.25))
     assert "on average. It is missed in 2033 in 1 of 4 simulated futures" in answer
     assert "in 12% of their years" in answer
+    assert "in none of 4" in brief.answer(changed(owned, met=True, missed=0.125, missed_runs=0.0))
+
+
+def with_a_duty(plan, late):
+    owner = Owner.model_validate({"rules": [{"when": {"grade": 5}, "then": "mend", "within": 2}]})
+    rules = [RuleOutcome(rule="Mend.", met=not late, late=late)]
+    return plan.model_copy(update={"owner": owner, "rules": rules})
+
+
+def test_the_least_budget_is_not_passed_off_as_enough_for_the_rules(owned):
+    plan = changed(owned, met=True, budget_needed=20_000)
+    assert "target alone" not in brief.answer(plan)
+    assert "That is for the target alone" in brief.answer(with_a_duty(plan, late=0))
+
+
+@pytest.mark.parametrize(("late", "said"), [(1, "once"), (43.8, "44 times")])
+def test_late_duties_are_counted_over_the_plans_years(owned, late, said):
+    assert f"“Mend.” (about {said} in 8 years)" in " ".join(
+        first_cautions(with_a_duty(owned, late))
+    )
+
+
+def test_the_opening_says_how_much_of_the_years_spending_is_on_no_list(owned):
+    planned = owned.by_year["plan"].planned.mean[0]
+
+    def costs(share):
+        listed = WorkTotal(work="survey", reaches=3, length_m=150, cost=share * planned, saving=0)
+        return brief.points(owned.model_copy(update={"this_year": [listed]}))["What it costs"]
+
+    assert f"About {about(owned, 0.75 * planned)} of the planned work is not on" in costs(0.25)
+    assert "not on this year's list" not in costs(0.95)
+
+
+def test_a_poor_share_that_rests_on_no_survey_says_so(plain):
+    unseen = plain.model_copy(update={"inspected": 0})
+    assert "today, going by age alone" in brief.points(unseen)["What it buys"]
+    assert "age alone" not in brief.points(plain)["What it buys"]
+
+
+def test_a_model_that_the_surveys_contradict_is_not_simply_called_the_owners(plain):
+    assert not plain.model_check.agrees
+    fitted = [row.model_copy(update={"model": "all (weibull)"}) for row in plain.materials]
+    points = brief.points(plain.model_copy(update={"materials": fitted}))
+    assert "wear (by a model that your surveys contradict)" in points["From you"]
 
 
 def test_a_plan_that_meets_its_target_never_says_that_it_needs_more(owned):

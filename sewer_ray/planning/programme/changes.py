@@ -4,6 +4,7 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from sewer_ray.degradation.model import FAILED_GRADE
+from sewer_ray.planning.programme.reasons import REASONS
 from sewer_ray.planning.programme.results import Plan
 from sewer_ray.planning.programme.schedule import YEARS
 from sewer_ray.results import Result
@@ -40,7 +41,7 @@ def changes(was: Plan, now: Plan) -> list[Change]:
         if gained and gained[0].year >= was.first_year + YEARS:
             why.append(f"The programme now reaches {gained[0].year}")
         if gained:
-            why.append(reasons[name, gained[0]])
+            why.append(_why_gained(gained[0], reasons[name, gained[0]], lost, now.first_year))
         elif ahead := [job.reach for job in lost if job.year >= now.first_year]:
             why += [row["reason"] for row in new[name] if row["reach"] == ahead[0]][:1]
         split = max(len(old[name]), len(new[name])) > 1
@@ -48,6 +49,14 @@ def changes(was: Plan, now: Plan) -> list[Change]:
         text = ". ".join(why) or "The pipe is split into other reaches"
         found.append(Change(id=name, was=next(texts), now=next(texts), why=f"{text}."))
     return found
+
+
+def _why_gained(job: _Job, reason: str, lost: list[_Job], first_year: int) -> str:
+    """That a job was kept does not explain why it has slipped."""
+    years = [each.year for each in lost if (each.work, each.reach) == (job.work, job.reach)]
+    if reason == REASONS["kept"] and years and (due := max(years[0], first_year)) < job.year:
+        return f"Put off, since what the plan spends in {due} goes to other work first"
+    return reason
 
 
 def _jobs(plan: Plan) -> tuple[defaultdict[str, set[_Job]], dict[tuple[str, _Job], str]]:

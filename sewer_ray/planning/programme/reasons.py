@@ -23,7 +23,7 @@ REASONS = {
     "kept": "Kept from the last programme",
     "road_works": "Shares a trench with road works",
     "rule": "Due under the plan's rule",
-    "survey_first": "Never surveyed, and the owner wants a survey before any work",
+    "survey_first": "Never surveyed, and a survey must come before any work",
     "survey_poor": "Likely to be poor: a survey settles what work it needs",
     "survey": "A survey may find defects that are worth acting on",
     "poor_target": "Known or likely to be poor, and mended to meet the condition target",
@@ -40,6 +40,7 @@ REASONS = {
     "rested": "Had its work or its survey within the last five years",
     "banned": "Known or likely to be poor, but rules or road works allow no work on it",
     "too_dear": "Known or likely to be poor, but any work on it costs more than a year's budget",
+    "paced": "It could be paid for, but the plan spends only as fast as its goal needs",
     "no_money": "Work is asked for, but the budget goes to other reaches first",
     "survey_waits": "A survey is asked for, but the budget goes to other reaches first",
     "rule_not_due": "Known or likely to be poor, but not due under the plan's rule",
@@ -90,9 +91,12 @@ def for_jobs(
 
 
 def for_the_rest(
-    simulation: NetworkSimulation, bids: Bids, later: np.ndarray, rested: np.ndarray
+    simulation: NetworkSimulation, bids: Bids, later: np.ndarray, rested: np.ndarray, spare: float
 ) -> np.ndarray:
-    """For every reach, supposing that it has no job now. `later` marks those that get one."""
+    """For every reach, supposing that it has no job now.
+
+    `later` marks those that get one, and `spare` is what the year's jobs leave of its budget.
+    """
     view, problem = simulation.view, simulation.problem
     assert view.poor is not None
     assert view.closed is not None
@@ -103,6 +107,7 @@ def for_the_rest(
     if (duties := simulation.duties) is not None:
         has_duty = (duties.is_open & ~duties.book.table.is_ban).sum(axis=1) > 0
     surveyed = (bids.actions == ACTION_OF[0, 1]) | view.needs_survey
+    fits = simulation.quotes(np.arange(len(grade)), bids.actions) <= spare
     return _first(
         "unseen_ageing",
         failed=view.failed,
@@ -113,6 +118,7 @@ def for_the_rest(
         rested=rested,
         banned=likely & np.isinf(cheapest),
         too_dear=likely & (cheapest > simulation.assets.budget),
+        paced=asked & fits & (problem.budget_share < 1),
         survey_waits=asked & surveyed,
         no_money=asked,
         rule_not_due=likely & (not bids.per_euro),

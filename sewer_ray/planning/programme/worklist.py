@@ -71,7 +71,8 @@ def worklist(named: Schedule, price: float) -> Worklist:
 
     later = np.full(len(failed), np.inf)
     np.minimum.at(later, jobs.reach, jobs.year)
-    reason = reasons.for_the_rest(simulation, bids, later < np.inf, named.rested)
+    spare = problem.budget - (jobs.cost + jobs.held)[now].sum()
+    reason = reasons.for_the_rest(simulation, bids, later < np.inf, named.rested, spare)
     reason[rows] = jobs.reason[now]
 
     # Jobs are funded by what they do for the goal, but are best done worst first.

@@ -46,6 +46,8 @@ def assumptions(plan: Plan) -> list[Assumption]:
     like = " (as a typical town's do)" * bundled
     if any(name in BREDA for name in models):
         like = " (as Breda's concrete sewers do)"
+    if not bundled and plan.model_check and not plan.model_check.agrees:
+        like = " (by a model that your surveys contradict)"
     interest = scenario.discount ** (-1 / scenario.step_years) - 1
     scaled = (
         f" The model's rates were multiplied by {plan.failure_factor:.2g} to match."

@@ -11,6 +11,8 @@ from sewer_ray.report.plan.programme import already_failed, last_year, listed_jo
 from sewer_ray.report.plan.wording import about, money, reaches, rough, series
 from sewer_ray.wording import counted
 
+_UNLISTED_TO_MENTION = 0.2
+
 
 def answer(plan: Plan) -> str:
     if jobs := listed_jobs(plan):
@@ -60,11 +62,17 @@ def _programme(plan: Plan) -> str:
     work, sizes, costs = (plan.projects[name].to_numpy() for name in ("work", "reaches", "cost"))
     works, surveyed = (work != "survey").sum(), int(sizes[work == "survey"].sum())
     named = [f"{counted(works, 'project')} of work"] * bool(works)
-    named += [f"surveys of {reaches(surveyed)}"] * bool(surveyed)
-    return (
+    if surveyed:
+        named.append(f"{counted(len(work) - works, 'project')} to survey {reaches(surveyed)}")
+    text = (
         f" The programme to {last_year(plan)} names {series(named)}, for "
         f"{money(plan, costs.sum())}."
     )
+    if plan.programme is not None:
+        cost, firm = (plan.programme[name].to_numpy() for name in ("cost", "firm"))
+        if waiting := cost[~firm].sum():
+            text += f" Of that, {money(plan, waiting)} waits on a survey."
+    return text
 
 
 def _rules_kept(plan: Plan) -> str:
@@ -94,19 +102,35 @@ def _costs(plan: Plan) -> str:
     return (
         f"{plan.first_year} is expected to cost {about(plan, planned + emergency)} in all: "
         f"{about(plan, planned)} from the budget of {money(plan, round(plan.budget))}, and "
-        f"{about(plan, emergency)} for emergencies, which the budget does not cover. Over "
+        f"{about(plan, emergency)} for emergencies, which the budget does not cover."
+        f"{_beyond_the_list(plan, planned)} Over "
         f"{counted(plan.years, 'year')}, planned work averages "
         f"{words.estimate(plan, outcome.planned_per_year)} a year, and emergencies "
         f"about {about(plan, fmean(years.emergency.mean))}."
     )
 
 
+def _beyond_the_list(plan: Plan, planned: float) -> str:
+    """The forecast acts on a survey within its year, and the programme only in a later one."""
+    jobs = listed_jobs(plan)
+    unlisted = planned - sum(job.cost for job in jobs)
+    if unlisted <= _UNLISTED_TO_MENTION * planned or all(job.work != "survey" for job in jobs):
+        return ""
+    return (
+        f" About {about(plan, unlisted)} of the planned work is not on this year's list, since the "
+        "forecast acts on each survey within the year. If you tender that work later, its cost "
+        "and the better condition come later too."
+    )
+
+
 def _condition(plan: Plan) -> str:
     ahead = goal_of(plan).year - plan.first_year
     shares = words.poor(plan).mean
+    unseen = ", going by age alone, as no survey was read" * (plan.inspected == 0)
     text = (
         f"An estimated {rough(100 * words.poor_today(plan))}% of the network is in poor condition "
-        f"today. In {plan.first_year + ahead} it will be about {rough(100 * shares[ahead])}%"
+        f"today{unseen}. In {plan.first_year + ahead} it will be about "
+        f"{rough(100 * shares[ahead])}%"
     )
     if "rm" in plan.by_year and plan.chosen != "rm":
         text += f", against {rough(100 * words.poor(plan, 'rm').mean[ahead])}% with no planned work"

@@ -25,6 +25,7 @@ def first_cautions(plan: Plan) -> list[str]:
     disagreement = [check.sentence] if check and not check.agrees else []
     return [
         *disagreement,
+        *_on_missing_results(plan),
         *_on_the_rules(plan),
         *_on_the_collapse_rate(plan),
         *goal_of(plan).cautions(),
@@ -36,14 +37,42 @@ def cautions(plan: Plan) -> list[str]:
     return [*_on_the_pipes(plan), *_on_the_work(plan), *plan.cautions, *_on_the_forecast(plan)]
 
 
+def _on_missing_results(plan: Plan) -> Iterator[str]:
+    """A finished survey frees the work that waited on it, even if its result was never given."""
+    if plan.programme is None or "done" not in plan.table.column_names:
+        return
+    rows = plan.table.select(["source_row", "reach", "done", "done_in", "inspected"]).to_pylist()
+    unknown = {
+        (row["source_row"], row["reach"])
+        for row in rows
+        if row["done"] == "survey" and (row["inspected"] or 0) < row["done_in"]
+    }
+    costs = [
+        job["cost"]
+        for job in plan.programme.to_pylist()
+        if job["firm"] and job["work"] != "survey" and (job["source_row"], job["reach"]) in unknown
+    ]
+    if costs:
+        yield (
+            f"Work on {reaches(len(costs))}, for {words.money(plan, sum(costs))}, is marked firm "
+            "after a survey whose result is not among the inspections. Add the results and plan "
+            "again before you tender it."
+        )
+
+
 def _on_the_rules(plan: Plan) -> Iterator[str]:
     if late := [rule for rule in plan.rules if not rule.met]:
-        said = (f"“{rule.rule}” ({rough(rule.late)} in an average future)" for rule in late)
+        span = counted(plan.years, "year")
+        said = (f"“{rule.rule}” (about {_times(rule.late)} in {span})" for rule in late)
         text = f"Some work is late under {words.series(list(said))}."
         if plan.rules_budget is not None:
             needed = words.money(plan, math.ceil(plan.rules_budget))
             text += f" A budget of {needed} a year would pay for the duties in time."
         yield text
+
+
+def _times(count: float) -> str:
+    return "once" if rough(count) == "1" else f"{rough(count)} times"
 
 
 def _on_the_collapse_rate(plan: Plan) -> Iterator[str]:

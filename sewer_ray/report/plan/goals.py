@@ -107,6 +107,10 @@ class TargetWords(LeastCostWords):
                 ". Your records leave the rate of wear open, so the need may be anything from "
                 f"{words.about(plan, low)} to {most}"
             )
+        has_duties = plan.owner is not None and any(rule.then for rule in plan.owner.rules)
+        # Duties that are late already have a caution, with the budget that they need.
+        if has_duties and needed < plan.budget and all(rule.met for rule in plan.rules):
+            text += ". That is for the target alone: your rules' deadlines may need more"
         return f"{text}."
 
     def _how_often_missed(self) -> str:
@@ -115,8 +119,9 @@ class TargetWords(LeastCostWords):
             return ""
         if not years:
             return f" None of {self.plan.runs:,} simulated futures misses it."
+        count = round(runs * self.plan.runs)
         return (
-            f" It is missed in {self.target.by} in {round(runs * self.plan.runs):,} of "
+            f" It is missed in {self.target.by} in {f'{count:,}' if count else 'none'} of "
             f"{self.plan.runs:,} simulated futures, and from then on in "
             f"{words.rough(100 * years)}% of their years."
         )

@@ -42,7 +42,8 @@ def blocks(plan: Plan) -> list[Block]:
         *found,
         five_years(plan),
         f"These are averages of {plan.runs:,} simulated futures, in which the firm jobs are done "
-        "and the rest follows from what the surveys find.",
+        "and the rest follows from what the surveys find. The cost of surveys includes those "
+        "that go with a repair, whose metres count as repaired.",
     ]
 
 
