@@ -97,7 +97,9 @@ def _period(plan: ComparedPlan) -> str:
 
 
 def _changes(found: Comparison, most: int) -> Table:
-    rows = [[each.id, each.was, each.now, each.why] for each in found.changes[:most]]
+    # Work that was simply done needs no explaining, so it goes last.
+    changes = sorted(found.changes, key=lambda each: each.why.startswith("Done:"))
+    rows = [[each.id, each.was, each.now, each.why] for each in changes[:most]]
     caption = "The pipes whose work changed"
     if len(found.changes) > most:
         caption += f": the first {most:,}. With --out, changes.csv has all"

@@ -19,6 +19,7 @@ from sewer_ray.pipe.interventions import SURVEY, Action
 from sewer_ray.planning.programme.expected import ExpectedPipes
 from sewer_ray.planning.programme.reasons import REASONS
 from sewer_ray.planning.programme.schedule import following, schedule
+from sewer_ray.planning.programme.tender import UNREPORTED
 from sewer_ray.planning.programme.worklist import worklist
 from sewer_ray.planning.simulation.allocation import Bids
 from sewer_ray.planning.simulation.initial_belief import known_today
@@ -232,21 +233,23 @@ def test_the_opening_counts_every_project_and_the_money_that_is_not_firm(plan):
     assert f"Of that, €{waiting:,} waits on a survey." in answer
 
 
-def test_work_after_a_survey_without_a_result_is_flagged(plan, next_year):
+def test_work_after_a_survey_without_a_result_is_not_firm(plan, next_year):
     def flags(each):
-        return [text for text in first_cautions(each) if "is marked firm" in text]
+        return [text for text in first_cautions(each) if "is not firm" in text]
 
     assert not flags(plan) + flags(next_year)
     done = [job for job in plan.programme.to_pylist() if job["year"] <= 2028]
     finished = pa.Table.from_pylist(done).select(["id", "reach", "work", "year"])
     blind = planned(streets(), done=finished, since=plan, as_of=2029)
     surveyed = {(job["id"], job["reach"]) for job in done if job["work"] == "survey"}
-    cost = sum(
-        job["cost"]
+    waiting = [
+        job
         for job in blind.programme.to_pylist()
-        if job["firm"] and job["work"] != "survey" and (job["id"], job["reach"]) in surveyed
-    )
-    assert f"for €{cost:,}, is marked firm" in flags(blind)[0]
+        if job["work"] != "survey" and (job["id"], job["reach"]) in surveyed
+    ]
+    assert {(job["firm"], job["waits_on"]) for job in waiting} == {(False, UNREPORTED)}
+    cost = sum(job["cost"] for job in waiting)
+    assert f"for €{cost:,}, is not firm" in flags(blind)[0]
 
 
 def test_duties_are_named_in_time_with_their_rule_and_bans_are_kept(plan):
@@ -446,6 +449,18 @@ def test_the_forecast_does_each_firm_job_in_its_year(owned, owner):
     for job in surveys:
         own = actions[:, :, jobs.reach[job]]
         assert ((own > 0).argmax(axis=0) == 2 * jobs.year[job]).all()
+
+
+def test_kept_jobs_may_use_the_budget_that_the_new_plan_would_leave(owned, owner):
+    problem = owned(owner(failures_per_year=1e-3, budget=9000), model="typical").problem
+    first, thrifty = schedule(problem, SurveyCycle(5)).jobs, replace(problem, budget_share=0.1)
+
+    def surveys(jobs):
+        rows = (jobs.action == SURVEY) & (jobs.year == 0)
+        return set(jobs.reach[rows].tolist())
+
+    assert len(surveys(schedule(thrifty, SurveyCycle(5)).jobs)) < len(surveys(first))
+    assert surveys(schedule(thrifty, SurveyCycle(5), first).jobs) == surveys(first)
 
 
 def test_an_expected_survey_finds_the_median_of_the_networks_that_may_be(town):

@@ -186,7 +186,7 @@ def test_no_finished_job_returns(taken):
     assert not {*map(key, taken.done)} & {*map(key, jobs_of(taken.second))}
 
 
-def test_the_projects_keep_their_years_as_far_as_the_plans_money_goes(taken):
+def test_the_projects_keep_their_years_as_far_as_the_budget_goes(taken):
     plan = taken.second
     now = {(*key(job), job["year"]) for job in jobs_of(plan)}
     was = [job for job in jobs_of(taken.first) if job["year"] > YEAR]
@@ -194,24 +194,22 @@ def test_the_projects_keep_their_years_as_far_as_the_plans_money_goes(taken):
     for job in jobs_of(plan):
         if key(job) in earlier or job["rule"]:
             spent[job["year"]] += job["cost"]
-    # Kept jobs are paid only from the share of the budget that the new plan means to use.
-    allowance = plan.outcome.budget_share * plan.budget
     crowded_out = sum(
         job["cost"]
         for job in was
         if (*key(job), job["year"]) not in now
-        and spent[job["year"]] + job["cost"] < 0.9 * allowance
+        and spent[job["year"]] + job["cost"] < 0.9 * plan.budget
     )
     assert crowded_out <= 0.1 * sum(job["cost"] for job in was)
 
 
-def test_work_on_surveys_without_a_result_is_flagged(taken):
+def test_work_on_surveys_without_a_result_is_not_firm(taken):
     surveyed = {key(job)[:2] for job in taken.done if job["work"] == "survey"}
-    blind = any(
-        job["firm"] and job["work"] != "survey" and key(job)[:2] in surveyed
-        for job in jobs_of(taken.second)
-    )
-    assert blind == any("is marked firm" in text for text in first_cautions(taken.second))
+    blind = [
+        job for job in jobs_of(taken.second) if job["work"] != "survey" and key(job)[:2] in surveyed
+    ]
+    assert not any(job["firm"] for job in blind)
+    assert bool(blind) == any("is not firm" in text for text in first_cautions(taken.second))
 
 
 def test_the_comparison_accounts_for_every_finished_job(taken):

@@ -10,8 +10,6 @@ from sewer_ray.planning.simulation.options import OPTION_OF
 from sewer_ray.planning.simulation.view import Assets, View
 from sewer_ray.planning.strategies.base import Bidder, Strategy
 
-_FAR_AHEAD = 1e6
-
 
 @dataclass(frozen=True, eq=False)
 class NamedJobs:
@@ -83,16 +81,12 @@ def _led_by(
         values[rows] = new
         return values
 
-    ahead = _FAR_AHEAD * max(1.0, float(np.abs(bids.priority).max()))
-    follow_up = np.zeros(len(bids.actions)) if bids.follow_up is None else bids.follow_up
-    project = bids.project
-    if project is not None:  # Each stands alone, so that it takes no unnamed job with it.
-        labels = changed(project, project.max() + 1 + np.arange(len(rows)))
-        project = np.unique(labels, return_inverse=True)[1]
+    size = len(bids.actions)
+    follow_up = np.zeros(size) if bids.follow_up is None else bids.follow_up
     return replace(
         bids,
         actions=changed(bids.actions, actions),
-        priority=changed(bids.priority, ahead * place),
+        priority=changed(bids.priority, place),
         follow_up=changed(follow_up, held),
-        project=project,
+        ordered=changed(np.zeros(size, bool), np.ones(len(rows), bool)),
     )

@@ -45,14 +45,16 @@ class Jobs(NamedJobs):
     road_saving: np.ndarray
     """What it would cost more on its own, and without road works."""
     follows: np.ndarray
-    """The earlier job whose survey it waits on. A firm job has its own place here."""
+    """The earlier job whose survey it waits on, or else its own place."""
+    awaits_result: np.ndarray
+    """Whether it rests on a survey that is finished, but whose result has not been given."""
 
     def __len__(self) -> int:
         return len(self.reach)
 
     @property
     def firm(self) -> np.ndarray:
-        return self.follows == np.arange(len(self))
+        return (self.follows == np.arange(len(self))) & ~self.awaits_result
 
     @property
     def option(self) -> np.ndarray:
@@ -87,6 +89,8 @@ def schedule(
     years: list[Jobs] = []
     last_survey = np.full(size, -1)
     surveyed_in, worked_in = _finished_years(problem.reaches)
+    finished = problem.reaches.finished
+    unreported = np.zeros(size, bool) if finished is None else finished.unreported <= YEARS
     for year in range(min(YEARS, problem.years)):
         view, worked = _believed(simulation), year <= worked_in + YEARS
         assert view.closed is not None
@@ -104,8 +108,10 @@ def schedule(
         worked_in[jobs.reach[jobs.action != SURVEY]] = year
         places = sum(map(len, years)) + np.arange(len(jobs))
         is_committed = jobs.reason == reasons.index("committed")
-        is_firm = (last_survey[jobs.reach] < 0) | is_committed | (not problem.hidden)
-        years.append(replace(jobs, follows=np.where(is_firm, places, last_survey[jobs.reach])))
+        may_wait, earlier = ~is_committed & problem.hidden, last_survey[jobs.reach]
+        follows = np.where(may_wait & (earlier >= 0), earlier, places)
+        awaits = may_wait & (earlier < 0) & unreported[jobs.reach] & (jobs.action != SURVEY)
+        years.append(replace(jobs, follows=follows, awaits_result=awaits))
         sees = (SURVEYS_IN[jobs.action] > 0) | EFFECTS.reveals[WORK_OF[jobs.action]]
         last_survey[jobs.reach[sees]] = places[sees]
         _pass_year(simulation, jobs.held.sum())
@@ -150,6 +156,8 @@ def _only_uses_up_money(bids: Bids, view: View) -> np.ndarray:
     """
     assert view.poor is not None
     is_work = WORK_OF[bids.actions] > 0
+    if bids.ordered is not None:
+        is_work &= ~bids.ordered
     has_cause = is_work & ((view.poor >= reasons.UNLIKELY) | (bids.priority >= 1))
     if bids.project is not None:
         has_cause = np.isin(bids.project, bids.project[has_cause])
@@ -206,6 +214,7 @@ def _decide(simulation: NetworkSimulation, bids: Bids, year: int, kept: NamedJob
         shared,
         road,
         follows=np.arange(len(rows)),
+        awaits_result=np.zeros(len(rows), bool),
     )
 
 

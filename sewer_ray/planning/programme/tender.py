@@ -14,6 +14,8 @@ from sewer_ray.planning.simulation.options import OPTIONS
 from sewer_ray.records.files.geometry import Lines
 from sewer_ray.records.surveys.defects import SOUND
 
+UNREPORTED = "the result of its finished survey"
+
 _ABOUT_A_REACH = (
     *("street", "district", "from_node", "to_node", "length_m", "diameter_mm", "material"),
     *("inspected", "grade", "source_row"),
@@ -43,6 +45,7 @@ def tender(network: ModelledNetwork, jobs: Jobs, table: pa.Table) -> Tender:
     order = np.lexsort([network.reaches.rank[jobs.reach], project])
     reach, reaches = jobs.reach[order], network.reaches.take(jobs.reach[order])
     about = table.take(reach)
+    surveys = names.take(pa.array(project[jobs.follows[order]], mask=jobs.firm[order]))
     programme = pa.table(
         {
             "project": names.take(project[order]),
@@ -52,7 +55,7 @@ def tender(network: ModelledNetwork, jobs: Jobs, table: pa.Table) -> Tender:
             "work": pa.array(OPTIONS).take(jobs.option[order]),
             "cost": jobs.cost[order],
             "firm": jobs.firm[order],
-            "waits_on": names.take(pa.array(project[jobs.follows[order]], mask=jobs.firm[order])),
+            "waits_on": pc.if_else(jobs.awaits_result[order], UNREPORTED, surveys),
             "reason": pa.array(REASONS.values()).take(jobs.reason[order]),
             **_rule_met(network, jobs.rules[order]),
             "poor_chance": jobs.poor[order].round(3),

@@ -34,6 +34,9 @@ class Bids:
     surplus: np.ndarray | None = None
     """What a job of a project gains, in planned money, if it pays no shared set-up. The least
     gainful are trimmed first, and the rest are funded only if they gain more than the set-up."""
+    ordered: np.ndarray | None = None
+    """Whether the owner has already named the job. Such jobs follow the duties, and like them may
+    use all the year's money, whatever share of it the strategy allows itself."""
 
 
 class Jobs(NamedTuple):

@@ -1,6 +1,7 @@
 """One decision: what may be done, at what price, and in which order it is funded.
 
-Committed work comes first, then the owner's duties, the most harmful first, and then the bids.
+Committed work comes first, then the owner's duties, the most harmful first, then the jobs that a
+programme has named, and then the other bids.
 """
 
 from dataclasses import dataclass
@@ -56,7 +57,7 @@ class Line(NamedTuple):
     committed: int = 0
     """How many of the requests, from the first, are committed work."""
     obliged: int = 0
-    """How many are that or duties."""
+    """How many are that, duties or ordered."""
 
 
 def committed_now(problem: NetworkProblem, clocks: np.ndarray) -> bool:
@@ -101,16 +102,20 @@ class Decision:
         return SetUps.of(self.assets.nodes.take(rows, axis=0), options, shared)
 
     def line(self, bids: Bids | None) -> Line:
-        if self.view.owed is None and not committed_now(self.problem, self.clocks):
+        has_orders = bids is not None and bids.ordered is not None
+        if not (
+            has_orders or self.view.owed is not None or committed_now(self.problem, self.clocks)
+        ):
             return self._ranked(self._asked(bids), bids, self.purse)
         committed, asked = self._committed(), self._asked(bids)
         duties = self._duties(committed)
         duties = self._as_bid(duties, asked, bids, self._less(self.purse, committed, duties))
-        asked = asked.only(~np.isin(asked.rows, duties.rows))
-        ranked = self._ranked(asked, bids, self._less(self.purse, committed, duties))
-        if not (obliged := len(committed.rows) + len(duties.rows)):
+        ordered, asked = _orders_first(asked.only(~np.isin(asked.rows, duties.rows)), bids)
+        ahead = (committed, duties, ordered)
+        ranked = self._ranked(asked, bids, self._less(self.purse, *ahead))
+        if not (obliged := sum(len(each.rows) for each in ahead)):
             return ranked
-        requests = Requests(*map(np.concatenate, zip(committed, duties, asked, strict=True)))
+        requests = Requests(*map(np.concatenate, zip(*ahead, asked, strict=True)))
         queue = Queue.of(np.arange(obliged)).then(ranked.queue)
         return Line(requests, self._jobs(requests), queue, len(committed.rows), obliged)
 
@@ -182,7 +187,10 @@ class Decision:
         extra[job] -= duties.quotes[duty]
         extra[job[~meets]] = 0
         trial = self._ranked(asked._replace(quotes=extra), bids, spare)
-        won = meets & (self.fund(trial, extra, spare)[job] == allocation.FUNDED)
+        won = self.fund(trial, extra, spare)[job] == allocation.FUNDED
+        if bids is not None and bids.ordered is not None:
+            won |= bids.ordered[asked.rows[job]]
+        won &= meets
         duty, job = duty[won], job[won]
         # Duties go first, before the neighbours that they may share with. None may starve another.
         more = Jobs(self._run(asked.rows[job]), extra[job], 0 * extra[job], SetUps.apart(len(job)))
@@ -250,6 +258,15 @@ class Decision:
     @property
     def _per_year(self) -> int:
         return self.problem.steps_per_year
+
+
+def _orders_first(asked: Requests, bids: Bids | None) -> tuple[Requests, Requests]:
+    """The jobs that are ordered, from the highest priority down, and the rest."""
+    if bids is None or bids.ordered is None:
+        return _no_requests(), asked
+    is_ordered = bids.ordered[asked.rows]
+    ordered = asked.only(is_ordered)
+    return ordered.only(allocation.descending(bids.priority[ordered.rows])), asked.only(~is_ordered)
 
 
 def _no_requests() -> Requests:

@@ -8,6 +8,7 @@ import numpy as np
 from sewer_ray.degradation.model import FAILED_GRADE
 from sewer_ray.planning.owner.file import USUAL_FAILURES_PER_1000_KM, Owner
 from sewer_ray.planning.programme.results import Plan
+from sewer_ray.planning.programme.tender import UNREPORTED
 from sewer_ray.report.plan import wording as words
 from sewer_ray.report.plan.assumptions import collapse_rate, has_own_collapses
 from sewer_ray.report.plan.goals import goal_of
@@ -38,25 +39,13 @@ def cautions(plan: Plan) -> list[str]:
 
 
 def _on_missing_results(plan: Plan) -> Iterator[str]:
-    """A finished survey frees the work that waited on it, even if its result was never given."""
-    if plan.programme is None or "done" not in plan.table.column_names:
-        return
-    rows = plan.table.select(["source_row", "reach", "done", "done_in", "inspected"]).to_pylist()
-    unknown = {
-        (row["source_row"], row["reach"])
-        for row in rows
-        if row["done"] == "survey" and (row["inspected"] or 0) < row["done_in"]
-    }
-    costs = [
-        job["cost"]
-        for job in plan.programme.to_pylist()
-        if job["firm"] and job["work"] != "survey" and (job["source_row"], job["reach"]) in unknown
-    ]
+    rows = [] if plan.programme is None else plan.programme.to_pylist()
+    costs = [job["cost"] for job in rows if job["waits_on"] == UNREPORTED]
     if costs:
         yield (
-            f"Work on {reaches(len(costs))}, for {words.money(plan, sum(costs))}, is marked firm "
-            "after a survey whose result is not among the inspections. Add the results and plan "
-            "again before you tender it."
+            f"Work on {reaches(len(costs))}, for {words.money(plan, sum(costs))}, is not firm: "
+            "it follows a finished survey whose result is not among the inspections. Add the "
+            "results and plan again before you tender it."
         )
 
 
