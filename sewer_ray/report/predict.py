@@ -58,7 +58,7 @@ def _answer(found: Prediction) -> str:
     count = f"{collapses:,.0f}" if collapses >= 10 else f"{collapses:.2g}"
     failed = f" Already failed: {counted((~standing).sum(), 'pipe')}." if not standing.all() else ""
     check = found.model_check
-    return (
+    return (f"{check.sentence} " if check and not check.agrees else "") + (
         f"If left alone, about {poor.sum():,.0f} of {counted(found.pipes, 'pipe')} are poor in "
         f"{found.year:g}, or {share:.0%} of the length. A pipe is poor if its worst defect has "
         f"severity {POOR + 1} or more. The prediction starts from an inspection for "
@@ -71,7 +71,6 @@ def _answer(found: Prediction) -> str:
             if found.risks_borrowed
             else ""
         )
-        + (f" {check.sentence}" if check and not check.agrees else "")
     )
 
 

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from sewer_ray.evaluation.descent import descend
 from sewer_ray.pipe.streams import open_streams
+from sewer_ray.planning.goals.table import family_of
 from sewer_ray.planning.network.scenarios import load_scenario
 from sewer_ray.planning.simulation.forecast import StrategyRuns, simulate
 from sewer_ray.planning.simulation.options import OPTION_ACTIONS
@@ -118,6 +120,17 @@ def test_training_makes_an_agent_cheaper_than_the_lookahead_on_the_town():
     after = excess(job.actor(final))
     assert after.high < 0
     assert np.mean(after) < np.mean(excess(untrained(task)))
+
+
+def test_tuning_tries_the_price_that_an_agent_was_trained_at():
+    task = CohortTask.of(NETWORK, Training(**TRAINING), 2.0)
+    family = family_of("agent", NETWORK, task.agent(untrained(task)))
+    family = family.near(family.starts[0] | {"price": 16.0})
+
+    def costs(choices):  # A plateau, which steps to the next price never leave.
+        return [1.0 if each["price"] == 2 else 2.0 for each in choices]
+
+    assert descend(family.axes, [family.starts], family.stride, costs)["price"] == 2
 
 
 def test_a_reach_is_told_of_its_riskiest_neighbour():

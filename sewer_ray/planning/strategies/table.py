@@ -52,14 +52,17 @@ class Family:
     """How many values to either side of the best so far are tried on each axis."""
     settled: tuple[str, ...] = ()
     """The parameters whose best value no budget changes."""
+    home: Choice = field(default_factory=dict)
+    """Values that a search `near` any start tries too, such as the price that an agent knows."""
 
     def near(self, start: Choice | None, keep_settled: bool = False) -> Self:
         """The same family, to be searched only around a choice that is known to be good."""
         if not start or self.axes.keys() - start.keys():
             return self
         start = {name: _nearest(start[name], values) for name, values in self.axes.items()}
+        home = {name: _nearest(value, self.axes[name]) for name, value in self.home.items()}
         kept = {name: (start[name],) for name in self.settled if keep_settled}
-        return replace(self, axes={**self.axes, **kept}, starts=[start], stride=1)
+        return replace(self, axes={**self.axes, **kept}, starts=[start, start | home], stride=1)
 
 
 def _nearest(wanted: float | None, values: Sequence[Any]) -> Any:
@@ -124,6 +127,7 @@ def _agent_for_cost(problem: NetworkProblem, agent: CohortAgent | None) -> Famil
         axes={**family.axes, "trust": _TRUST},
         starts=[family.starts[0] | {"trust": USUAL_TRUST}],
         settled=("trust",),
+        home={"price": agent.price} if agent and agent.price else {},
     )
 
 
