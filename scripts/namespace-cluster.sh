@@ -84,7 +84,7 @@ import numpy as np
 
 import sewer_ray
 
-given = {"scenario": "network-v2", "steps": 400_000, "settings": {"price": 2}}
+given = {"scenario": "network-v2", "steps": 1_000_000, "settings": {"price": 2}}
 shares = []
 
 
