@@ -35,7 +35,7 @@ from sewer_ray.planning.strategies.lookahead.strategy import USUAL_FORESIGHT, Lo
 from sewer_ray.planning.strategies.table import LOOKAHEAD, Family
 from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.policies.shared import WholeCohortAgent
-from sewer_ray.training.ppo.nets import Actor, draw_actions, workspace
+from sewer_ray.training.ppo.networks import Actor, draw_actions, workspace
 from sewer_ray.training.ppo.rollouts import step_by_step
 from sewer_ray.training.settings import Training
 from sewer_ray.training.task import Hint, Sampling

@@ -24,7 +24,7 @@ from sewer_ray.policies import shipping
 from sewer_ray.policies.code import blamed
 from sewer_ray.policies.env_agent import EnvAgent, Scaling
 from sewer_ray.policies.perceptron import Perceptron
-from sewer_ray.training.ppo.nets import Actor, draw_actions, workspace
+from sewer_ray.training.ppo.networks import Actor, draw_actions, workspace
 from sewer_ray.training.settings import Training
 from sewer_ray.training.task import Endings, Sampling, Trajectories
 

@@ -13,7 +13,7 @@ from sewer_ray.degradation.model import FAILED
 from sewer_ray.pipe import kernel, observation
 from sewer_ray.pipe.interventions import Effects
 from sewer_ray.pipe.prices import Prices
-from sewer_ray.training.ppo.nets import Actor, draw_actions, workspace
+from sewer_ray.training.ppo.networks import Actor, draw_actions, workspace
 from sewer_ray.training.task import Trajectories
 
 _FIRST_SHARE = observation.SHARES.start

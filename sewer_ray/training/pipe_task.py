@@ -15,7 +15,7 @@ from sewer_ray.pipe.streams import STRIDE, uniforms
 from sewer_ray.policies.agent import Agent, allowed_actions, network_inputs
 from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.training import pipe_rollout
-from sewer_ray.training.ppo.nets import Actor
+from sewer_ray.training.ppo.networks import Actor
 from sewer_ray.training.ppo.threads import TABLES
 from sewer_ray.training.settings import Training
 from sewer_ray.training.task import Sampling, Trajectories

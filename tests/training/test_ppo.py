@@ -12,7 +12,7 @@ from sewer_ray.pipe.scenario import Scenario
 from sewer_ray.pipe.streams import open_streams
 from sewer_ray.policies.files import dump_policy, load_policy
 from sewer_ray.training.pipe_task import PipeTask
-from sewer_ray.training.ppo import nets, products
+from sewer_ray.training.ppo import networks, products
 from sewer_ray.training.ppo.architecture import ACTOR, CRITIC, Architecture
 from sewer_ray.training.ppo.loop import PPO
 from sewer_ray.training.ppo.optimiser import Optimiser
@@ -153,8 +153,8 @@ def test_the_softmax_is_scipys(actions, spread):
     allowed = random.random((200, actions)) < 0.9
     allowed[:, 0] = True
     expected = scipy.special.log_softmax(np.where(allowed.T, logits, -np.inf), axis=0)
-    space = nets.workspace(np.array([[0, 1, actions]]))
-    chances = nets.softmax(logits, allowed, np.arange(200), space)
+    space = networks.workspace(np.array([[0, 1, actions]]))
+    chances = networks.softmax(logits, allowed, np.arange(200), space)
     np.testing.assert_allclose(chances, np.exp(expected), atol=1e-5)
     np.testing.assert_allclose(logits[allowed.T], expected[allowed.T], atol=5e-5, rtol=1e-6)
 

@@ -14,7 +14,7 @@ from numba import float32
 
 from sewer_ray.pipe.streams import uniform
 from sewer_ray.training.ppo.architecture import ACTOR, CRITIC
-from sewer_ray.training.ppo.nets import (
+from sewer_ray.training.ppo.networks import (
     CHUNK,
     backward,
     compiled,

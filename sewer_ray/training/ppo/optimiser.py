@@ -11,7 +11,7 @@ from sewer_ray.policies.perceptron import Perceptron
 from sewer_ray.training.ppo import gradients
 from sewer_ray.training.ppo.architecture import ACTOR, CRITIC, Architecture
 from sewer_ray.training.ppo.gradients import STATISTICS, Experience, Rates
-from sewer_ray.training.ppo.nets import workspace
+from sewer_ray.training.ppo.networks import workspace
 from sewer_ray.training.ppo.threads import side_by_side
 from sewer_ray.training.settings import Training
 

@@ -16,7 +16,7 @@ from sewer_ray.pipe.streams import open_streams
 from sewer_ray.ran_on import Process
 from sewer_ray.training.ppo.architecture import ACTOR, CRITIC, Architecture
 from sewer_ray.training.ppo.gradients import Experience
-from sewer_ray.training.ppo.nets import Actor, compiled, draw_actions, state_values, workspace
+from sewer_ray.training.ppo.networks import Actor, compiled, draw_actions, state_values, workspace
 from sewer_ray.training.ppo.threads import TABLES, side_by_side
 from sewer_ray.training.settings import Training
 from sewer_ray.training.task import Endings, Episodes, Task, Trajectories, sampling_of
